@@ -1,0 +1,20 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def real_file():
+    """Give the path of a real file in the mirror. Without it: skip, or fail if it is required."""
+
+    def find(name):
+        folder = os.environ.get("XFPCA_DATA_DIR")
+        if folder and (Path(folder) / name).is_file():
+            return Path(folder) / name
+        reason = "needs real data: set XFPCA_DATA_DIR to a mirror (see datasets/README.md)"
+        if os.environ.get("XFPCA_REQUIRE_DATA"):
+            pytest.fail(f"{name} {reason}")
+        pytest.skip(reason)
+
+    return find
