@@ -19,7 +19,7 @@ _WATER_MASSES = {
     "winter_depth": (130.0, 185.0, 190.0, 270.0),
     "thermocline_scale": (70.0, 100.0, 260.0, 420.0),
     "pycnocline_scale": (170.0, 240.0, 300.0, 420.0),
-    "intrusions": (0.08, 0.14, 0.26, 0.22),
+    "intrusions": (0.12, 0.18, 0.32, 0.28),
 }
 # The fronts between them: distance north of the Polar Front and half-width, in km.
 _FRONTS = ((-330.0, 170.0), (70.0, 90.0), (400.0, 75.0))
@@ -92,7 +92,7 @@ class Sea:
         below = _ramp(origin - upper["winter_depth"] * np.exp(0.16 * heave), 22) * (1 - mixed)
 
         top = upper["winter_temperature"] + 0.25 * winter
-        bottom = lower["deep_temperature"] + 0.12 * deep
+        bottom = lower["deep_temperature"] + (0.1 + 0.03 * upper["winter_temperature"]) * deep
         warming = (0.25 + 2.3 * summer) * np.exp(0.15 * sun - 0.1 * wind)
         temperature = bottom + (top - bottom) * np.exp(-below / lower["thermocline_scale"])
         temperature += warming * seasonal

@@ -141,9 +141,9 @@ def _trip(rng: np.random.Generator, n_dives: int) -> Floats:
     A seal with few dives is followed for only the start of its trip, at four dives a day.
     """
     elapsed = (np.arange(n_dives) + rng.uniform(0.2, 0.8, n_dives)) / max(n_dives, 4 * _TRIP_DAYS)
-    order = np.arange(1, 61)[:, None]
+    order = np.arange(1, 91)[:, None]
     # A sine series starts and ends at the colony. Its first term is the way out and back.
-    harmonics = rng.standard_normal((order.size, 2)) * 190 / order**1.3
+    harmonics = rng.standard_normal((order.size, 2)) * 150 / order
     bearing = np.radians(rng.uniform(62, 128))
     harmonics[0] = rng.uniform(800, 1600) * np.array([np.sin(bearing), np.cos(bearing)])
     east, north = harmonics.T @ np.sin(np.pi * order * elapsed)
