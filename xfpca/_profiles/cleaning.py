@@ -1,0 +1,136 @@
+"""Rules that turn untidy numbers into clean ones.
+
+Each rule looks at one profile (one row) at a time, so that neither chunking nor the order of the
+profiles can change a result. Inputs are never written to.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_FILLS = [99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 9999.999, 32767]
+_FILLS += [32768, 99999, 99999.9, 99999.99, 999999, 9999999, 1e10, 1e20]
+_SENTINELS = np.array([-99, -99.9, *_FILLS, *np.negative(_FILLS)], dtype=np.float32)
+_SMALLEST_FILL = 99.0
+_SMALLEST_LEVEL_FILL = 9999.0  # 999 is a depth like any other.
+_HUGE = 1e30
+DEEPEST = 12_000.0
+_SURFACE_TOLERANCE = 5.0  # metres or dbar: how far a pressure sensor may read above the surface
+
+
+def extremes(values: np.ndarray, axis: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The least and greatest values, ignoring NaN: (inf, -inf) if there is nothing else."""
+    return (
+        np.fmin.reduce(values, axis=axis, initial=np.inf),
+        np.fmax.reduce(values, axis=axis, initial=-np.inf),
+    )
+
+
+def _is_sentinel(values: np.ndarray) -> np.ndarray:
+    return np.isin(np.clip(values, -_HUGE, _HUGE).astype(np.float32), _SENTINELS)
+
+
+def find_fills(values: np.ndarray, smallest: float = _SMALLEST_FILL) -> np.ndarray:
+    """Mark infinities and undecoded fill values in (n, L) values.
+
+    99999 is a fill value among oxygen readings and a fair air pressure in Pa, so a customary fill
+    value counts only if it lies far from everything else in its profile.
+    """
+    fills = np.abs(values) >= _HUGE
+    suspect = _is_sentinel(values) & (np.abs(values) >= smallest)
+    rows = np.flatnonzero(suspect.any(axis=1))
+    some = values[rows].astype(float)
+    some[fills[rows]] = np.nan
+    low, high = extremes(np.where(suspect[rows], np.nan, some), axis=1)
+    gap = np.maximum(low[:, None] - some, some - high[:, None])
+    fills[rows] |= suspect[rows] & (gap > np.maximum(2 * (high - low)[:, None], np.abs(some) / 2))
+    return fills
+
+
+def as_floats(values: np.ndarray) -> np.ndarray:
+    return values if values.dtype.kind == "f" and values.itemsize >= 4 else values.astype(float)
+
+
+def clean_values(
+    raw: np.ndarray, limits: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
+    """Float64 values without fills, the rows that held fills, and the rows beyond the limits."""
+    raw = as_floats(raw)
+    values = raw.astype(float, copy=False)
+    low, high = extremes(raw)
+    within = limits[0] < low and high < limits[1]
+    if within and low > -_SMALLEST_FILL and (high < _SMALLEST_FILL or 100 < low <= high < 999):
+        return values, None, None
+    fills = find_fills(raw)
+    beyond = ((values <= limits[0]) | (values >= limits[1])) & ~fills
+    return np.where(fills | beyond, np.nan, values), fills.any(axis=1), beyond.any(axis=1)
+
+
+def clean_levels(
+    raw: np.ndarray, scale: float, offset: float, vertical: bool
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Float64 levels in working units, positive down if vertical, and the rows that lost some."""
+    raw = as_floats(raw)
+    low, high = extremes(raw)
+    levels = raw.astype(float, copy=False)
+    lost = None
+    if max(-low, high) >= _SMALLEST_LEVEL_FILL:
+        lost = find_fills(raw, _SMALLEST_LEVEL_FILL)
+        levels = np.where(lost, np.nan, levels)
+    if (scale, offset) != (1, 0):
+        levels = levels * scale + offset
+        if vertical:  # 0.02 km has to land on 20 m exactly, or it falls outside a domain from 20.
+            levels = levels.round(4 if raw.itemsize == 4 else 10)
+    if vertical and (low < 0 or float(high) * scale > DEEPEST):
+        upward = np.nansum(np.where(_is_sentinel(raw), 0, levels), axis=1) < 0
+        levels = np.where(upward[:, None], -levels, levels)
+        impossible = (levels < -_SURFACE_TOLERANCE) | (levels > DEEPEST)
+        levels = np.where(impossible, np.nan, np.maximum(levels, 0))
+        lost = impossible if lost is None else lost | impossible
+    return levels, None if lost is None else lost.any(axis=1)
+
+
+@dataclass(frozen=True)
+class Ordering:
+    """Strictly increasing levels, and how to bring values into line with them."""
+
+    levels: np.ndarray  # (n, L), or (1, L) if shared by all rows
+    padding: np.ndarray | None  # where the level is missing, if it is anywhere
+    rows: np.ndarray  # those that had to be sorted
+    slots: np.ndarray  # (len(rows), L): where each of their values goes
+
+    def apply(self, values: np.ndarray) -> np.ndarray:
+        """Sort values with their levels, and average those at a repeated level."""
+        if self.padding is not None and (self.padding & (values == values)).any():
+            values = np.where(self.padding, np.nan, values)
+        if not self.rows.size:
+            return values
+        rows = self.rows if len(self.levels) > 1 else slice(None)
+        some = values[rows]
+        known = ~np.isnan(some)
+        slots = (self.slots + some.shape[1] * np.arange(len(some))[:, None])[known]
+        counts = np.bincount(slots, minlength=some.size)
+        sums = np.bincount(slots, some[known], minlength=some.size)
+        values = values.copy()
+        values[rows] = (sums / np.where(counts, counts, np.nan)).reshape(some.shape)
+        return values
+
+
+def order_levels(levels: np.ndarray) -> Ordering:
+    """Sort only the rows of (n, L) levels that are not yet increasing with NaN at the end."""
+    missing = np.isnan(levels)
+    in_order = levels[:, 1:] > levels[:, :-1]
+    in_order |= missing[:, 1:]
+    rows = np.flatnonzero(~in_order.all(axis=1))
+    slots = np.empty((len(rows), levels.shape[1]), dtype=np.intp)
+    if rows.size:
+        order = np.argsort(levels[rows], axis=1, kind="stable")
+        ordered = np.take_along_axis(levels[rows], order, axis=1)
+        ranks = np.zeros_like(slots)
+        np.cumsum(ordered[:, 1:] != ordered[:, :-1], axis=1, out=ranks[:, 1:])
+        np.put_along_axis(slots, order, ranks, axis=1)
+        distinct = np.full_like(ordered, np.nan)
+        np.put_along_axis(distinct, ranks, ordered, axis=1)
+        levels = levels.copy()
+        levels[rows] = distinct
+    return Ordering(levels, missing if missing.any() else None, rows, slots)

@@ -1,0 +1,184 @@
+"""A set of profiles, in memory or in chunks, and functions mapped over it."""
+
+import math
+import operator
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xfpca._errors import XfpcaError
+from xfpca._profiles import results
+from xfpca._profiles.block import Block, Recipe
+from xfpca._profiles.schema import Axis, Schema
+
+Outputs = Mapping[str, tuple[tuple[int, ...], Any]]
+
+_BYTES_AT_ONCE = 128 * 2**20
+_CHUNKS_AT_ONCE = 64
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What every task of one `map` shares, apart from the payload."""
+
+    function: Callable[..., Mapping[str, np.ndarray]]
+    outputs: Outputs
+    recipes: tuple[Recipe, ...]
+    keys: tuple[tuple[str, ...], ...]
+
+    def run(self, payload: Any, start: int, size: int, arrays: Sequence[np.ndarray]) -> Any:
+        remaining = iter(arrays)
+        blocks = [
+            Block(recipe, {key: next(remaining) for key in keys}, start, size)
+            for recipe, keys in zip(self.recipes, self.keys, strict=True)
+        ]
+        found = self.function(payload, *blocks)
+        for block in blocks:
+            block.report()
+        return {name: np.asarray(found[name], dtype) for name, (_, dtype) in self.outputs.items()}
+
+
+def _run_chunk(job: _Job, payload: Any, index: np.ndarray, *arrays: np.ndarray) -> Any:
+    return job.run(payload, int(index[0]), len(index), arrays)
+
+
+def _split(rows: Sequence[int], most: int) -> tuple[int, ...]:
+    """Cut chunks that are too long into equal parts, and leave out the empty ones."""
+    parts = []
+    for size in rows:
+        count = -(-size // most)
+        parts += [size // count + (part < size % count) for part in range(count)]
+    return tuple(parts)
+
+
+class ProfileSet:
+    """The profiles of one Dataset, flattened in C order over `dims`."""
+
+    def __init__(
+        self, schema: Schema, labels: results.Labels, recipe: Recipe, arrays: Mapping[str, Any]
+    ) -> None:
+        self.schema = schema
+        self.axis: Axis = labels.axis
+        self.dims = tuple(labels.sizes)
+        self.shape = tuple(labels.sizes.values())
+        self.size = math.prod(self.shape)
+        self.names = tuple(target.variable.name for target in labels.targets)
+        self.present = tuple(sources is not None for sources in recipe.variables)
+        self.labels = labels
+        self.recipe = recipe
+        self._arrays = dict(arrays) if self.size else _without_rows(arrays)
+        self._chunked = [data for data in self._arrays.values() if hasattr(data, "dask")]
+        self.lazy = bool(self._chunked)
+
+    def blocks(self) -> Iterator[Block]:
+        """Every profile once, holding only a few chunks in memory at a time."""
+        if not self.lazy:
+            yield from self._reporting(self._arrays, 0, self.size)
+            return
+        import dask
+
+        row_bytes = sum(data.shape[1] * data.dtype.itemsize for data in self._chunked)
+        most = max(1, _BYTES_AT_ONCE // max(1, row_bytes))
+        rows = _split(self._chunked[0].chunks[0], 4 * most)
+        start = stop = count = 0
+        for size, following in zip(rows, (*rows[1:], most), strict=True):
+            stop, count = stop + size, count + 1
+            if stop - start + following > most or count == _CHUNKS_AT_ONCE:
+                (arrays,) = dask.compute({k: data[start:stop] for k, data in self._arrays.items()})
+                yield from self._reporting(arrays, start, stop - start)
+                start, count = stop, 0
+
+    def _reporting(self, arrays: Mapping[str, Any], start: int, size: int) -> Iterator[Block]:
+        block = Block(self.recipe, arrays, start, size)
+        yield block
+        block.report()
+
+    def map(
+        self,
+        func: Callable[..., Mapping[str, np.ndarray]],
+        outputs: Outputs,
+        *,
+        payload: Any = None,
+        others: Sequence["ProfileSet"] = (),
+    ) -> dict[str, Any]:
+        """Apply func(payload, block, *other_blocks): at once if eager, by chunk if lazy."""
+        sets = (self, *others)
+        if any(other.size != self.size for other in others):
+            raise XfpcaError(
+                "Sets of profiles are compared one to one, but these have "
+                f"{' and '.join(str(each.size) for each in sets)} profiles. Align them first, "
+                "with xarray.align."
+            )
+        job = _Job(
+            func,
+            dict(outputs),
+            tuple(each.recipe for each in sets),
+            tuple(tuple(each._arrays) for each in sets),
+        )
+        arrays = [data for each in sets for data in each._arrays.values()]
+        chunked = [data for each in sets for data in each._chunked]
+        if not chunked:
+            return job.run(payload, 0, self.size, arrays)
+        return _map_chunks(job, payload, arrays, chunked[0].chunks[0])
+
+    def wrap(
+        self,
+        fields: Mapping[str, results.Field],
+        coords: Mapping[str, xr.Variable] | None = None,
+        attrs: Mapping[str, Any] | None = None,
+    ) -> xr.Dataset:
+        """Give flat results the caller's dimensions, labels and units."""
+        return results.wrap(self.labels, fields, coords or {}, attrs or {})
+
+
+def _without_rows(arrays: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    return {name: np.empty(data.shape, data.dtype) for name, data in arrays.items()}
+
+
+def _map_chunks(
+    job: _Job, payload: Any, arrays: Sequence[Any], rows: Sequence[int]
+) -> dict[str, Any]:
+    """One task a chunk gives all the outputs, and small tasks pick them apart.
+
+    A chunk of sparse profiles can grow thirtyfold on the output levels, so long ones are cut.
+    """
+    import dask
+    import dask.array as da
+
+    row_bytes = sum(math.prod(s) * np.dtype(dtype).itemsize for s, dtype in job.outputs.values())
+    row_bytes += sum(data.shape[1] * data.dtype.itemsize for data in arrays)
+    rows = _split(rows, max(1, 2 * _BYTES_AT_ONCE // row_bytes))
+    arguments = [dask.delayed(job, traverse=False), None]
+    arguments += [dask.delayed(payload, traverse=False), None]
+    arguments += [da.arange(sum(rows), chunks=(rows,)), ("row",)]
+    for index, data in enumerate(arrays):
+        chunks = (rows, (data.shape[1],))
+        if hasattr(data, "dask"):
+            data = data.rechunk(chunks)
+        else:
+            data = da.from_array(data, chunks=chunks, name=False)
+        arguments += [data, ("row", f"level {index}")]
+    together = da.blockwise(
+        _run_chunk,
+        ("row",),
+        *arguments,
+        concatenate=True,
+        token="xfpca",
+        meta=np.empty(0, dtype=object),
+    )
+    picked = {}
+    for name, (shape, dtype) in job.outputs.items():
+        new_axes = {f"axis {index}": size for index, size in enumerate(shape)}
+        picked[name] = da.blockwise(
+            operator.itemgetter(name),
+            ("row", *new_axes),
+            together,
+            ("row",),
+            new_axes=new_axes,
+            token=f"xfpca-{name}",
+            meta=np.empty((0,) * (1 + len(shape)), dtype=dtype),
+        )
+    return picked

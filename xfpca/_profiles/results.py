@@ -1,0 +1,200 @@
+"""From flat arrays back to a Dataset with the caller's labels and units."""
+
+import sys
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from xfpca._profiles import stacked, units
+from xfpca._profiles.schema import Axis, Variable
+
+# These describe the file that a coordinate came from, or name variables that were left behind.
+_STALE = {"bounds", "climatology", "ancillary_variables", "coordinates", "grid_mapping"}
+_STALE |= {"valid_min", "valid_max", "valid_range", "actual_range", "formula_terms"}
+
+
+@dataclass(frozen=True)
+class Field:
+    """One result, (profile, *dims). With `variable`, it is in that variable's working units."""
+
+    data: Any
+    dims: tuple[str, ...] = ()
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    variable: int | None = None
+    role: Literal["value", "difference", "variance"] = "value"
+    suffix: str = ""
+
+
+@dataclass(frozen=True)
+class Target:
+    """A variable as the caller has it. Working numbers are the caller's * scale + offset."""
+
+    variable: Variable
+    scale: float = 1.0
+    offset: float = 0.0
+    pint_unit: Any = None
+
+
+@dataclass(frozen=True)
+class Labels:
+    """All that was taken off the caller's Dataset and goes back on a result."""
+
+    coords: xr.Coordinates
+    sizes: Mapping[str, int]
+    order: tuple[str, ...]  # the caller's dimensions, with the axis in place of the levels
+    axis: Axis
+    targets: tuple[Target, ...]
+    places: Mapping[str, str]
+    axis_is_quantity: bool
+    form: stacked.Form | None
+
+
+def _in_callers_units(result: Field, target: Target, name: str) -> tuple[Any, dict[str, Any]]:
+    data, variable = result.data, target.variable
+    if result.role == "value" and target.offset != 0:
+        data = data - target.offset
+    if target.scale != 1:
+        data = data / target.scale ** (2 if result.role == "variance" else 1)
+    label = {
+        "value": variable.units,
+        "difference": units.difference_units(variable.units),
+        "variance": variable.variance_units,
+    }[result.role]
+    attrs: dict[str, Any] = {"long_name": name.replace("_", " ")}
+    if not result.suffix and result.role == "value":
+        attrs |= variable.attrs
+    attrs |= result.attrs
+    return data, attrs if label is None else attrs | {"units": label}
+
+
+def _with_readable_units(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Respell units, and set aside those that would make `.pint.quantify()` fail."""
+    rest = {key: value for key, value in attrs.items() if key != "units"}
+    label = units.spell(attrs.get("units"))
+    if label is None:
+        return rest
+    readable = " since " in label or units.is_readable(label)
+    return rest | ({"units": label} if readable else {"original_units": str(attrs["units"])})
+
+
+def _quantify(variable: xr.Variable, registry: Any, unit: Any = None) -> xr.Variable:
+    """Move the units from the attribute to the data, if the caller's registry knows them."""
+    attrs = dict(variable.attrs)
+    label = attrs.pop("units", None)
+    if unit is None:
+        if label is None or variable.dtype.kind != "f":
+            return variable
+        try:
+            unit = registry.parse_units(label)
+        except (AttributeError, ValueError):
+            return variable
+    return xr.Variable(variable.dims, registry.Quantity(variable.data, unit), attrs)
+
+
+def _pint_unit(result: Field, target: Target) -> Any:
+    """The caller's own unit, which may exist in no other registry."""
+    unit, label = target.pint_unit, target.variable.units
+    if unit is None or result.role == "value":
+        return unit
+    if units.difference_units(label) != label:
+        return None
+    return unit**2 if result.role == "variance" else unit
+
+
+def _encoding(variable: xr.Variable, is_dimension: bool) -> dict[str, Any]:
+    """Types that every version of CF allows, wherever they lose nothing."""
+    encoding: dict[str, Any] = {"_FillValue": None} if is_dimension else {}
+    if variable.chunks is not None or not isinstance(variable.dtype, np.dtype):
+        return encoding
+    if variable.dtype.kind == "M":
+        known = variable.values[~np.isnat(variable.values)]
+        for code, step in (("s", "seconds"), ("us", "microseconds")):
+            if (known == known.astype(f"datetime64[{code}]")).all():
+                return encoding | {"units": f"{step} since 1970-01-01", "dtype": "float64"}
+    elif variable.dtype == np.int64 and (np.abs(units.strip(variable)[0].values) < 2**31).all():
+        encoding["dtype"] = "int32"
+    return encoding
+
+
+def _is_storable(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return all(isinstance(item, int | float) for item in value)
+    return np.asarray(value).dtype.kind in "iufU"
+
+
+def _tidy_coordinate(name: Hashable, variable: xr.Variable, role: str | None) -> None:
+    """Make a coordinate of the result, in place, fit to be written and to be quantified."""
+    attrs = {
+        key: value
+        for key, value in variable.attrs.items()
+        if key not in _STALE and (key == "_FillValue" or not str(key).startswith("_"))
+    }
+    attrs = {
+        key: value for key, value in _with_readable_units(attrs).items() if _is_storable(value)
+    }
+    if role in ("longitude", "latitude", "time") and {"units", "axis"} & attrs.keys():
+        attrs.setdefault("standard_name", role)
+    if variable.dtype.kind == "M":
+        attrs = {key: value for key, value in attrs.items() if key not in ("units", "calendar")}
+        if role == "time":
+            attrs.setdefault("standard_name", role)
+    if "standard_name" not in attrs:
+        attrs.setdefault("long_name", str(name))
+    variable.attrs = attrs
+    variable.encoding = (
+        {} if "_FillValue" in attrs else _encoding(variable, variable.dims == (name,))
+    )
+
+
+def _callers_coordinates(labels: Labels, taken: set[Hashable]) -> xr.Dataset:
+    ds = labels.coords.to_dataset()
+    ds = ds.drop_vars([name for name in ds.coords if name in taken and name not in labels.sizes])
+    for name, variable in list(ds.variables.items()):
+        data, unit = units.split_quantity(variable.data) if variable.chunks else (None, None)
+        if unit is not None and name not in ds.xindexes:  # xarray wants pint outside Dask.
+            quantity = unit._REGISTRY.Quantity(data, unit)
+            ds = ds.assign_coords({name: xr.Variable(variable.dims, quantity, variable.attrs)})
+    return ds
+
+
+def wrap(
+    labels: Labels,
+    fields: Mapping[str, Field],
+    coords: Mapping[str, xr.Variable],
+    attrs: Mapping[str, Any],
+) -> xr.Dataset:
+    """Assemble a result. No data is copied unless its units change."""
+    pint_units = [target.pint_unit for target in labels.targets if target.pint_unit is not None]
+    registry = pint_units[0]._REGISTRY if pint_units else None
+    variables = {}
+    for name, result in fields.items():
+        data, described, unit = result.data, {"long_name": name, **result.attrs}, None
+        if result.variable is not None:
+            target = labels.targets[result.variable]
+            data, described = _in_callers_units(result, target, name)
+            unit = _pint_unit(result, target)
+        data = data.reshape((*labels.sizes.values(), *data.shape[1:]))
+        variable = xr.Variable((*labels.sizes, *result.dims), data, _with_readable_units(described))
+        if labels.axis.name in result.dims:
+            variable = variable.transpose(..., *labels.order)
+        if registry is not None:
+            if unit is not None:
+                variable.attrs.pop("original_units", None)
+            variable = _quantify(variable, registry, unit)
+        variables[name] = variable
+
+    out = _callers_coordinates(labels, {*fields, *coords}).assign_coords(coords).copy()
+    role_of = {name: role for role, name in labels.places.items()}
+    for key, variable in out.variables.items():
+        _tidy_coordinate(key, variable, role_of.get(str(key)))
+    axis = labels.axis.name
+    if registry and labels.axis_is_quantity and axis in coords and "pint_xarray" in sys.modules:
+        alone = xr.Dataset(coords={axis: out.variables[axis]})
+        out = out.assign_coords(alone.pint.quantify(unit_registry=registry).coords)
+    out = out.assign(variables).assign_attrs({"Conventions": "CF-1.11", **attrs})
+    if labels.form is None:
+        return out
+    return stacked.restack(out, labels.form, [target.variable.name for target in labels.targets])
