@@ -54,7 +54,9 @@ def _read_r_cube(paths: list[Path]) -> xr.Dataset:
     import rdata
 
     header_classes = ("ncdf4", "ncdim4", "ncgroup4", "ncid4", "ncvar4")
-    as_plain_lists = dict.fromkeys(header_classes, lambda content, _attributes: content)
+    as_plain_lists: dict[str | bytes, Callable] = dict.fromkeys(
+        header_classes, lambda content, _attributes: content
+    )
     workspace = rdata.read_rda(paths[0], constructor_dict=as_plain_lists)
     hours = np.asarray(workspace["ncid"]["dim"]["time"]["vals"]).astype("timedelta64[h]")
     time = np.datetime64("1950-01-01", "ns") + hours

@@ -77,7 +77,8 @@ def download(path: Path, source: Source) -> None:
         downloader = _from_archive(downloader, source.sha256)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        if not os.access(path.parent, os.W_OK):
+        # The mode is looked at too, since the superuser has access to every folder.
+        if not (path.parent.stat().st_mode & 0o222 and os.access(path.parent, os.W_OK)):
             raise PermissionError("the folder is read-only")
         pooch.retrieve(
             source.url, f"sha256:{source.sha256}", path.name, path.parent, downloader=downloader

@@ -115,7 +115,8 @@ class Sea:
 
 def _water_mass(across: Floats) -> dict[str, Floats]:
     """Blend the water masses by the number of fronts that lie to the south."""
-    crossed = sum(_step((across - place) / width) for place, width in _FRONTS)
+    steps = [_step((across - place) / width) for place, width in _FRONTS]
+    crossed: Floats = np.sum(steps, axis=0)
     return {
         name: np.interp(crossed, np.arange(len(values)), values).astype(np.float32)
         for name, values in _WATER_MASSES.items()
