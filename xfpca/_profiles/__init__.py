@@ -1,6 +1,7 @@
 """The one boundary between labels and units on one side, and plain arrays on the other."""
 
 from xfpca._profiles.block import Block, Places
+from xfpca._profiles.editing import merge_measurements, truncate
 from xfpca._profiles.extraction import extract
 from xfpca._profiles.profile_set import ProfileSet
 from xfpca._profiles.results import Field
@@ -21,7 +22,9 @@ __all__ = [
     "extract",
     "find_role",
     "find_roles",
+    "merge_measurements",
     "stack_variables",
     "to_unit",
+    "truncate",
     "unstack_variables",
 ]

@@ -27,7 +27,9 @@ def extremes(values: np.ndarray, axis: int | None = None) -> tuple[np.ndarray, n
 
 
 def _is_sentinel(values: np.ndarray) -> np.ndarray:
-    return np.isin(np.clip(values, -_HUGE, _HUGE).astype(np.float32), _SENTINELS)
+    single = np.clip(values, -_HUGE, _HUGE).astype(np.float32, copy=False)
+    low, high = extremes(single)
+    return np.isin(single, _SENTINELS[(low <= _SENTINELS) & (high >= _SENTINELS)])
 
 
 def find_fills(values: np.ndarray, smallest: float = _SMALLEST_FILL) -> np.ndarray:

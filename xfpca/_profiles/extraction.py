@@ -79,7 +79,7 @@ def level_source(track: Track, variable: xr.Variable, axis: Axis) -> Source:
     return _converted(track.name, variable, targets[form], form)
 
 
-def _axis(tracks: Sequence[Track], first: xr.Variable, like: Schema | None) -> Axis:
+def axis_of(tracks: Sequence[Track], first: xr.Variable, like: Schema | None) -> Axis:
     """The caller's axis, in the model's units if there is a model."""
     track = tracks[0]
     if track.form == "date":
@@ -129,7 +129,7 @@ def _value_source(given: Variable, wanted: Variable, axis: Axis, rows: Any) -> S
     return dataclasses.replace(source, limits=(low, high), advice=advice)
 
 
-def _place_source(role: str, name: str, variable: xr.Variable) -> Source:
+def place_source(role: str, name: str, variable: xr.Variable) -> Source:
     if role == "platform":
         return Source(name)
     if role == "time" or dates.holds_dates(variable):
@@ -145,7 +145,7 @@ def _place_source(role: str, name: str, variable: xr.Variable) -> Source:
     return Source(name, 180 / np.pi if in_radians else 1.0, limits=(-999.0, 999.0))
 
 
-def _find_places(layout: Layout, dims: Sequence[str], level_dims: Sequence[str]) -> dict[str, str]:
+def find_places(layout: Layout, dims: Sequence[str], level_dims: Sequence[str]) -> dict[str, str]:
     """Positions and times given once a profile, or failing that at every level."""
     found = {}
     for role in ("longitude", "latitude", "time", "platform"):
@@ -193,7 +193,7 @@ def extract(
                 f"A variable has one dimension of levels, but '{name}' has {tuple(level_dims)}. "
                 "Leave it out with variables=, or select along one of them."
             )
-    places = _find_places(layout, list(sizes), level_dims)
+    places = find_places(layout, list(sizes), level_dims)
     usable = {name for dim in level_dims for name in layout.within([*sizes, dim])}
     if unknown := [name for name in covariates if name not in usable]:
         raise XfpcaError(
@@ -213,7 +213,7 @@ def extract(
             arrays[name] = _flatten(variable, sizes)
 
     first = next(iter(tracks.values()))
-    axis = _axis(list(tracks.values()), bare[first.name], like)
+    axis = axis_of(list(tracks.values()), bare[first.name], like)
     given = {name: quantities.describe(name, bare[name], layout.names) for name in tracks}
     schema = like or Schema(axis, tuple(given.values()))
     sources: list[tuple[Source, Source] | None] = []
@@ -229,8 +229,8 @@ def extract(
         targets.append(Target(labelled, source.scale, source.offset, pint_units[found]))
     recipe = Recipe(
         tuple(sources),
-        {role: _place_source(role, name, bare[name]) for role, name in places.items()},
-        {name: _place_source("covariate", name, bare[name]) for name in covariates},
+        {role: place_source(role, name, bare[name]) for role, name in places.items()},
+        {name: place_source("covariate", name, bare[name]) for name in covariates},
         shared,
     )
     kept = [name for name in layout.within(list(sizes)) if name in ds.coords or name in bare]

@@ -14,6 +14,7 @@ from xfpca._profiles.schema import Schema
 from xfpca._profiles.units import strip
 
 _LEVEL_DIMENSION = re.compile(r"(n_?)?(lev(el)?s?|layers?|z|k|depths?|pres\w*|obs|bins?)|[sz]_\w+")
+_CAST_DIMENSION = re.compile(r"(n_?)?(prof(iles?)?|casts?|dives?)")
 _PROFILE_DIMENSION = re.compile(
     r"(n_?)?(prof\w*|casts?|stations?|dives?|time|[xyij]|lat\w*|lon\w*)"
 )
@@ -83,6 +84,7 @@ class Layout:
         """The vertical coordinates that would suit a variable, and their role."""
         dims = self.ds.variables[name].dims
         horizontal = self._labelled_dims(dims, ("longitude", "latitude", "platform"))
+        horizontal |= {dim for dim in dims if _CAST_DIMENSION.fullmatch(str(dim).lower())}
         within = [other for other in self.within(dims) if other != name]
         for role in ("depth", "pressure"):
             if role in self.names:
@@ -92,7 +94,9 @@ class Layout:
         pool = [
             other
             for other in within
-            if other in dims or not set(self.ds.variables[other].dims) <= horizontal
+            if other in dims
+            or self.ds.variables[other].ndim == len(dims) > 0
+            or not set(self.ds.variables[other].dims) <= horizontal
         ]
         rank, depths = roles.candidates(self.ds, "depth", self.names, pool)
         if depths and rank < roles.HINT:

@@ -70,6 +70,11 @@ def is_numeric(variable: xr.Variable) -> bool:
     return variable.dtype.kind in "iuf"
 
 
+def is_uncertainty(name: str) -> bool:
+    """Whether a variable is named like the variance, error or interval of another."""
+    return bool(re.search("_(variance|lower|upper|err(or)?|std|uncertainty)$", name.lower()))
+
+
 def companions(ds: xr.Dataset) -> set[str]:
     """The variables that only qualify another: flags, errors, bounds and variances."""
     found: set[str] = set()

@@ -23,7 +23,7 @@ class Form:
     position: int = 0
 
 
-def _as_dataset(obj: xr.Dataset | xr.DataArray) -> xr.Dataset:
+def as_dataset(obj: xr.Dataset | xr.DataArray) -> xr.Dataset:
     if isinstance(obj, xr.DataArray):
         return obj.to_dataset(name=_DEFAULT_NAME if obj.name is None else obj.name)
     if not isinstance(obj, xr.Dataset):
@@ -40,7 +40,7 @@ def _text(item: object) -> str:
 
 def form_of(obj: xr.Dataset | xr.DataArray) -> Form | None:
     """The stacked form that an object is in, if any."""
-    ds = _as_dataset(obj)
+    ds = as_dataset(obj)
     by_units = ds.variables["units"].dims if "units" in ds.variables else ()
     dim = str(by_units[0]) if len(by_units) == 1 else "variable"
     arrays = [
@@ -105,7 +105,7 @@ def unstack_variables(obj: xr.Dataset | xr.DataArray) -> xr.Dataset:
         Views of the array, each with its own attributes. Other variables are kept, and a Dataset
         without a ``variable`` dimension is returned as it is.
     """
-    ds, form = _as_dataset(obj), form_of(obj)
+    ds, form = as_dataset(obj), form_of(obj)
     if form is None:
         return ds
     labels = [_text(label) for label in ds[form.dim].values]

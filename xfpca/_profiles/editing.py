@@ -1,0 +1,238 @@
+"""Changes to profiles that keep their form: cutting them short, and putting measurements back."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from xfpca._errors import XfpcaError
+from xfpca._profiles import extraction, roles, stacked, units
+from xfpca._profiles.block import Block, Recipe
+from xfpca._profiles.layout import Layout, Track
+from xfpca._profiles.schema import Axis
+
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+
+_DEPTH_GAP = 10.0  # metres: the usual spacing of an Argo profile's upper levels
+
+
+def _working_levels(layout: Layout, track: Track, name: str) -> tuple[Axis, xr.Variable]:
+    """A variable's levels as working numbers, where they lie in the caller's array."""
+    coordinate = extraction.plain(layout.ds, track.name)[0]
+    axis = extraction.axis_of([track], coordinate, None)
+    source = extraction.level_source(track, coordinate, axis)
+    places, latitude = {}, xr.Variable((), np.nan)
+    if source.form == "pressure":
+        dims = [str(dim) for dim in layout.ds[name].dims if dim != track.dim]
+        if found := extraction.find_places(layout, dims, [track.dim]).get("latitude"):
+            latitude = extraction.plain(layout.ds, found)[0]
+            places["latitude"] = extraction.place_source("latitude", found, latitude)
+    recipe = Recipe((), places, {}, {})
+    by_level = track.dim in latitude.dims
+
+    def convert(raw: np.ndarray, north: np.ndarray) -> np.ndarray:
+        raw, north = np.broadcast_arrays(raw, north if by_level else north[..., None])
+        rows = raw.reshape(-1, raw.shape[-1])
+        arrays = {source.name: rows}
+        if places:
+            arrays[places["latitude"].name] = north.reshape(rows.shape)[
+                :, : None if by_level else 1
+            ]
+        return Block(recipe, arrays, 0, len(rows)).levels(source, slice(None)).reshape(raw.shape)
+
+    return axis, xr.apply_ufunc(
+        convert,
+        coordinate,
+        latitude,
+        input_core_dims=[[track.dim], [track.dim] if by_level else []],
+        output_core_dims=[[track.dim]],
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    )
+
+
+def _lined_up(other: Labelled, ds: xr.Dataset, dims: Iterable[Hashable], what: str) -> Labelled:
+    """The entries of `other` that belong to the profiles of `ds`, by label if there are labels."""
+    rule = f"The {what} must belong to the same profiles, but along"
+    for dim in dims:
+        if dim in ds.xindexes and dim in other.xindexes:
+            wanted, labels = (units.strip(each[dim].variable)[0].values for each in (ds, other))
+            if not np.array_equal(wanted, labels):
+                position = {label: index for index, label in enumerate(labels.tolist())}
+                if len(position) < len(labels) or not set(wanted.tolist()) <= position.keys():
+                    raise XfpcaError(f"{rule} '{dim}' the labels differ. Use xarray.align first.")
+                other = other.isel({dim: [position[label] for label in wanted.tolist()]})
+        if other.sizes.get(dim) != ds.sizes.get(dim):
+            raise XfpcaError(
+                f"{rule} '{dim}' there are {other.sizes.get(dim, 'none')} against "
+                f"{ds.sizes.get(dim, 'none')}. Select the same profiles in both."
+            )
+    return other
+
+
+def _limit_numbers(limit: Any, axis: Axis, ds: xr.Dataset, dims: list[Hashable]) -> xr.Variable:
+    """The limit in working numbers, along some or none of the profiles' dimensions."""
+    if isinstance(limit, xr.DataArray) and set(limit.dims) <= set(dims):
+        variable = units.strip(_lined_up(limit, ds, limit.dims, "limit").variable)[0]
+        numbers = xr.apply_ufunc(
+            lambda values: axis.to_numbers(xr.DataArray(values, attrs=variable.attrs)),
+            variable,
+            dask="parallelized",
+            output_dtypes=[float],
+        )
+    else:
+        values = axis.to_numbers(limit)
+        shape = tuple(ds.sizes[dim] for dim in dims)
+        if isinstance(limit, xr.DataArray) or values.shape not in ((), shape):
+            raise XfpcaError(
+                f"The limit is one value, or one for each profile along {tuple(dims)}, but got "
+                f"{getattr(limit, 'dims', None) or values.shape}. Try truncate(250)."
+            )
+        numbers = xr.Variable(dims if values.ndim else (), values)
+    if numbers.chunks is None and axis.kind == "depth" and (numbers.values < 0).any():
+        raise XfpcaError(
+            f"The limit is a depth, positive down whatever the sign in the data, but got "
+            f"{axis.describe(np.nanmin(numbers.values))}. Try truncate(250)."
+        )
+    return numbers
+
+
+def _replaced(variable: xr.Variable, where: xr.Variable, other: Any) -> xr.Variable:
+    """A variable with other values in places, and its own dimensions, units and attributes."""
+    data, unit = units.split_quantity(variable.data)
+    bare = xr.Variable(variable.dims, data)
+    data = bare.where(~where, other).transpose(*variable.dims).data
+    if unit is not None:
+        data = unit._REGISTRY.Quantity(data, unit)
+    # An integer encoding may hold neither NaN nor the new values.
+    packed = np.dtype(variable.encoding.get("dtype", float)).kind != "f"
+    return xr.Variable(variable.dims, data, variable.attrs, {} if packed else variable.encoding)
+
+
+def truncate(
+    ds: Labelled, limit: Any, *, along: str | None = None, names: Mapping[str, str] | None = None
+) -> Labelled:
+    """Blank every measurement beyond a limit, as if the profiles had stopped there.
+
+    The limit is a number in working units, a quantity, a date, or one of these for each profile.
+    A level at the limit is kept, and a profile whose limit is NaN keeps nothing. Levels, positions,
+    flags and text stay as they are.
+    """
+    whole = stacked.as_dataset(ds)
+    layout = Layout(whole, along, roles.check_names(whole, names))
+    measured = layout.measured()
+    beyond: dict[tuple[Track, frozenset[Hashable]], xr.Variable] = {}
+    cut = {}
+    for name in layout.profiles():
+        variable = whole.variables[name]
+        if name not in measured and not roles.is_uncertainty(name):
+            continue
+        track = layout.track(name)
+        key = (track, frozenset(variable.dims))
+        if key not in beyond:
+            axis, levels = _working_levels(layout, track, name)
+            dims = [dim for dim in variable.dims if dim != track.dim]
+            numbers = _limit_numbers(limit, axis, whole, dims)
+            beyond[key] = (levels > numbers) | numbers.isnull()
+        cut[name] = _replaced(variable, beyond[key], np.nan)
+    if isinstance(ds, xr.DataArray):
+        return whole.assign(cut)[next(iter(whole.data_vars))].rename(ds.name)
+    return ds.assign(cut)
+
+
+def _resample(
+    levels: np.ndarray, values: np.ndarray, targets: np.ndarray, gap: float, reach: float
+) -> np.ndarray:
+    """One profile's measurements at the targets that they vouch for, and NaN at the others."""
+    known = ~np.isnan(values)
+    levels, values = levels[known], values[known]
+    if not levels.size:
+        return np.full(len(targets), np.nan)
+    after = np.searchsorted(levels, targets)
+    above, below = np.maximum(after - 1, 0), np.minimum(after, len(levels) - 1)
+    bridged = (above < below) & (levels[below] - levels[above] <= gap)
+    nearest = np.where(targets - levels[above] < levels[below] - targets, above, below)
+    close = np.where(np.abs(levels[nearest] - targets) <= reach, values[nearest], np.nan)
+    return np.where(bridged, np.interp(targets, levels, values), close)
+
+
+def _resample_block(job: tuple[np.ndarray, float, float], block: Block) -> dict[str, np.ndarray]:
+    found = {}
+    for index, (levels, values) in enumerate(block.measurements()):
+        rows = zip(np.broadcast_to(levels, values.shape), values, strict=True)
+        found[str(index)] = resampled = np.empty((block.size, len(job[0])))
+        for row, profile in enumerate(rows):
+            resampled[row] = _resample(*profile, *job)
+    return found
+
+
+def _gap_and_reach(max_gap: Any, axis: Axis, targets: np.ndarray) -> tuple[float, float]:
+    steps = np.diff(np.unique(targets))
+    usual = _DEPTH_GAP if axis.kind == "depth" else float(np.median(steps)) if steps.size else 0.0
+    unit = "days" if axis.kind == "time" else axis.units
+    gap = usual if max_gap is None else units.to_unit(max_gap, unit)
+    if not gap >= 0:
+        raise XfpcaError(f"max_gap is a distance, zero or more, but got {max_gap!r}.")
+    rounding = 1e-5 * usual
+    return gap + rounding, min(gap, usual / 20) + rounding
+
+
+def merge_measurements(
+    out: xr.Dataset,
+    measured: xr.Dataset | xr.DataArray,
+    *,
+    max_gap: Any = None,
+    along: str | None = None,
+    names: Mapping[str, str] | None = None,
+) -> xr.Dataset:
+    """One product on a reconstruction's levels: measured where measured, else reconstructed.
+
+    A level is measured if it lies between two measurements at most `max_gap` apart (10 m, or one
+    output step on other axes), and takes the straight line between them; or if a measurement lies
+    within a twentieth of that default, and takes its value. `<name>_measured` marks these levels.
+    There the variance is zero and the interval closes, since nothing is predicted.
+    """
+    form, out = stacked.form_of(out), stacked.unstack_variables(out)
+    own_along = along if along == "time" or along in out.variables else None
+    own_names = {role: name for role, name in (names or {}).items() if name in out.variables}
+    layout = Layout(out, own_along, own_names)
+    result = extraction.extract(out, variables=layout.measured(), along=own_along, names=own_names)
+    track = layout.track(result.names[0])
+    axis, levels = _working_levels(layout, track, result.names[0])
+    if any(out[name].sizes != {**result.labels.sizes, **levels.sizes} for name in result.names) or (
+        levels.ndim > 1
+    ):
+        raise XfpcaError(
+            "Measurements are merged into a reconstruction, whose profiles share their levels, but "
+            "these do not. Pass the reconstruction first and the measurements second."
+        )
+    measured = _lined_up(stacked.unstack_variables(measured), out, result.dims, "measurements")
+    given = extraction.extract(measured, along=along, names=names, like=result.schema)
+    _lined_up(measured, out, given.dims, "measurements")
+    targets = levels.values
+    resampled = given.map(
+        _resample_block,
+        {str(index): ((len(targets),), float) for index in range(len(result.names))},
+        payload=(targets, *_gap_and_reach(max_gap, axis, targets)),
+    )
+    merged = {}
+    for index, name in enumerate(result.names):
+        data = resampled[str(index)].reshape((*given.shape, len(targets)))
+        values = xr.Variable((*given.dims, track.dim), data).transpose(*out[name].dims)
+        mask = values.notnull()
+        for suffix, new in {
+            "": values,
+            "_variance": 0.0,
+            "_lower": values,
+            "_upper": values,
+        }.items():
+            if name + suffix in out.data_vars:
+                merged[name + suffix] = _replaced(out.variables[name + suffix], mask, new)
+        mask.attrs = {"long_name": f"whether {name} is measured rather than reconstructed"}
+        merged[f"{name}_measured"] = mask
+        linked = [*str(out[name].attrs.get("ancillary_variables", "")).split(), f"{name}_measured"]
+        merged[name].attrs["ancillary_variables"] = " ".join(dict.fromkeys(linked))
+    out = out.assign(merged)
+    return out if form is None else stacked.restack(out, form, result.names)
