@@ -1,0 +1,249 @@
+"""The profiles of a gridded product at the places and times of other profiles."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from xfpca._errors import XfpcaError, warn
+from xfpca._ocean import seawater, stencils
+from xfpca._ocean.cube import Cube, Decoder
+from xfpca._ocean.seawater import Array, Kinds, Site, to_teos_units
+from xfpca._profiles import Field, Places, ProfileSet, Variable, extract, to_unit, unstack_variables
+from xfpca._profiles.roles import listing
+from xfpca._profiles.units import conversion
+
+_BATCH = 8192  # profiles to a task, which holds up to eight columns of the cube for each
+# Stands in for a missing salinity, on which the kinds of temperature depend only weakly.
+_TYPICAL_SALINITY = 35.0
+
+
+def colocate(
+    ds: xr.Dataset,
+    cube: xr.Dataset | xr.DataArray,
+    *,
+    method: Literal["linear", "nearest"] = "linear",
+    tolerance: Any = None,
+    depth: Any = None,
+    variables: str | Sequence[str] | None = None,
+    names: Mapping[str, str] | None = None,
+    cube_names: Mapping[str, str] | None = None,
+) -> xr.Dataset:
+    """Take a gridded product's profile at the place and time of each profile.
+
+    Only the parts of the cube around the profiles are read. If the cube holds Dask arrays the
+    result is lazy; the profiles' positions and times are read at once, to choose the chunks.
+
+    Parameters
+    ----------
+    ds
+        Profiles or a reconstruction, with positions.
+    cube
+        A product such as GLORYS, over longitude (in either convention; it may cross the date
+        line), latitude, depth and optionally time.
+    method
+        "linear" interpolates in longitude, latitude and time, and gives NaN where a grid point
+        that it needs is land or sea floor. "nearest" takes the nearest along each of the three.
+    tolerance
+        How far a profile may be from the cube's nearest time step: ``"12 h"``, a timedelta or a
+        number of days. By default 0.55 of the usual interval, so that each daily or monthly mean
+        covers its period; a cube with one step or none then serves all times, as a climatology.
+        There is no interpolation across a longer break in the record.
+    depth
+        Levels to interpolate to linearly, in metres or as quantities; NaN above the cube's first
+        level and below its last. By default the cube's own levels.
+    variables
+        Those of `ds` to look for: temperature and salinity (the default) by their meaning, any
+        other by its name.
+    names, cube_names
+        Roles that cannot be told from the labels of `ds` and of `cube`, as in ``{"depth": "z"}``.
+
+    Returns
+    -------
+    xarray.Dataset
+        With the profile dimensions, coordinates, variable names and units of `ds`. Temperature
+        and salinity are converted to the kinds that `ds` holds (TEOS-10), so GLORYS's potential
+        temperature becomes a seal's in-situ temperature. NaN for a profile that lacks a position
+        or a needed time, or lies beyond the outermost grid points or the tolerance.
+
+    Examples
+    --------
+    >>> reanalysis = out.fpca.colocate(glorys, tolerance="12 h")  # doctest: +SKIP
+    >>> distance = out.fpca.jise(reanalysis, model)  # doctest: +SKIP
+    """
+    if method not in ("linear", "nearest"):
+        raise XfpcaError(f"method is 'linear' or 'nearest', but got {method!r}.")
+    days = None if tolerance is None else to_unit(tolerance, "days")
+    if days is not None and not days >= 0:
+        raise XfpcaError(f"tolerance is a length of time such as '12 h', but got {tolerance!r}.")
+    profiles = extract(ds, variables=variables, names=names)
+    wanted = profiles.schema.variables
+    grid = Cube(
+        cube,
+        others=[variable.name for variable in wanted if variable.role is None],
+        depth=None if depth is None else _check_depth(profiles.axis.to_numbers(depth)),
+        names=cube_names,
+    )
+    offered = grid.decoder.variables
+    pairs = _match(wanted, offered, insist=variables is not None)
+    places = _places(unstack_variables(ds), profiles)
+    stencil = grid.locate(places, days, nearest=method == "nearest")
+    if profiles.size and np.isnan(stencil.weight[:, 0]).all():
+        warn(
+            f"None of the {profiles.size} profiles has a place and time within the cube "
+            f"({grid.extent()}), so the result is all NaN. Widen tolerance=, or use one step as "
+            "a climatology, if it is the times that differ."
+        )
+
+    outputs = [(j, wanted[i], _rescaling(offered[j], wanted[i])) for i, j in pairs.items()]
+    task = _Task(grid.decoder, grid.depth, tuple(outputs))
+    data = _sample_all(task, grid, stencil, places)
+    axis = profiles.axis
+    fields = {
+        profiles.names[i]: Field(data[:, k], (axis.name,), variable=i) for k, i in enumerate(pairs)
+    }
+    source = cube.attrs.get("title") or cube.attrs.get("source") or "a gridded product"
+    attrs = {"source": str(source), "history": f"xfpca: colocated with profiles ({method})"}
+    return profiles.wrap(fields, {axis.name: axis.coordinate(grid.depth)}, attrs)
+
+
+def _check_depth(depth: Array) -> Array:
+    if depth.ndim > 1 or not depth.size or not (np.isfinite(depth) & (depth >= 0)).all():
+        raise XfpcaError(
+            f"depth= is a list of levels in metres, positive down, but got {depth}. "
+            "For example: colocate(cube, depth=range(20, 501, 5))."
+        )
+    return np.atleast_1d(depth)
+
+
+def _match(wanted: Sequence[Variable], offered: Sequence[Variable], insist: bool) -> dict[int, int]:
+    """For each of the profiles' variables that the cube has, its index in the cube."""
+    keys = [variable.role or variable.name for variable in offered]
+    pairs = {i: keys.index(key) for i, v in enumerate(wanted) if (key := v.role or v.name) in keys}
+    if missing := [variable.name for i, variable in enumerate(wanted) if i not in pairs]:
+        problem = (
+            f"The cube has no match for {listing(missing)}, only "
+            f"{listing(v.name for v in offered)}. Rename its variables to match, say which is "
+            "which, as in cube_names={'temperature': 'T'}, or choose with variables=."
+        )
+        if insist or not pairs:
+            raise XfpcaError(problem)
+        warn(problem)
+    return pairs
+
+
+def _rescaling(offered: Variable, wanted: Variable) -> tuple[float, float]:
+    """Scale and offset to the caller's units: from those of TEOS-10, or else from the cube's."""
+    if wanted.role is not None:
+        scale, offset = to_teos_units(wanted)
+        return 1 / scale, -offset / scale
+    factors = conversion(offered.units, wanted.units)
+    if factors is None:
+        raise XfpcaError(
+            f"'{wanted.name}' is in {wanted.units}, but the cube has it in {offered.units}, "
+            "which does not convert to that. Convert or relabel one of the two."
+        )
+    return factors
+
+
+def _places(ds: xr.Dataset, profiles: ProfileSet) -> Places:
+    """Positions and times, read through a stand-in so that lazy measurements stay uncomputed."""
+    names = {role: name for role, name in profiles.labels.places.items() if role != "platform"}
+    if not {"longitude", "latitude"} <= names.keys():
+        raise XfpcaError(
+            f"Colocation needs the profiles' longitude and latitude, but they are not among "
+            f"{listing(ds.variables)}. Name them: names={{'longitude': ..., 'latitude': ...}}."
+        )
+    coords = xr.Dataset(coords={name: ds.variables[name] for name in names.values()}).compute()
+    levels = {dim: size for dim, size in coords.sizes.items() if dim not in profiles.dims}
+    sizes = dict(zip(profiles.dims, profiles.shape, strict=True)) | (levels or {"stand-in dim": 1})
+    *_, (level, n_levels) = sizes.items()
+    stand_in = coords.assign({"stand-in": (tuple(sizes), np.broadcast_to(0.0, (*sizes.values(),)))})
+    stand_in = stand_in.assign_coords({"stand-in depth": (level, np.arange(n_levels))})
+    found = extract(stand_in, variables="stand-in", names=names | {"depth": "stand-in depth"})
+    (places,) = [block.places() for block in found.blocks()]
+    return places
+
+
+@dataclass(frozen=True)
+class _Task:
+    """What turns the cube's columns into profiles like the caller's."""
+
+    decode: Decoder
+    depth: Array
+    # Each is the index of a variable of the cube, what to make of it, and the last rescaling.
+    outputs: tuple[tuple[int, Variable, tuple[float, float]], ...]
+
+    def run(
+        self, stencil: stencils.Stencil, longitude: Array, latitude: Array, *columns: np.ndarray
+    ) -> Array:
+        """Give (profile, variable, depth) from the columns that the stencil points into."""
+        levels, fields = self.decode(columns)
+        vertical = stencils.along_line(levels, self.depth, nearest=False)
+        fields = [vertical.apply(stencil.apply(field).T).T for field in fields]
+        water = self._water(fields, Site.at(self.depth, longitude[:, None], latitude[:, None]))
+        results = [
+            (water[wanted.role] if wanted.role else fields[index]) * scale + offset
+            for index, wanted, (scale, offset) in self.outputs
+        ]
+        return np.stack(results, axis=1)
+
+    def _water(self, fields: list[Array], site: Site) -> dict[str, Array]:
+        """Temperature and salinity of the caller's kinds, in the units of TEOS-10."""
+        values = {"temperature": np.array(np.nan), "salinity": np.array(_TYPICAL_SALINITY)}
+        given: dict[str, str | None] = dict.fromkeys(values)
+        for variable, field in zip(self.decode.variables, fields, strict=True):
+            if variable.role is not None:
+                scale, offset = to_teos_units(variable)
+                values[variable.role], given[variable.role] = field * scale + offset, variable.kind
+        wanted = given | {v.role: v.kind for _, v, _ in self.outputs if v.role is not None}
+        converted = seawater.convert(
+            values["temperature"], values["salinity"], site, Kinds(**given), Kinds(**wanted)
+        )
+        return dict(zip(values, converted, strict=True))
+
+
+def _sample_all(task: _Task, grid: Cube, stencil: stencils.Stencil, places: Places) -> Any:
+    """(profile, variable, depth), a batch of profiles at a time; lazy if the cube is."""
+    size = len(stencil.points)
+    shape = (len(task.outputs), task.depth.size)
+    parts = []
+    for start in range(0, size, _BATCH):
+        rows = slice(start, start + _BATCH)
+        points, weight = stencil.points[rows], stencil.weight[rows]
+        inside = np.isfinite(weight[:, 0])
+        if not inside.any():
+            parts.append(np.broadcast_to(np.nan, (len(points), *shape)))
+            continue
+        # Profiles off the grid borrow a neighbour's columns, so that they cause no reading.
+        points = np.where(inside[:, None], points, points[inside.argmax()])
+        needed, position = np.unique(points, return_inverse=True)
+        local = stencils.Stencil(position.reshape(points.shape), weight)
+        run = functools.partial(task.run, local, places.longitude[rows], places.latitude[rows])
+        columns = grid.read(needed)
+        parts.append(_defer(run, columns, (len(points), *shape)) if grid.lazy else run(*columns))
+    parts = parts or [np.empty((0, *shape))]
+    if not grid.lazy:
+        return np.concatenate(parts)
+    import dask.array as da
+
+    return da.concatenate(parts)
+
+
+def _defer(run: functools.partial[Array], columns: list[Any], shape: tuple[int, ...]) -> Any:
+    """One Dask task for `run(*columns)`, in the graph of the cube so that reads are shared."""
+    import dask.array as da
+
+    arguments = [item for data in columns for item in (da.asarray(data).rechunk(-1), "cl")]
+    return da.blockwise(
+        run,
+        "pvd",
+        *arguments,
+        new_axes=dict(zip("pvd", shape, strict=True)),
+        concatenate=True,
+        token="xfpca-colocate",
+        meta=np.empty((0, 0, 0)),
+    )

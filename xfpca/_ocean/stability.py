@@ -1,0 +1,208 @@
+"""Removal of density inversions from labelled profiles."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xfpca._errors import XfpcaError, warn
+from xfpca._ocean.inversions import stabilizing_change
+from xfpca._ocean.seawater import Kinds, to_teos_units
+from xfpca._profiles import Block, ProfileSet, Variable, extract, stacked, to_unit
+from xfpca._profiles.block import Source
+from xfpca._profiles.extraction import plain
+
+_BATCH = 40_000  # levels at a time: bounds memory, and the cumulative sums that cost precision
+_LOSSY_ENCODING = {"dtype", "scale_factor", "add_offset", "_FillValue", "missing_value"}
+_LOSSY_ENCODING |= {"least_significant_digit", "significant_digits"}
+
+
+def stabilize(
+    ds: xr.Dataset, *, n2_min: Any = 0.0, names: Mapping[str, str] | None = None
+) -> xr.Dataset:
+    """Remove density inversions by the smallest change of salinity.
+
+    Temperature is kept. In each profile, the sum of the squared changes over the levels is the
+    least that brings ``gsw.Nsquared`` (TEOS-10) to `n2_min` or above between all neighbouring
+    levels. Stable profiles come back bit for bit, and so do the levels away from an inversion.
+    The guarantee holds in the salinity's own type, float32 included. With Dask the result is lazy.
+
+    Parameters
+    ----------
+    ds
+        Profiles, a reconstruction, draws or a cube. Temperature may be in situ (assumed, unless
+        its labels say otherwise), potential or conservative; salinity practical (assumed) or
+        absolute. Levels are compared across those that lack either. A profile without a position
+        is judged by its Reference Salinity, with gravity at 45 degrees.
+    n2_min
+        The least squared buoyancy frequency to allow, in s^-2. With 0, an inversion becomes a
+        neutral layer.
+    names
+        Roles that cannot be told from the labels, as in ``{"salinity": "S2"}``.
+
+    Returns
+    -------
+    xarray.Dataset
+        `ds` with the new salinity, and its `_lower` and `_upper` bounds moved with it; variances
+        stay as they are. ``<salinity>_change`` is what this call added at each level, and
+        ``<salinity>_max_change`` the largest size of that in each profile.
+
+    Examples
+    --------
+    >>> stable = out.fpca.stabilize()  # doctest: +SKIP
+    >>> suspect = stable.salinity_max_change > 0.02  # doctest: +SKIP
+    """
+    floor = to_unit(n2_min, "s^-2")
+    if not 0 <= floor < 1:
+        raise XfpcaError(
+            f"n2_min is a squared buoyancy frequency, from 0 to below 1 s^-2, but got {n2_min!r}. "
+            "For a slight stratification everywhere, call stabilize(n2_min=1e-8)."
+        )
+    given, form = ds, stacked.form_of(ds)
+    ds = stacked.unstack_variables(ds)
+    profiles = extract(ds, names=names)
+    task = _Task.of(ds, profiles, floor)
+    name = task.salinity.name
+    salinity, unit = plain(ds, name)
+    (level,) = (dim for dim in salinity.dims if dim not in profiles.dims)
+
+    outputs = {"change": ((task.n_levels,), task.dtype), "largest": ((), task.dtype)}
+    found = profiles.map(_changes, outputs, payload=task)
+    change = xr.Variable(
+        (*profiles.dims, level), found["change"].reshape((*profiles.shape, task.n_levels))
+    ).transpose(*salinity.dims)
+    if salinity.chunks is not None:
+        change = change.chunk(salinity.chunksizes)
+    largest = xr.Variable(profiles.dims, found["largest"].reshape(profiles.shape))
+
+    updated = {
+        key: _shifted(ds, key, change)
+        for key in (name, f"{name}_lower", f"{name}_upper")
+        if key in ds.data_vars
+    }
+    for suffix, report, meaning in (
+        ("change", change, "change"),
+        ("max_change", largest, "largest absolute change"),
+    ):
+        attrs = {"long_name": f"{meaning} of {name} to remove density inversions"}
+        attrs["units"] = task.salinity.units or "1"
+        updated[f"{name}_{suffix}"] = _labelled(report, attrs, unit)
+    step = f"xfpca: {name} adjusted so that N2 is at least {floor:g} s^-2"
+    history = "\n".join(filter(None, [str(ds.attrs.get("history", "")), step]))
+    out = ds.assign(updated).assign_attrs(history=history)
+    if form is None:
+        return out
+    return stacked.restack(out, form, [str(label) for label in given[form.dim].values])
+
+
+@dataclass(frozen=True)
+class _Task:
+    """What every block of profiles needs: how to read it, and what to aim for."""
+
+    temperature: Variable
+    salinity: Variable
+    sources: tuple[Source, Source, Source]  # of the levels, the temperature and the salinity
+    units: tuple[tuple[float, float], ...]  # scale and offset of the last two
+    n_levels: int
+    dtype: np.dtype
+    n2_min: float
+
+    @classmethod
+    def of(cls, ds: xr.Dataset, profiles: ProfileSet, n2_min: float) -> "_Task":
+        found = {
+            variable.role: (variable, *sources)
+            for variable, sources in zip(
+                profiles.schema.variables, profiles.recipe.variables, strict=True
+            )
+            if sources
+        }
+        if not {"temperature", "salinity"} <= found.keys():
+            raise XfpcaError(
+                f"Density needs both temperature and salinity, but found only {profiles.names}. "
+                "If both are there, name them: stabilize(names={'temperature': ..., "
+                "'salinity': ...})."
+            )
+        temperature, levels, heat = found["temperature"]
+        salinity, other_levels, salt = found["salinity"]
+        values = plain(ds, salinity.name)[0]
+        if levels != other_levels or set(values.dims) != set(ds[temperature.name].dims):
+            raise XfpcaError(
+                f"Density needs temperature and salinity at the same points, but '{heat.name}' is "
+                f"over {ds[heat.name].dims} and '{salt.name}' over {values.dims}, with levels "
+                f"'{levels.name}' and '{other_levels.name}'. Put them on one grid first: "
+                "ds.fpca.reconstruct().fpca.stabilize()."
+            )
+        units = to_teos_units(temperature), to_teos_units(salinity)
+        # Rounding is controlled in g/kg, so values in other units need the wider type.
+        single = values.dtype == np.float32 and units[1] == (1, 0)
+        n_levels = math.prod(size for dim, size in values.sizes.items() if dim not in profiles.dims)
+        dtype = np.dtype(np.float32 if single else np.float64)
+        return cls(temperature, salinity, (levels, heat, salt), units, n_levels, dtype, n2_min)
+
+
+def _changes(task: _Task, block: Block) -> dict[str, np.ndarray]:
+    """The change at each level in the caller's order and units; NaN where salinity is missing."""
+    change = np.empty((block.size, task.n_levels), task.dtype)
+    largest = np.full(block.size, np.nan, task.dtype)
+    places = block.places()
+    step = max(1, _BATCH // max(1, task.n_levels))
+    n_failed = 0
+    for start in range(0, block.size if task.n_levels else 0, step):
+        rows = slice(start, start + step)
+        temperature, salinity = (
+            block.values(source, rows) * scale + offset
+            for source, (scale, offset) in zip(task.sources[1:], task.units, strict=True)
+        )
+        depth = block.levels(task.sources[0], rows)
+        columns = np.broadcast_arrays(salinity, temperature, depth)
+        in_order = not (depth < np.fmax.accumulate(depth, axis=1)).any()
+        if not in_order:
+            order = np.argsort(depth, axis=1, kind="stable")
+            columns = tuple(np.take_along_axis(column, order, axis=1) for column in columns)
+        added, failed = stabilizing_change(
+            *columns,
+            longitude=places.longitude[rows],
+            latitude=places.latitude[rows],
+            kinds=Kinds(task.temperature.kind, task.salinity.kind),
+            n2_min=task.n2_min,
+            stored_as=task.dtype,
+        )
+        if not in_order:
+            added = np.take_along_axis(added, np.argsort(order, axis=1), axis=1)
+        change[rows] = np.where(np.isnan(salinity), np.nan, added / task.units[1][0])
+        largest[rows] = np.fmax.reduce(np.abs(change[rows]), axis=1)
+        n_failed += failed
+    if n_failed:
+        warn(
+            f"{n_failed} of {block.size} profiles still have an inversion, because removing it "
+            "would take salinity below zero or beyond the range of TEOS-10. Check their values."
+        )
+    return {"change": change, "largest": largest}
+
+
+def _shifted(ds: xr.Dataset, name: str, change: xr.Variable) -> xr.Variable:
+    """A variable plus the change, without the packing that would round the change away on disk."""
+    variable, unit = plain(ds, name)
+    dtype = np.result_type(variable.dtype, change.dtype)
+    total = xr.apply_ufunc(_add, variable, change, dask="parallelized", output_dtypes=[dtype])
+    shifted = _labelled(total, variable.attrs, unit)
+    shifted.encoding = {k: v for k, v in ds[name].encoding.items() if k not in _LOSSY_ENCODING}
+    return shifted
+
+
+def _add(values: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """Where the change is missing, so is the value, or it is a fill value to be left alone."""
+    total = values + change
+    np.copyto(total, values, where=np.isnan(change))
+    return total
+
+
+def _labelled(variable: xr.Variable, attrs: Mapping[str, Any], unit: Any) -> xr.Variable:
+    """With units as an attribute, or on the data if the caller's were."""
+    if unit is None:
+        return xr.Variable(variable.dims, variable.data, attrs)
+    attrs = {key: value for key, value in attrs.items() if key != "units"}
+    return xr.Variable(variable.dims, unit._REGISTRY.Quantity(variable.data, unit), attrs)

@@ -1,0 +1,98 @@
+"""Which grid points surround each position, and with what weights, along one axis at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xfpca._ocean.seawater import Array
+
+# Grids are often stored as float32, which moves their points by up to this share of their value.
+_ROUND_OFF = 1e-7
+# Spacing this many times the usual one is a hole in the grid, not a cell.
+_HOLE = 1.5
+
+
+class Stencil(NamedTuple):
+    """Grid indices and their weights, both (position, corner). Weights are NaN off the grid.
+
+    A corner without weight repeats one that has some, so that it is neither read in vain nor
+    able to spread a NaN from land.
+    """
+
+    points: NDArray[np.intp]
+    weight: Array
+
+    def apply(self, values: Array) -> Array:
+        """Interpolate (grid point, n) values to (position, n)."""
+        total = np.zeros((len(self.points), values.shape[1]))
+        for points, weight in zip(self.points.T, self.weight.T, strict=True):
+            total += weight[:, None] * values[points]
+        return total
+
+
+def along_line(grid: Array, positions: Array, *, nearest: bool) -> Stencil:
+    """For latitude or depth. The grid may be in any order."""
+    slack = _ROUND_OFF * np.abs(grid).max()
+    inside = (positions >= grid.min() - slack) & (positions <= grid.max() + slack)
+    return _stencil(*_bracket(grid, positions), inside, nearest)
+
+
+def around_globe(grid: Array, longitudes: Array, *, nearest: bool) -> Stencil:
+    """For longitude, in any convention. A regional grid is a global one with a hole."""
+    ring, source = np.unique(grid % 360, return_index=True)
+    ring, source = np.r_[ring[-1] - 360, ring, ring[0] + 360], np.r_[source[-1], source, source[0]]
+    cells = np.sort(np.diff(ring)[1:])
+    widest = _HOLE * cells[-2] if cells.size > 1 else 0
+    longitudes = longitudes % 360
+    pair, share = _bracket(ring, longitudes)
+    on_point = np.abs(ring[pair] - longitudes[:, None]).min(axis=1) <= _ROUND_OFF * 360
+    in_cell = ring[pair[:, 1]] - ring[pair[:, 0]] <= widest
+    share = np.where(in_cell, share, np.round(share))
+    inside = np.isfinite(longitudes) & (in_cell | on_point)
+    return _stencil(source[pair], share, inside, nearest)
+
+
+def through_time(steps: Array, times: Array, tolerance: float | None, *, nearest: bool) -> Stencil:
+    """For time, in days. Beyond the ends, and beside a hole, the nearest step stands alone."""
+    if steps.size == 1 and tolerance is None:
+        return Stencil(np.zeros((times.size, 1), np.intp), np.ones((times.size, 1)))
+    intervals = np.sort(np.diff(np.sort(steps)))
+    usual = intervals[(intervals.size - 1) // 2] if intervals.size else 0.0
+    if tolerance is None:
+        tolerance = 0.55 * usual  # over a half, because months differ in length
+    pair, share = _bracket(steps, times)
+    inside = np.abs(steps[pair] - times[:, None]).min(axis=1) <= tolerance + 1e-9
+    bridged = steps[pair[:, 1]] - steps[pair[:, 0]] <= max(_HOLE * usual, 2 * tolerance)
+    return _stencil(pair, np.where(bridged, share, np.round(share)), inside, nearest)
+
+
+def combine(stencils: list[Stencil], shape: tuple[int, ...]) -> Stencil:
+    """The stencil on the product of the axes, whose indices are flat in C order over `shape`."""
+    points, weight = stencils[0]
+    for stencil, size in zip(stencils[1:], shape[1:], strict=True):
+        corners = len(points), points.shape[1] * stencil.points.shape[1]
+        points = (points[:, :, None] * size + stencil.points[:, None, :]).reshape(corners)
+        weight = (weight[:, :, None] * stencil.weight[:, None, :]).reshape(corners)
+    return Stencil(points, weight)
+
+
+def _bracket(grid: Array, positions: Array) -> tuple[NDArray[np.intp], Array]:
+    """The two grid points around each position, and how far it is from the first to the second."""
+    order = np.argsort(grid)
+    rank = np.interp(np.nan_to_num(positions), grid[order], np.arange(grid.size))
+    before = rank.astype(np.intp)
+    after = np.minimum(before + 1, grid.size - 1)
+    return order[np.column_stack([before, after])], rank - before
+
+
+def _stencil(
+    pair: NDArray[np.intp], share: Array, inside: NDArray[np.bool_], nearest: bool
+) -> Stencil:
+    if nearest:
+        points = np.where(share > 0.5, pair[:, 1], pair[:, 0])[:, None]
+        weight = np.ones(points.shape)
+    else:
+        weight = np.column_stack([1 - share, share])
+        points = np.where(weight > 0, pair, pair[:, ::-1])
+    return Stencil(points, np.where(inside[:, None], weight, np.nan))
