@@ -174,7 +174,7 @@ class Block:
         return ordering, ordering.levels[0]
 
     def _note(
-        self, fault: str, advice: str, rows: slice | np.ndarray, affected: np.ndarray | None
+        self, fault: str, advice: str, rows: slice | np.ndarray, affected: cleaning.Rows
     ) -> None:
         if affected is not None and affected.any():
             with self._lock:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+Rows = np.ndarray | np.bool_ | None  # which rows were affected, if any could be
+
 _FILLS = [99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 9999.999, 32767]
 _FILLS += [32768, 99999, 99999.9, 99999.99, 999999, 9999999, 1e10, 1e20]
 _SENTINELS = np.array([-99, -99.9, *_FILLS, *np.negative(_FILLS)], dtype=np.float32)
@@ -53,9 +55,7 @@ def as_floats(values: np.ndarray) -> np.ndarray:
     return values if values.dtype.kind == "f" and values.itemsize >= 4 else values.astype(float)
 
 
-def clean_values(
-    raw: np.ndarray, limits: tuple[float, float]
-) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
+def clean_values(raw: np.ndarray, limits: tuple[float, float]) -> tuple[np.ndarray, Rows, Rows]:
     """Float64 values without fills, the rows that held fills, and the rows beyond the limits."""
     raw = as_floats(raw)
     values = raw.astype(float, copy=False)
@@ -70,7 +70,7 @@ def clean_values(
 
 def clean_levels(
     raw: np.ndarray, scale: float, offset: float, vertical: bool
-) -> tuple[np.ndarray, np.ndarray | None]:
+) -> tuple[np.ndarray, Rows]:
     """Float64 levels in working units, positive down if vertical, and the rows that lost some."""
     raw = as_floats(raw)
     low, high = extremes(raw)

@@ -105,7 +105,7 @@ def _replaced(variable: xr.Variable, where: xr.Variable, other: Any) -> xr.Varia
     bare = xr.Variable(variable.dims, data)
     data = bare.where(~where, other).transpose(*variable.dims).data
     if unit is not None:
-        data = unit._REGISTRY.Quantity(data, unit)
+        data = units.attach(data, unit, units.has_quantities_in_chunks(variable.data))
     # An integer encoding may hold neither NaN nor the new values.
     packed = np.dtype(variable.encoding.get("dtype", float)).kind != "f"
     return xr.Variable(variable.dims, data, variable.attrs, {} if packed else variable.encoding)
@@ -163,8 +163,8 @@ def _resample_block(job: tuple[np.ndarray, float, float], block: Block) -> dict[
     for index, (levels, values) in enumerate(block.measurements()):
         rows = zip(np.broadcast_to(levels, values.shape), values, strict=True)
         found[str(index)] = resampled = np.empty((block.size, len(job[0])))
-        for row, profile in enumerate(rows):
-            resampled[row] = _resample(*profile, *job)
+        for row, (at, profile) in enumerate(rows):
+            resampled[row] = _resample(at, profile, *job)
     return found
 
 
@@ -201,9 +201,8 @@ def merge_measurements(
     result = extraction.extract(out, variables=layout.measured(), along=own_along, names=own_names)
     track = layout.track(result.names[0])
     axis, levels = _working_levels(layout, track, result.names[0])
-    if any(out[name].sizes != {**result.labels.sizes, **levels.sizes} for name in result.names) or (
-        levels.ndim > 1
-    ):
+    sizes = {**result.labels.sizes, track.dim: out.sizes[track.dim]}
+    if any(out[name].sizes != sizes for name in result.names) or (levels.ndim > 1):
         raise XfpcaError(
             "Measurements are merged into a reconstruction, whose profiles share their levels, but "
             "these do not. Pass the reconstruction first and the measurements second."
@@ -230,6 +229,9 @@ def merge_measurements(
         }.items():
             if name + suffix in out.data_vars:
                 merged[name + suffix] = _replaced(out.variables[name + suffix], mask, new)
+        if (unit := result.labels.targets[index].pint_unit) is not None:
+            in_chunks = result.labels.quantities_in_chunks
+            mask = mask.copy(data=units.attach_no_unit(mask.data, unit._REGISTRY, in_chunks))
         mask.attrs = {"long_name": f"whether {name} is measured rather than reconstructed"}
         merged[f"{name}_measured"] = mask
         linked = [*str(out[name].attrs.get("ancillary_variables", "")).split(), f"{name}_measured"]

@@ -43,6 +43,8 @@ def _flatten(variable: xr.Variable, sizes: Mapping[str, int]) -> Any:
     levels = {dim: size for dim, size in variable.sizes.items() if dim not in sizes}
     if not isinstance(variable.dtype, np.dtype):
         variable = xr.Variable(variable.dims, variable.values)
+    if variable.chunks == () and variable.dtype.kind in "OUS":  # Its chunk may be a bare string.
+        variable = variable.copy(data=variable.data.map_blocks(np.asarray, dtype=variable.dtype))
     data = variable.set_dims({**sizes, **levels}).data
     if variable.chunks is not None and levels:
         data = data.rechunk({data.ndim - 1: -1})
@@ -242,6 +244,7 @@ def extract(
         targets=tuple(targets),
         places=places,
         axis_is_quantity=pint_units[first.name] is not None,
+        quantities_in_chunks=units.has_quantities_in_chunks(ds[next(iter(tracks))].data),
         form=form,
     )
     return ProfileSet(schema, labels, recipe, arrays)

@@ -70,7 +70,7 @@ class ProfileSet:
         self.labels = labels
         self.recipe = recipe
         self._arrays = dict(arrays) if self.size else _without_rows(arrays)
-        self._chunked = [data for data in self._arrays.values() if hasattr(data, "dask")]
+        self._chunked: list[Any] = [data for data in self._arrays.values() if hasattr(data, "dask")]
         self.lazy = bool(self._chunked)
 
     def blocks(self) -> Iterator[Block]:

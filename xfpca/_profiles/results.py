@@ -1,5 +1,6 @@
 """From flat arrays back to a Dataset with the caller's labels and units."""
 
+import contextlib
 import sys
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
@@ -49,6 +50,7 @@ class Labels:
     targets: tuple[Target, ...]
     places: Mapping[str, str]
     axis_is_quantity: bool
+    quantities_in_chunks: bool
     form: stacked.Form | None
 
 
@@ -80,18 +82,17 @@ def _with_readable_units(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
     return rest | ({"units": label} if readable else {"original_units": str(attrs["units"])})
 
 
-def _quantify(variable: xr.Variable, registry: Any, unit: Any = None) -> xr.Variable:
-    """Move the units from the attribute to the data, if the caller's registry knows them."""
-    attrs = dict(variable.attrs)
-    label = attrs.pop("units", None)
+def _quantify(variable: xr.Variable, registry: Any, unit: Any, in_chunks: bool) -> xr.Variable:
+    """Move the units from the attributes to the data, if the caller's registry knows them."""
+    if unit is None and "units" in variable.attrs and variable.dtype.kind == "f":
+        with contextlib.suppress(AttributeError, ValueError):
+            unit = registry.parse_units(variable.attrs["units"])
     if unit is None:
-        if label is None or variable.dtype.kind != "f":
-            return variable
-        try:
-            unit = registry.parse_units(label)
-        except (AttributeError, ValueError):
-            return variable
-    return xr.Variable(variable.dims, registry.Quantity(variable.data, unit), attrs)
+        return variable.copy(data=units.attach_no_unit(variable.data, registry, in_chunks))
+    attrs = {
+        k: value for k, value in variable.attrs.items() if k not in ("units", "original_units")
+    }
+    return xr.Variable(variable.dims, units.attach(variable.data, unit, in_chunks), attrs)
 
 
 def _pint_unit(result: Field, target: Target) -> Any:
@@ -149,17 +150,6 @@ def _tidy_coordinate(name: Hashable, variable: xr.Variable, role: str | None) ->
     )
 
 
-def _callers_coordinates(labels: Labels, taken: set[Hashable]) -> xr.Dataset:
-    ds = labels.coords.to_dataset()
-    ds = ds.drop_vars([name for name in ds.coords if name in taken and name not in labels.sizes])
-    for name, variable in list(ds.variables.items()):
-        data, unit = units.split_quantity(variable.data) if variable.chunks else (None, None)
-        if unit is not None and name not in ds.xindexes:  # xarray wants pint outside Dask.
-            quantity = unit._REGISTRY.Quantity(data, unit)
-            ds = ds.assign_coords({name: xr.Variable(variable.dims, quantity, variable.attrs)})
-    return ds
-
-
 def wrap(
     labels: Labels,
     fields: Mapping[str, Field],
@@ -181,12 +171,12 @@ def wrap(
         if labels.axis.name in result.dims:
             variable = variable.transpose(..., *labels.order)
         if registry is not None:
-            if unit is not None:
-                variable.attrs.pop("original_units", None)
-            variable = _quantify(variable, registry, unit)
+            variable = _quantify(variable, registry, unit, labels.quantities_in_chunks)
         variables[name] = variable
 
-    out = _callers_coordinates(labels, {*fields, *coords}).assign_coords(coords).copy()
+    replaced = {*fields, *coords} - set(labels.sizes)
+    out = labels.coords.to_dataset().drop_vars(replaced, errors="ignore")
+    out = out.assign_coords(coords).copy()
     role_of = {name: role for role, name in labels.places.items()}
     for key, variable in out.variables.items():
         _tidy_coordinate(key, variable, role_of.get(str(key)))

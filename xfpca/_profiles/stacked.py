@@ -117,6 +117,9 @@ def unstack_variables(obj: xr.Dataset | xr.DataArray) -> xr.Dataset:
         )
     along = [str(name) for name, variable in ds.variables.items() if form.dim in variable.dims]
     arrays = [name for name in along if name == form.name or _suffix(name, form.name)]
+    # These few words shape the work, so they are read now, even if ds.chunk() made them lazy.
+    words = [name for name in along if name not in arrays and ds.variables[name].chunks]
+    ds = ds.assign({name: ds.variables[name].compute(scheduler="sync") for name in words})
     split = {}
     for index, label in enumerate(labels):
         for name in arrays:
@@ -147,7 +150,9 @@ def _stack_one(
     attrs = {}
     for label, part in parts.items():
         for key, value in part.attrs.items():
-            common = all(np.array_equal(other.attrs.get(key), value) for other in parts.values())
+            common = all(
+                np.array_equal(other.attrs.get(key, ()), value) for other in parts.values()
+            )
             if key not in keys:
                 attrs[key if common and key != "ancillary_variables" else f"{label}__{key}"] = value
     array = xr.Variable.concat([part.transpose(*first.dims) for part in parts.values()], form.dim)

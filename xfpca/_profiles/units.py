@@ -143,6 +143,30 @@ def split_quantity(data: Any) -> tuple[Any, Any]:
     return data, None
 
 
+def has_quantities_in_chunks(data: Any) -> bool:
+    """Whether an array was quantified first and chunked second."""
+    return not _is_quantity(data) and _is_quantity(getattr(data, "_meta", None))
+
+
+def _quantity(data: Any, unit: Any) -> Any:
+    return unit._REGISTRY.Quantity(data, unit)
+
+
+def attach(data: Any, unit: Any, in_chunks: bool) -> Any:
+    """Give an array a pint unit, in that unit's registry: around Dask, or inside each chunk."""
+    if in_chunks and hasattr(data, "dask"):
+        return data.map_blocks(
+            functools.partial(_quantity, unit=unit), meta=_quantity(data._meta, unit)
+        )
+    return _quantity(data, unit)
+
+
+def attach_no_unit(data: Any, registry: Any, in_chunks: bool) -> Any:
+    """xarray cannot compute bare Dask arrays together with quantities around Dask arrays."""
+    mixed = hasattr(data, "dask") and not in_chunks
+    return _quantity(data, registry.dimensionless) if mixed else data
+
+
 def strip(variable: xr.Variable) -> tuple[xr.Variable, Any]:
     """A variable of plain numbers with its units as an attribute, and its pint unit or None."""
     data, unit = split_quantity(variable.data)
