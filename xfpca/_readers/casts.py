@@ -1,0 +1,126 @@
+"""Views of a Dataset's variables as (profile, level) arrays, whatever its layout."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xfpca._errors import XfpcaError
+from xfpca._profiles.extraction import plain
+from xfpca._readers.arrays import Array, is_lazy
+
+MAX_VALUES = 2 * 10**9  # in one padded (profile, level) array held in memory
+
+
+class Casts(Protocol):
+    """Variables are read only when asked for, so unused ones cost nothing."""
+
+    @property
+    def size(self) -> int: ...
+
+    def has_levels(self, name: str) -> bool | None:
+        """Tell whether a variable varies with level; None if it does not fit the profiles."""
+
+    def variable(self, name: str) -> xr.Variable:
+        """Give a variable unpacked, with its units as an attribute."""
+
+    def array(self, name: str) -> Array:
+        """Give a variable in 2-D, with length 1 on an axis along which it does not vary."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One level dimension. All others of the measurements are profiles, flattened in C order."""
+
+    ds: xr.Dataset
+    dims: tuple[Hashable, ...]
+    level: Hashable
+    aliases: Mapping[Any, Hashable]  # other names of the profile dimension
+    chunk: int | None = None  # profiles in a chunk, to read measurements lazily
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.ds.sizes[dim] for dim in self.dims)
+
+    def _dims(self, name: str) -> list[Hashable]:
+        return [self.aliases.get(dim, dim) for dim in self.ds.variables[name].dims]
+
+    def has_levels(self, name: str) -> bool | None:
+        dims = self._dims(name)
+        if any(d not in (*self.dims, self.level) and self.ds.sizes[d] != 1 for d in dims):
+            return None
+        return self.level in dims if len(set(dims)) == len(dims) else None
+
+    def array(self, name: str) -> Array:
+        variable = self.variable(name)
+        spare = [dim for dim in variable.dims if dim not in (*self.dims, self.level)]
+        variable = variable.squeeze(spare)
+        shared = not set(variable.dims) & set(self.dims)
+        sizes = {dim: 1 if shared else self.ds.sizes[dim] for dim in self.dims}
+        width = variable.sizes.get(self.level, 1)
+        data = variable.set_dims({**sizes, self.level: width}).data
+        return (data if is_lazy(data) else np.asarray(data)).reshape(-1, width)
+
+    def variable(self, name: str) -> xr.Variable:
+        ds, dims = self.ds, self._dims(name)
+        if self.chunk and self.level in dims and len(dims) > 1:
+            chunks, room = {self.level: -1}, self.chunk
+            for dim in reversed(self.dims):
+                chunks[dim], room = min(room, ds.sizes[dim]), max(1, room // ds.sizes[dim])
+            lazy = ds.variables[name].chunk({dim: chunks.get(dim, -1) for dim in dims})
+            ds, name = xr.Dataset({"lazy": lazy}), "lazy"
+        variable = plain(ds, name)[0]
+        return xr.Variable(dims, variable.data, variable.attrs)
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """Measurements in long 1-D arrays. For each dimension, `places` says where to find them."""
+
+    ds: xr.Dataset
+    size: int
+    places: Mapping[Hashable, np.ndarray]  # (profile, level) or (profile, 1); -1 for nothing
+    samples: frozenset[Hashable]  # the dimensions that run over measurements
+
+    def has_levels(self, name: str) -> bool | None:
+        dims = self.ds.variables[name].dims
+        if len(dims) == 1 and dims[0] in self.places:
+            return dims[0] in self.samples
+        return False if self.ds.variables[name].size == 1 else None
+
+    def variable(self, name: str) -> xr.Variable:
+        return plain(self.ds, name)[0]
+
+    def array(self, name: str) -> np.ndarray:
+        variable = self.variable(name)
+        values = variable.values
+        if variable.ndim != 1 or variable.dims[0] not in self.places:
+            return values.reshape(1, 1)
+        if values.dtype.kind not in "fM":
+            values = values.astype(float if values.dtype.kind in "iub" else object)
+        nothing = np.array(["NaT" if values.dtype.kind == "M" else np.nan], values.dtype)
+        return np.concatenate([values, nothing])[self.places[variable.dims[0]]]
+
+
+def places_of(owner: np.ndarray, size: int, width: int | None = None) -> np.ndarray:
+    """Lay measurements out by profile, in their own order. An owner of -1 has no profile."""
+    rows = np.flatnonzero(owner >= 0)
+    level = pd.Series(rows).groupby(owner[rows]).cumcount().to_numpy()
+    width = width or int(level.max(initial=0)) + 1
+    check_size(size, width)
+    places = np.full((size, width), -1)
+    places[owner[rows], level] = rows
+    return places
+
+
+def check_size(size: int, width: int) -> None:
+    if size * width > MAX_VALUES:
+        raise XfpcaError(
+            f"{size:,} profiles padded to {width:,} levels exceed the limit of {MAX_VALUES:,} "
+            "values a variable in memory. Open the long profiles apart from the short ones, or "
+            "open many files lazily with chunks=5000."
+        )

@@ -1,0 +1,170 @@
+"""Find the files a user means, tell what each is by its content, and open it."""
+
+import glob
+import gzip
+import math
+import os
+import zlib
+from pathlib import Path
+from typing import BinaryIO
+
+import xarray as xr
+
+from xfpca._errors import MissingFileError, XfpcaError, require
+
+_ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
+_DATA_SUFFIXES = (".nc", ".nc4", ".cdf", ".csv", ".tsv", ".txt", ".zarr", ".csv.gz", ".txt.gz")
+_CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_HDF5 = b"\x89HDF"
+_GZIP = b"\x1f\x8b"
+_FOREIGN = {
+    b"PK\x03\x04": "a zip archive or an Excel workbook: unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
+    b"MATLAB": "a MATLAB file: load it with scipy.io.loadmat and pass an xarray Dataset",
+    b"PAR1": "a Parquet file: pass pandas.read_parquet(path)",
+    b"%PDF": "a PDF document",
+    b"\x89PNG": "an image",
+    b"GRIB": "a GRIB file: open it with xarray and pass the Dataset",
+    b"<!DOCTYPE": "a web page, as a failed download leaves: download the file again",
+    b"<html": "a web page, as a failed download leaves: download the file again",
+    b"version https://git-lfs": "a Git LFS pointer: run `git lfs pull`",
+}
+_BYTES_OF_TYPE = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
+
+
+def find_files(pattern: str | os.PathLike[str]) -> list[Path]:
+    """Expand a path, folder or glob. A name that exists is never taken for a glob."""
+    name = os.path.expanduser(os.fspath(pattern))
+    if "://" in name:
+        raise XfpcaError(
+            f"open_profiles reads local files, but got the address {name!r}. Download it, or "
+            "pass xarray.open_dataset(address) or pandas.read_csv(address)."
+        )
+    matches = [name] if os.path.exists(name) else sorted(glob.glob(name, recursive=True))
+    if not matches:
+        raise MissingFileError(
+            f"No file matches {name!r} (the working folder is {Path.cwd()}). Give a path, a "
+            'folder or a pattern, as in open_profiles("data/*_prof.nc").'
+        )
+    files = [file for match in matches for file in _contents(Path(match))]
+    if not files:
+        raise MissingFileError(
+            f"{name!r} holds no file that ends in {', '.join(_DATA_SUFFIXES)}. For other names "
+            'or for subfolders give a pattern, as in open_profiles("data/**/*.nc").'
+        )
+    return list(dict.fromkeys(files))
+
+
+def _contents(path: Path) -> list[Path]:
+    if not path.is_dir() or _is_zarr(path):
+        return [path]
+    return sorted(
+        file
+        for file in path.iterdir()
+        if file.name.lower().endswith(_DATA_SUFFIXES)
+        and not file.name.lower().startswith((".", "readme", "license"))
+    )
+
+
+def _is_zarr(path: Path) -> bool:
+    return any((path / marker).exists() for marker in _ZARR_MARKERS)
+
+
+def open_file(path: Path) -> xr.Dataset | bytes:
+    """Open a NetCDF file or Zarr store without reading its arrays, or read a table's bytes.
+
+    Only the variables that are used get decoded, later: that is quicker, and a stale calendar
+    or a stray value in another one cannot refuse the whole file.
+    """
+    if path.is_dir():
+        require("zarr", extra="parallel", feature="Reading a Zarr store")
+        return _open_dataset(path, "zarr")
+    with path.open("rb") as file:
+        start = file.read(64)
+        if start.startswith(_CLASSIC):
+            _check_length(file, version=start[3], length=path.stat().st_size)
+    if start.startswith((*_CLASSIC, _HDF5)):
+        return _open_dataset(path, "netcdf4")
+    for signature, kind in _FOREIGN.items():
+        if start.lstrip().startswith(signature):
+            raise XfpcaError(f"This is not NetCDF, Zarr or a text table. It is {kind}.")
+    if path.suffix.lower() in (".nc", ".nc4"):
+        raise XfpcaError(
+            f"The name says NetCDF, but the file starts with {start[:16]!r}. Download it again."
+        )
+    if not start.startswith(_GZIP):
+        return path.read_bytes()
+    try:
+        return gzip.decompress(path.read_bytes())
+    except (EOFError, OSError, zlib.error) as error:
+        raise damaged(error) from error
+
+
+def damaged(cause: object) -> XfpcaError:
+    return XfpcaError(f"The file is truncated or damaged ({cause}). Download or copy it again.")
+
+
+def _open_dataset(path: Path, engine: str) -> xr.Dataset:
+    try:
+        return xr.open_dataset(
+            path, engine=engine, mask_and_scale=False, decode_times=False, decode_timedelta=False
+        )
+    except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
+        raise damaged(error) from error
+
+
+def _check_length(file: BinaryIO, *, version: int, length: int) -> None:
+    """Refuse a classic NetCDF file that is cut short: the library would read zeros past its end."""
+    try:
+        needed = _classic_length(file, version)
+    except (EOFError, LookupError, OverflowError, OSError, ValueError) as error:
+        raise damaged("its header is incomplete") from error
+    if length < needed:
+        raise damaged(f"it has {length:,} bytes, and its header describes {needed:,}")
+
+
+def _classic_length(file: BinaryIO, version: int) -> int:
+    """Walk the header, as the NetCDF classic format specifies it, to where the data end."""
+
+    def number(size: int = 8 if version == 5 else 4) -> int:
+        data = file.read(size)
+        if len(data) < size:
+            raise EOFError
+        return int.from_bytes(data, "big", signed=True)
+
+    def skip(item_size: int = 1) -> None:
+        file.seek(-(-abs(number()) * item_size // 4) * 4, os.SEEK_CUR)
+
+    def entries() -> range:
+        number(4)
+        return range(number())
+
+    def skip_attributes() -> None:
+        for _ in entries():
+            skip()
+            skip(_BYTES_OF_TYPE[number(4)])
+
+    file.seek(4)
+    n_records = number()
+    dimensions = []
+    for _ in entries():
+        skip()
+        dimensions.append(number())
+    skip_attributes()
+    end, records = 0, []
+    for _ in entries():
+        skip()
+        shape = [dimensions[number()] for _ in range(number())]
+        skip_attributes()
+        size = _BYTES_OF_TYPE[number(4)] * math.prod(filter(None, shape))
+        number()
+        begin = number(4 if version == 1 else 8)
+        if shape[:1] == [0]:
+            records.append((begin, size))
+        else:
+            end = max(end, begin + size)
+    if not records or n_records <= 0:
+        return end
+    # Records are padded to four bytes, unless there is only one record variable.
+    stride = sum(-(-size // 4) * 4 for _, size in records) if len(records) > 1 else records[0][1]
+    return max(end, sum(max(records)) + (n_records - 1) * stride)

@@ -1,0 +1,152 @@
+"""Quality flags of any scale, translated to Argo's, and the choice of raw or adjusted values."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xfpca._readers.arrays import distinct_texts, to_text
+
+UNCHECKED, GOOD, PROBABLY_GOOD, DOUBTFUL, BAD, CHANGED, INTERPOLATED, ABSENT = (
+    0,
+    1,
+    2,
+    3,
+    4,
+    5,
+    8,
+    9,
+)
+NO_FLAG = -1
+WORDS = (
+    "unchecked",
+    "good",
+    "probably good",
+    "doubtful",
+    "bad",
+    "changed",
+    "below detection",
+    "nominal",
+    "interpolated",
+    "missing",
+)
+
+Scale = Mapping[str, int]  # a flag as text -> the Argo flag of the same meaning
+
+_ARGO: Scale = {"": UNCHECKED} | {str(code): code for code in range(10)}
+_SCALES: dict[str, Scale] = {
+    "wodprofile": {"": UNCHECKED, "0": GOOD} | dict.fromkeys("123456789", DOUBTFUL),
+    "wodstation": {"": UNCHECKED, "0": GOOD} | dict.fromkeys("123456789", DOUBTFUL),
+    "wod": {"": UNCHECKED, "0": GOOD},
+    "odv": {"": UNCHECKED, "0": GOOD, "1": UNCHECKED, "4": DOUBTFUL},
+    "qartod": {**_ARGO, "2": UNCHECKED},
+    "iode": {**_ARGO, "2": UNCHECKED},
+    "woce": {"": UNCHECKED, "0": UNCHECKED, "1": UNCHECKED, "2": GOOD, "3": DOUBTFUL}
+    | {"5": ABSENT, "6": PROBABLY_GOOD, "7": PROBABLY_GOOD, "9": ABSENT},
+    "argo": _ARGO,
+    "seadatanet": _ARGO,
+    "oceansites": _ARGO,
+    "gtspp": _ARGO,
+    "imos": _ARGO,
+}
+# Some scales call a good value 0 and others 1, so an unnamed one keeps both.
+UNNAMED: Scale = {**_ARGO, "": GOOD, "0": GOOD, "False": GOOD, "True": GOOD}
+
+# Words of a CF `flag_meanings` entry, the more specific first. Any other meaning is a failed test.
+_MEANINGS = {
+    r"no_?(qc|quality)|not_(evaluated|checked|calibrated|assigned)|unknown|unchecked": UNCHECKED,
+    r"probably_good|nominal|replicate|despiked": PROBABLY_GOOD,
+    r"probably_bad|correctable|suspect|questionable|doubtful": DOUBTFUL,
+    r"bad|fail|not_(good|accept|valid)|invalid|unaccept": BAD,
+    r"good|accept|pass|valid|^ok$|no_problem": GOOD,
+    r"changed": CHANGED,
+    r"interpolated|estimated": INTERPOLATED,
+    r"missing|not_(reported|sampled)": ABSENT,
+}
+# From the mildest flag to the most severe, to combine several flags on one value.
+_BY_SEVERITY = np.array([0, 1, 2, 5, 8, 6, 7, 3, 4, 9], np.int8)
+_SEVERITY = np.argsort(_BY_SEVERITY).astype(np.int8)
+
+
+def scale_of(name: str, attrs: Mapping[Any, Any]) -> Scale:
+    """Find a flag variable's scale from its name, its CF attributes or the convention it cites."""
+    name = name.lower().replace("_", "")
+    if "wod" in name:  # the meanings are in other variables, or are test names
+        return _SCALES[next(scale for scale in _SCALES if scale in name)]
+    meanings = str(attrs.get("flag_meanings", "")).lower().split()
+    values = re.findall(
+        r"-?\w+(?:\.\d+)?", " ".join(to_text(np.ravel(attrs.get("flag_values", ""))))
+    )
+    if meanings and len(values) == len(meanings):
+        codes = [_by_meaning(meaning) for meaning in meanings]
+        if {GOOD, UNCHECKED} & set(codes):
+            flags = (re.sub(r"(?<=\d)b$", "", value) for value in values)
+            return {"": UNCHECKED} | dict(zip(flags, codes, strict=True))
+    cited = f"{name} {attrs.get('conventions', '')} {attrs.get('long_name', '')}".lower()
+    for scale, table in _SCALES.items():
+        if scale in cited:
+            return table
+    if name.endswith(("flagw", "qcagg")):
+        return _SCALES["woce" if name.endswith("flagw") else "qartod"]
+    return _ARGO if name.endswith(("qc", "qualitycontrol")) else UNNAMED
+
+
+def _by_meaning(words: str) -> int:
+    words = words.lower().replace(" ", "_")
+    return next((flag for pattern, flag in _MEANINGS.items() if re.search(pattern, words)), BAD)
+
+
+def translate(scales: list[Scale], *flags: np.ndarray) -> np.ndarray:
+    """Give the most severe of the flags on each value, on Argo's scale."""
+    severity = np.zeros((1, 1), np.int8)
+    for scale, values in zip(scales, flags, strict=True):
+        where, texts = distinct_texts(values)
+        codes = [scale.get(_as_flag(text), _by_meaning(text)) for text in texts]
+        severity = np.maximum(severity, _SEVERITY[codes][where])
+    return _BY_SEVERITY[severity]
+
+
+def _as_flag(text: str) -> str:
+    """Take a negative number, which is an undeclared fill value, for no flag."""
+    return "" if text.startswith("-") or text.lower() == "nan" else text.removesuffix(".0")
+
+
+@dataclass(frozen=True)
+class Screen:
+    """The rule that decides, profile by profile, which of a variable's values to keep."""
+
+    keep: tuple[int, ...]
+    unchecked: bool  # also keep flag 0, in a profile that nobody has checked
+
+    def passes(self, flags: np.ndarray) -> np.ndarray:
+        good = np.isin(flags, (*self.keep, NO_FLAG))
+        if self.unchecked:
+            checked = np.isin(flags, (GOOD, PROBABLY_GOOD)).any(axis=1, keepdims=True)
+            good |= (flags == UNCHECKED) & ~checked
+        return good
+
+    def choose(
+        self,
+        raw: np.ndarray,
+        raw_flags: np.ndarray,
+        adjusted: np.ndarray,
+        adjusted_flags: np.ndarray,
+        mode: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return each profile's values, their flags, and whether they are the adjusted ones.
+
+        Argo withdraws values that cannot be corrected by leaving the adjusted ones empty and
+        flagging those as bad. The raw flags may still say good, so the verdict carries over.
+        """
+        real_time = (mode == "R") & ~np.isnan(raw).all(axis=1, keepdims=True)
+        use_adjusted = ~np.isnan(adjusted).all(axis=1, keepdims=True) & ~real_time
+        withdrawn = np.isin(adjusted_flags, (DOUBTFUL, BAD)) & ~real_time
+        shared = np.where(adjusted_flags == NO_FLAG, raw_flags, adjusted_flags)
+        flags = np.where(use_adjusted | (withdrawn & (raw_flags != BAD)), shared, raw_flags)
+        return np.where(use_adjusted, adjusted, raw), flags, use_adjusted
+
+    def __call__(self, *arrays: np.ndarray) -> np.ndarray:
+        values, flags, _ = self.choose(*arrays)
+        return np.where(self.passes(flags), values, np.nan)

@@ -1,0 +1,99 @@
+"""What the headings of a table's columns say: a name, units, and which flags go with what."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from xfpca._profiles import units
+from xfpca._readers.survey import FLAG, role_of
+
+_WITH_UNITS = re.compile(r"(.*?)\s*[\[(](.*)[])]\s*(\w*)", re.DOTALL)
+_ODV_TYPE = re.compile(r":(METAVAR|PRIMARYVAR|DOUBLE|FLOAT|INTEGER|SHORT|BYTE|\w*TEXT)\b.*")
+_BARE_FLAG = re.compile(
+    r"(qv|qf|qc|flag)(?:\.\d+)?(?::([^:]*?)(?:\.\d+)?(?::(.*))?)?", re.IGNORECASE
+)
+# Names that only tables use: Sea-Bird, SeaDataNet, SMRU and everyday speech.
+_SYNONYMS = {
+    "temperature": r"t[v4]?[0-9]?(90|68)c|temp(pr|st|cc|s9)0\d|temp_vals|(sea|ctd)_?temp(erature)?"
+    r"|temp(erature)?_(water|its_?90)|its_90_water_temperature|water_body_temperature",
+    "salinity": r"sal00|psal(pr|st|cc)0\d|sal_vals|(ctd|water_body)_?sal(inity)?"
+    r"|salinity_practical",
+    "salinity_corrected": r"sal_corrected_vals",
+    "potential_temperature": r"potemp\d+c|tpot",
+    "pressure": r"pr(d?m|de)|prespr01|ctdpres|dbar|(ctd|sea|water)_?press?(ure)?",
+    "depth": r"depsm|adepzz01|depth_water|(sample|ctd)_?depth",
+    "longitude": r"lng|decimal_?longitude",
+    "latitude": r"decimal_?latitude",
+}
+_UNIT_OF = {"depth": "m", "pressure": "dbar", "temperature": "degC"}
+_SUFFIXES = {
+    "salinity": r"psu|pss_?(78)?|ppt|g_?kg",
+    "longitude": r"(deg(rees)?_?)?(e|w|east|west)?|dd",
+    "latitude": r"(deg(rees)?_?)?(n|s|north|south)?|dd",
+    "time": r"utc|gmt|iso_?8601",
+}
+
+
+@dataclass
+class Heading:
+    text: str
+    name: str
+    attrs: dict[str, str] = field(default_factory=dict)
+
+
+def slug(text: str) -> str:
+    return re.sub(r"[\W_]+", "_", text.lower()).strip("_")
+
+
+def parse_heading(text: str) -> Heading:
+    """Split "Temperature [°C]", "depth (m)" or "temp_degC" into a name and units."""
+    label, given = _ODV_TYPE.sub("", text).strip(), ""
+    if match := _WITH_UNITS.fullmatch(label):
+        label, given = f"{match[1]} {match[3]}", match[2]
+    name = slug(label)
+    if role_of(name) in (None, "depth") and not given:
+        name, given = _split_suffix(name)
+    name = next((usual for usual, others in _SYNONYMS.items() if re.fullmatch(others, name)), name)
+    name = re.sub(r"^(qc|flag)_(.+)", r"\2_\1", name)
+    return Heading(text, name, {"units": given} if given else {})
+
+
+def _split_suffix(name: str) -> tuple[str, str]:
+    for cut in [match.start() for match in re.finditer("_", name)][-2:]:
+        start, suffix = name[:cut], name[cut + 1 :]
+        role = str(role_of(start))
+        if role in _SUFFIXES and re.fullmatch(_SUFFIXES[role], suffix):
+            return start, re.sub("g_?kg", "g/kg", suffix)
+        if role in _UNIT_OF and len(suffix) < 16 and suffix.replace("_", "").isalpha():
+            spelled = units.spell(suffix)
+            if spelled and units.conversion(spelled, _UNIT_OF[role]):
+                return start, spelled
+    return name, ""
+
+
+def parse_headings(texts: Sequence[str]) -> list[Heading]:
+    """Name every column once. A flag column without a name describes the column before it."""
+    headings: list[Heading] = []
+    bare = [_BARE_FLAG.fullmatch(text.strip()) for text in texts]
+    for text, flag in zip(texts, bare, strict=True):
+        heading = parse_heading(text)
+        if flag and headings:
+            kind, scale, target = flag[1].lower(), flag[2], flag[3] or ""
+            alone = kind in ("qc", "flag") and sum(map(bool, bare)) == 1
+            owner = "sample" if alone else parse_heading(target).name or headings[-1].name
+            suffix = "qc" if kind == "qc" else "flag"
+            stated = {"conventions": scale or "ODV"} if kind in ("qv", "qf") else {}
+            heading = Heading(text, f"{owner}_{suffix}", stated)
+        taken = {other.name for other in headings}
+        base = heading.name or "unnamed"
+        heading.name = next(
+            n for n in (base, *(f"{base}_{i}" for i in range(2, len(texts) + 2))) if n not in taken
+        )
+        headings.append(heading)
+    whole_row = " ".join(
+        h.name for h in headings if (m := FLAG.fullmatch(h.name)) and m[1] == "sample"
+    )
+    for heading in headings:
+        if whole_row and role_of(heading.name) in ("depth", "pressure"):
+            heading.attrs["ancillary_variables"] = whole_row
+    return headings

@@ -1,0 +1,189 @@
+"""Bytes of a text table -> cells: encoding, separator, header line and stray lines."""
+
+import codecs
+import csv
+import functools
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+
+import pandas as pd
+
+from xfpca._errors import XfpcaError
+from xfpca._readers.report import Report
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_COMMENTS = ("//", "#", "%", "```")
+_UNIT_SIGNS = set("°ºµ²³·\xa0")
+_SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum|mean|average|end_data", re.IGNORECASE)
+_LINES_AFTER_HEADER = 20  # a title can look like a header: look this far for a better one
+_LINES_BEFORE_HEADER = 20_000
+
+Score = Callable[[Sequence[str]], int]
+
+
+def read_cells(
+    data: bytes, score: Score, *, encoding: str | None, separator: str | None, report: Report
+) -> pd.DataFrame:
+    """Split a table into cells of text, indexed by line number.
+
+    `score` rates a list of fields as a header, with 0 for one that cannot be.
+    """
+    text = unicodedata.normalize("NFC", _decode(data, encoding, report)).replace("\xa0", " ")
+    lines = re.split(r"\r\n|\r|\n", text.lstrip("\ufeff"))
+    start, separator, header = _find_header(lines, score, separator)
+    rows: dict[int, list[str]] = {}
+    for number, fields in _split(lines, start + 1, separator):
+        filled = next(filter(None, fields), "")
+        if fields == header or not filled:
+            continue
+        if _SUMMARY.fullmatch(filled) or (len(fields) == 1 and not filled[-1].isdigit()):
+            report.note("Skipped {n} lines of text or totals among the rows.")
+        else:
+            rows[number] = fields
+    if not rows:
+        raise XfpcaError(f"The table has a header, on line {start + 1}, but no rows of data.")
+    if all(len(fields) == len(header) + 1 and fields[-1] for fields in rows.values()):
+        header = ["", *header]  # R writes row names without a heading
+    _check_widths(rows, header, separator, unfinished=bool(lines[-1]), report=report)
+    width = len(header)
+    cells = [(fields + [""] * width)[:width] for fields in rows.values()]
+    return pd.DataFrame(cells, pd.Index(list(rows), name="line"), header, dtype=object)
+
+
+def _decode(data: bytes, encoding: str | None, report: Report) -> str:
+    declared = encoding or next((e for mark, e in _MARKS.items() if data.startswith(mark)), None)
+    for offset, unmarked in enumerate(("utf-16-be", "utf-16-le")):
+        if not declared and data[offset:16:2] == bytes(8) and all(data[1 - offset : 16 : 2]):
+            declared = unmarked
+    try:
+        text = data.decode(declared or "utf-8")
+    except LookupError as error:
+        raise XfpcaError(f'encoding={encoding!r} is unknown. Use one like "cp1252".') from error
+    except UnicodeError as error:
+        if declared:
+            raise XfpcaError(
+                f'The text is not valid {declared} ({error}). Name it, as in encoding="cp1252".'
+            ) from error
+        text = data.decode("cp1252", "replace")
+        doubtful = any(not (c.isascii() or c in _UNIT_SIGNS) for c in set(text))
+    else:
+        doubtful = False
+    if not text.strip():
+        raise XfpcaError("The file is empty.")
+    if len(re.findall("[\0-\x08]", text[:2000])) > len(text[:2000]) / 50 and re.search(
+        "[\x01-\x08]", text[:2000]
+    ):
+        raise XfpcaError(f"This is not NetCDF, Zarr or a text table: it starts with {data[:16]!r}.")
+    report.warn(
+        "The text is not UTF-8 and was read as Western European, which affects names but not "
+        'numbers. To settle it, pass encoding="cp1252", "cp1251", "gbk" or the like.',
+        doubtful,
+    )
+    return text.replace("\0", "")
+
+
+def _find_header(
+    lines: list[str], score: Score, separator: str | None
+) -> tuple[int, str, list[str]]:
+    best, found, last = (0, 0), None, _LINES_BEFORE_HEADER
+    for number, line in enumerate(lines):
+        if number > last:
+            break
+        if line.startswith("//") or not re.search(r"[^\W\d]", line):
+            continue
+        for candidate in [separator] if separator else _SEPARATORS:
+            if candidate == " " and not separator and re.search(r"[\t;|]|,(?![^[(]*[])])", line):
+                continue
+            fields = next(_split([line.lstrip("#% ")], 0, candidate, strict=False), (0, []))[1]
+            rating = score(fields) if len(fields) > 1 else 0
+            # Prose splits at spaces into any number of fields, so a real separator outranks it.
+            if rating and (candidate != " ", rating) >= best and fields != (found or "  ")[-1]:
+                best, found = (candidate != " ", rating), (number, candidate, fields)
+                if candidate != " " and not line.startswith(_COMMENTS):
+                    last = number + _LINES_AFTER_HEADER
+    if found is None:
+        first = next((line for line in lines if line.strip()), "")
+        raise XfpcaError(
+            "A table needs a header line that names a depth or pressure column, but none was "
+            f"found. The file starts with {first[:120]!r}. Name the columns, as in "
+            'names={"depth": "Tiefe", "temperature": "T1"}.'
+        )
+    return found
+
+
+def _split(
+    lines: list[str], start: int, separator: str, *, strict: bool = True
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield each record's line number and fields. A quoted field may span lines."""
+    records = (
+        "" if line.startswith(_COMMENTS[:2]) and not _has_data(line, separator) else line
+        for line in lines[start:]
+    )
+    if separator == " ":
+        for number, line in enumerate(records, start + 1):
+            yield number, [field.strip('"') for field in _words().findall(line)]
+        return
+    reader = csv.reader(
+        (f"{line}\n" for line in records), delimiter=separator, skipinitialspace=True
+    )
+    try:
+        for fields in reader:
+            yield start + reader.line_num, [field.strip() for field in fields]
+    except csv.Error as error:
+        if strict:
+            raise XfpcaError(
+                f"Line {start + reader.line_num} cannot be split ({error}). Look for a quotation "
+                "mark that is not closed."
+            ) from error
+
+
+def _has_data(line: str, separator: str) -> bool:
+    """Tell a row that starts with a spreadsheet error, such as #N/A, from a comment."""
+    return bool(re.match(rf"#[A-Z/0]+[!?]?{re.escape(separator)}", line))
+
+
+@functools.cache
+def _words() -> re.Pattern[str]:
+    """Match fields between spaces, keeping units with their name and an hour with its date."""
+    return re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:\S+|\S+(?: [\[(][^])]*[])])?')
+
+
+def _check_widths(
+    rows: dict[int, list[str]],
+    header: list[str],
+    separator: str,
+    *,
+    unfinished: bool,
+    report: Report,
+) -> None:
+    """Stop where fields may have slid into the wrong columns."""
+    width = max(index for index, name in enumerate(header, 1) if name)
+    short = [number for number, fields in rows.items() if len(fields) < width]
+    long = [number for number, fields in rows.items() if any(fields[len(header) :])]
+    cut = unfinished and short == [max(rows)] and len(rows) > 1
+    if long or cut or (short and separator == " "):
+        number = (long or short)[0]
+        advice = (
+            "The file seems truncated: copy it again, or delete that line."
+            if cut and not long
+            else "Quote the fields that hold the separator, and fill empty ones with NaN, or "
+            "name the right separator with separator=."
+        )
+        raise XfpcaError(
+            f"Line {number} has {len(rows[number])} fields separated by {separator!r}, but the "
+            f"header has {len(header)}. {advice}"
+        )
+    if short and separator != "\t":  # editors and Ocean Data View trim trailing tabs
+        report.warn(
+            f"{{n}} rows have fewer fields than the header, the first on line {short[0]}; their "
+            "last columns were read as empty. Check that no field is missing in the middle.",
+            len(short),
+        )
