@@ -109,6 +109,24 @@ def test_cftime_and_undecoded_dates_keep_their_day(calendar):
         assert_array_equal(places(profiles().assign_coords(time=time)).time, 15340 + np.arange(5))
 
 
+def test_dates_with_a_time_zone_become_utc():
+    time = ("profile", xr.date_range("2012-01-01 06:00", periods=2, tz="Etc/GMT-6"))
+    assert places(profiles(2).assign_coords(time=time)).time.tolist() == [15340, 15341]
+
+
+def test_times_that_cannot_be_decoded_are_unknown():
+    ds = profiles(2).assign_coords(time=("profile", [1, 2], {"units": "months since 2000-1-1"}))
+    with pytest.warns(XfpcaWarning, match="cannot be read as dates"):
+        assert np.isnan(places(ds).time).all()
+
+
+def test_a_model_without_units_cannot_convert_kelvins():
+    ds = profiles()
+    ds["temperature"] = (ds.temperature + 273.15).assign_attrs(units="K")
+    with pytest.warns(XfpcaWarning, match="has no units"):
+        extract(ds, like=extract(profiles().drop_attrs()).schema)
+
+
 def test_platforms_and_covariates():
     ds = profiles(3).assign(platform=("profile", [7.0, np.nan, 8.0]), ice=0.5)
     found = places(ds, covariates=["ice"])

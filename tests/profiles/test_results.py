@@ -109,6 +109,19 @@ def test_each_chunk_is_one_call_and_the_payload_one_key(tmp_path):
         found.map(differences, outputs, others=[extract(profiles(3))])
 
 
+def test_uneven_chunks_give_a_result_that_zarr_takes(tmp_path):
+    ds = profiles().drop_vars("platform")
+    complete(ds.chunk(profile=(1, 3, 1))).to_zarr(tmp_path / "out.zarr", consolidated=False)
+    xr.testing.assert_equal(xr.open_zarr(tmp_path / "out.zarr", consolidated=False), complete(ds))
+
+
+def test_text_labels_write_without_warning(tmp_path):
+    out = complete(profiles().assign_coords(profile=list("abcde"), platform="seal"))
+    out.to_zarr(tmp_path / "out.zarr", consolidated=False)
+    out.to_netcdf(tmp_path / "out.nc")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "out.nc"), out)
+
+
 def test_streaming_reads_each_chunk_once():
     ds, reads = profiles(150).chunk(profile=2), []
 
@@ -156,7 +169,7 @@ def errors_against_cf(path):
     suite.checkers = {"cf:1.11": CF1_11Check}
     with suite.load_dataset(str(path)) as opened:
         results, crashes = suite.run_all(opened, ["cf:1.11"])["cf:1.11"]
-    assert not crashes
+    assert not crashes, crashes
     serious = [result for result in results if result.weight == BaseCheck.HIGH]
     assert serious
     return [result.msgs for result in serious if not passed(result.value)]

@@ -8,16 +8,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xfpca._errors import warn
+
+_ARGO_FILL = 999999
 _EPOCH = np.datetime64("1970-01-01", "D")
 _DAY = np.timedelta64(1, "D")
 
 
 def holds_dates(variable: xr.Variable) -> bool:
     """Whether a variable holds datetimes, cftime dates or numbers counted from a date."""
-    if variable.dtype.kind == "O" and variable.chunks is None:
-        return any(hasattr(item, "timetuple") for item in variable.values.flat[:100])
-    described = {**variable.encoding, **variable.attrs}
-    return variable.dtype.kind == "M" or " since " in str(described.get("units", ""))
+    if variable.dtype.kind != "O":
+        return variable.dtype.kind == "M" or " since " in str(variable.attrs.get("units"))
+    if variable.chunks is not None:
+        return " since " in str(variable.encoding.get("units"))
+    corner = variable[(slice(10),) * variable.ndim].values
+    return any(hasattr(item, "timetuple") for item in corner.flat)
 
 
 def _one_date(date: Any) -> float:
@@ -44,10 +49,16 @@ def to_days(values: Any, attrs: Mapping[str, Any] | None = None) -> np.ndarray:
     if dates.dtype.kind not in "iuf":
         return np.array([_one_date(date) for date in dates.ravel().tolist()]).reshape(dates.shape)
     days = np.full(dates.shape, np.nan)
-    known = np.isfinite(dates)
+    known = (np.abs(dates.astype(float)) < 1e19) & (dates != _ARGO_FILL)
     if attrs and " since " in str(attrs.get("units")) and known.any():
         coder = xr.coders.CFDatetimeCoder(use_cftime=True)
-        days[known] = to_days(coder.decode(xr.Variable("date", dates[known], attrs)).values)
+        try:
+            days[known] = to_days(coder.decode(xr.Variable("date", dates[known], attrs)).values)
+        except (ValueError, OverflowError):
+            warn(
+                f"Times from {dates[known].min():g} to {dates[known].max():g} '{attrs['units']}' "
+                "cannot be read as dates, and are treated as missing. Assign datetimes instead."
+            )
     return days
 
 

@@ -26,6 +26,12 @@ _SAMPLE_ROWS = 256
 def plain(ds: xr.Dataset, name: str) -> tuple[xr.Variable, Any]:
     """A variable as bare, unpacked numbers, and its pint unit if it had one."""
     variable, unit = units.strip(ds.variables[name].to_base_variable())
+    if not isinstance(
+        variable.dtype, np.dtype
+    ):  # one of pandas' own types, perhaps with a time zone
+        dtype = "datetime64[us]" if variable.dtype.kind == "M" else None
+        values = variable.to_index().to_numpy(dtype)
+        variable = xr.Variable(variable.dims, values, variable.attrs)
     if roles.is_numeric(variable) and _PACKING & variable.attrs.keys():
         packed = xr.Dataset({"packed": xr.Variable(variable.dims, variable.data, variable.attrs)})
         with warnings.catch_warnings():
@@ -41,8 +47,6 @@ def plain(ds: xr.Dataset, name: str) -> tuple[xr.Variable, Any]:
 def _flatten(variable: xr.Variable, sizes: Mapping[str, int]) -> Any:
     """(profile, level) data, or (profile, 1) without levels; a view where NumPy can give one."""
     levels = {dim: size for dim, size in variable.sizes.items() if dim not in sizes}
-    if not isinstance(variable.dtype, np.dtype):
-        variable = xr.Variable(variable.dims, variable.values)
     if variable.chunks == () and variable.dtype.kind in "OUS":  # Its chunk may be a bare string.
         variable = variable.copy(data=variable.data.map_blocks(np.asarray, dtype=variable.dtype))
     data = variable.set_dims({**sizes, **levels}).data
@@ -56,8 +60,7 @@ def _date_source(name: str, variable: xr.Variable) -> Source:
     return Source(name, form="date", attrs=attrs)
 
 
-def _converted(name: str, variable: xr.Variable, target: str | None, form: str) -> Source:
-    given = units.spell(variable.attrs.get("units"))
+def _converted(name: str, given: str | None, target: str | None, form: str) -> Source:
     factors = units.conversion(given, target)
     if factors is None:
         raise XfpcaError(
@@ -71,14 +74,14 @@ def level_source(track: Track, variable: xr.Variable, axis: Axis) -> Source:
     """How to read a coordinate as working levels. Its units outrank its name."""
     if track.form == "date":
         return _date_source(track.name, variable)
-    if track.form == "number":
-        return _converted(track.name, variable, axis.units, "number")
+    given, form = units.spell(variable.attrs.get("units")), track.form
+    if form == "number":
+        return _converted(track.name, given, axis.units, form)
+    given = {"M": "m", "dB": "dbar"}.get(str(given), given)
     targets = {"depth": "m", "pressure": "dbar"}
-    given = units.spell(variable.attrs.get("units"))
-    form = track.form
     if units.conversion(given, targets[form]) is None:
         form = next((f for f, unit in targets.items() if units.conversion(given, unit)), form)
-    return _converted(track.name, variable, targets[form], form)
+    return _converted(track.name, given, targets[form], form)
 
 
 def axis_of(tracks: Sequence[Track], first: xr.Variable, like: Schema | None) -> Axis:

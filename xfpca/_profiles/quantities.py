@@ -82,6 +82,12 @@ def reconcile(given: Variable, wanted: Variable) -> tuple[float, float]:
             "0.1 K per 1000 m. Convert with gsw (pt0_from_t, t_from_CT, CT_from_pt) and set the "
             "standard_name to match."
         )
+    in_celsius = units.conversion(given.units, "degC") == (1, 0)
+    if wanted.units is None and wanted.role == "temperature" and not in_celsius:
+        warn(
+            f"The model's '{wanted.name}' has no units, so '{given.name}' is used as it is, in "
+            f"{given.units}. If the model's were different, give them a units attribute and refit."
+        )
     factors = units.conversion(given.units, wanted.units)
     if factors is None:
         raise XfpcaError(

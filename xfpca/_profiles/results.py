@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -110,7 +110,9 @@ def _encoding(variable: xr.Variable, is_dimension: bool) -> dict[str, Any]:
     encoding: dict[str, Any] = {"_FillValue": None} if is_dimension else {}
     if variable.chunks is not None or not isinstance(variable.dtype, np.dtype):
         return encoding
-    if variable.dtype.kind == "M":
+    if variable.dtype.kind == "U":
+        encoding["dtype"] = np.dtype(object)  # Zarr 3 has no standard for text of fixed width.
+    elif variable.dtype.kind == "M":
         known = variable.values[~np.isnat(variable.values)]
         for code, step in (("s", "seconds"), ("us", "microseconds")):
             if (known == known.astype(f"datetime64[{code}]")).all():
@@ -128,10 +130,12 @@ def _is_storable(value: object) -> bool:
 
 def _tidy_coordinate(name: Hashable, variable: xr.Variable, role: str | None) -> None:
     """Make a coordinate of the result, in place, fit to be written and to be quantified."""
+    is_dimension = variable.dims == (name,)
+    masks = () if is_dimension else ("_FillValue",)
     attrs = {
         key: value
         for key, value in variable.attrs.items()
-        if key not in _STALE and (key == "_FillValue" or not str(key).startswith("_"))
+        if key not in _STALE and (key in masks or not str(key).startswith("_"))
     }
     attrs = {
         key: value for key, value in _with_readable_units(attrs).items() if _is_storable(value)
@@ -145,9 +149,26 @@ def _tidy_coordinate(name: Hashable, variable: xr.Variable, role: str | None) ->
     if "standard_name" not in attrs:
         attrs.setdefault("long_name", str(name))
     variable.attrs = attrs
-    variable.encoding = (
-        {} if "_FillValue" in attrs else _encoding(variable, variable.dims == (name,))
-    )
+    variable.encoding = {} if "_FillValue" in attrs else _encoding(variable, is_dimension)
+
+
+def _evenly_chunked(ds: xr.Dataset, dims: Iterable[str]) -> xr.Dataset:
+    """Give all lazy variables the same, even chunks along the profiles: Zarr takes no others."""
+    lazy = {name: variable for name, variable in ds.variables.items() if variable.chunks}
+    steps: dict[Hashable, int] = {}
+    for name in sorted(lazy, key=lambda name: name in ds.coords):
+        for dim in set(dims) & set(lazy[name].dims):
+            steps.setdefault(dim, max(1, *lazy[name].chunksizes[dim]))
+    even = {}
+    for name, variable in lazy.items():
+        data, unit = units.split_quantity(variable.data)
+        data = data.rechunk(tuple(steps.get(dim) for dim in variable.dims))
+        if data.chunks != variable.chunks:
+            in_chunks = units.has_quantities_in_chunks(variable.data)
+            even[name] = variable.copy(
+                data=data if unit is None else units.attach(data, unit, in_chunks)
+            )
+    return ds.assign(even)
 
 
 def wrap(
@@ -185,6 +206,7 @@ def wrap(
         alone = xr.Dataset(coords={axis: out.variables[axis]})
         out = out.assign_coords(alone.pint.quantify(unit_registry=registry).coords)
     out = out.assign(variables).assign_attrs({"Conventions": "CF-1.11", **attrs})
+    out = _evenly_chunked(out, labels.sizes)
     if labels.form is None:
         return out
     return stacked.restack(out, labels.form, [target.variable.name for target in labels.targets])

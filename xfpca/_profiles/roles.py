@@ -1,6 +1,6 @@
 """Which variable plays which role: by CF attributes, then by usual names, unless told.
 
-Only names, attributes and types are looked at, so nothing is read from disk or computed.
+Nothing is computed, and no array of numbers is read.
 """
 
 import re

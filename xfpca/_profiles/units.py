@@ -42,7 +42,7 @@ _TABLE: dict[str, tuple[str, float, float, str]] = {
     "percent": ("number", 0.01, 0, "%|percent"),
     "g/kg": ("number", 0.001, 0, r"g/kg|gkg\^?-1|gram/kilogram"),
 }
-_CASE_MATTERS = {"Mm", "mM", "S", "H"}
+_CASE_MATTERS = {"Mm", "mM", "S", "H", "dB"}
 _READ_EVERYWHERE = {"degree_Celsius", "celsius", "kelvin", "meter", "meters", "metre", "decibar"}
 _SYMBOL = r"(?:[umck]?(?:mol|g|m|s|l|L|S|W|J|Pa)|K)(?:\^-?\d)?"
 _PLAIN_PRODUCT = re.compile(rf"{_SYMBOL}(?:[ /]{_SYMBOL})*")
@@ -90,7 +90,9 @@ def spell(units: object) -> str | None:
 
 
 def is_readable(units: str) -> bool:
-    """Whether pint can read these (respelled) units."""
+    """Whether pint can read these (respelled) units. It takes "ppt" for picopints."""
+    if units == "ppt":
+        return False
     return bool(_tabled(units) or _PLAIN_PRODUCT.fullmatch(units) or _pint_unit(units) is not None)
 
 
