@@ -22,7 +22,7 @@ from xfpca._readers.options import Options, check_options
 from xfpca._readers.part import Part, read_part
 from xfpca._readers.quality import Quality
 from xfpca._readers.report import Report
-from xfpca._readers.survey import ADJUSTED, FLAG, Survey
+from xfpca._readers.survey import FLAG, Survey
 
 Source: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame
 
@@ -102,10 +102,12 @@ def open_profiles(
     for number, item in enumerate(items, start=1):
         place = f" (item {number})" if len(items) > 1 else ""
         name = item.name if isinstance(item, Path) else f"the {type(item).__name__}{place}"
+        report = Report(name)
         try:
-            parts.append(_read(item, options, Report(name)))
+            parts.append(_read(item, options, report))
         except XfpcaError as error:
-            faults.append(f"Cannot read {item if isinstance(item, Path) else name}. {error}")
+            clues = "".join(f" {text}" for text in report.warnings if "{n}" not in text)
+            faults.append(f"Cannot read {item if isinstance(item, Path) else name}. {error}{clues}")
             if not skip_unreadable or len(faults) == len(items):
                 raise type(error)(faults[0]) from error
     if not parts:
@@ -205,7 +207,7 @@ def _has_traces_of_a_format(ds: xr.Dataset) -> bool:
 def _is_argo_like(ds: xr.Dataset) -> bool:
     """Look at data variables only: results inherit coordinates, whatever those are called."""
     return any(name in v.dims and v.ndim > 1 for name, v in ds.variables.items()) or any(
-        ADJUSTED.fullmatch(name) or name.lower() in ("position_qc", "juld", "pres_interp")
+        re.fullmatch(r"[A-Z0-9_]+_(ADJUSTED|CORRECTED)|PRES_INTERP|(?i:position_qc|juld)", name)
         for name in map(str, ds.data_vars)
     )
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from xfpca._errors import XfpcaError
+from xfpca._readers.arrays import distinct_texts
 from xfpca._readers.report import Report
 
 MISSING = frozenset(
@@ -54,8 +55,8 @@ def check_cells(
             f"Column {column.name!r} must hold {expected}, but has {example}. {advice}"
         )
     report.warn(
-        f"{{n}} cells of column {column.name!r} are not {expected} and were read as missing, "
-        f"such as {example}.",
+        f"{{n}} cells of column {column.name!r} could not be read as {expected} and were "
+        f"taken as missing, such as {example}.",
         failed.sum(),
     )
 
@@ -92,6 +93,26 @@ def to_numbers(column: pd.Series, decimal: str | None, *, angle: bool = False) -
                 'may be a decimal mark or group thousands. Pass decimal="," or decimal=".".'
             )
     return np.array([_to_number(cell, decimal or ".", angle) for cell in cells], float)[codes]
+
+
+def to_labels(column: pd.Series) -> np.ndarray:
+    """Keep labels as text, unless all are whole numbers, however a spreadsheet has written them."""
+    where, distinct = distinct_texts(column.to_numpy())
+    texts = [_to_label(text) for text in distinct]
+    if all(re.fullmatch(r"0|[1-9][0-9]{0,14}", texts[index]) for index in np.unique(where)):
+        return np.array(texts, object)[where].astype(np.int64)
+    return np.array(texts, object)[where]
+
+
+def _to_label(text: str) -> str:
+    number = _tidy(text)
+    if re.fullmatch(r"[1-9]\d{0,2}(([, ]\d{3})+|(\.\d{3}){2,})", number, re.ASCII):
+        return re.sub(r"\D", "", number)
+    if re.fullmatch(r"\d\.\d+E\+[01]?\d", number, re.ASCII) and float(number).is_integer():
+        return str(int(float(number)))
+    if match := re.fullmatch(r"(\d+)([.,]0+)?", number, re.ASCII):
+        return match[1]
+    return "" if text.lower() in MISSING else text
 
 
 def _tidy(cell: str) -> str:

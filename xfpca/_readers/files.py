@@ -4,6 +4,7 @@ import glob
 import gzip
 import math
 import os
+import warnings
 import zlib
 from pathlib import Path
 from typing import BinaryIO
@@ -106,9 +107,15 @@ def damaged(cause: object) -> XfpcaError:
 
 def _open_dataset(path: Path, engine: str) -> xr.Dataset:
     try:
-        return xr.open_dataset(
-            path, engine=engine, mask_and_scale=False, decode_times=False, decode_timedelta=False
-        )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
+            return xr.open_dataset(
+                path,
+                engine=engine,
+                mask_and_scale=False,
+                decode_times=False,
+                decode_timedelta=False,
+            )
     except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
         raise damaged(error) from error
 

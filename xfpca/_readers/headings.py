@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from xfpca._errors import XfpcaError
 from xfpca._profiles import units
 from xfpca._readers.survey import FLAG, role_of
 
@@ -77,9 +78,15 @@ def parse_headings(texts: Sequence[str]) -> list[Heading]:
     bare = [_BARE_FLAG.fullmatch(text.strip()) for text in texts]
     for text, flag in zip(texts, bare, strict=True):
         heading = parse_heading(text)
-        if flag and headings:
+        if flag:
             kind, scale, target = flag[1].lower(), flag[2], flag[3] or ""
             alone = kind in ("qc", "flag") and sum(map(bool, bare)) == 1
+            if not (alone or target) and (not headings or FLAG.fullmatch(headings[-1].name)):
+                raise XfpcaError(
+                    f"A flag column without a name must follow the column that it describes, but "
+                    f"column {len(headings) + 1}, {text!r}, does not. Restore the order of the "
+                    'columns, or name it like "temperature_qc".'
+                )
             owner = "sample" if alone else parse_heading(target).name or headings[-1].name
             suffix = "qc" if kind == "qc" else "flag"
             stated = {"conventions": scale or "ODV"} if kind in ("qv", "qf") else {}

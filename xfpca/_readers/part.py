@@ -57,6 +57,9 @@ def read_part(ds: xr.Dataset, options: Options, report: Report) -> Part:
     casts = lay_out(survey, verticals, options)
     if not casts.size:
         raise XfpcaError(f"There are no profiles: the dimensions are {dict(ds.sizes)}.")
+    gathered = isinstance(casts, Gathered)
+    if len(verticals) == 2 and gathered and _is_metadata(casts.array(verticals["depth"])):
+        del verticals["depth"]  # beside pressure, it is the depth of the sea
     shape = {name: casts.has_levels(name) for name in survey.everything}
     found = _find_roles(survey, shape) | verticals
     quality = Quality(survey, casts, options)
@@ -68,7 +71,7 @@ def read_part(ds: xr.Dataset, options: Options, report: Report) -> Part:
     variables = {}
     for label, name in wanted.items():
         values, attrs = _read_variable(label, name, casts, quality)
-        if label in found or options.variables or not _is_metadata(values, casts):
+        if label in found or options.variables or not (gathered and _is_metadata(values)):
             variables[label] = values, attrs
     if not variables and not options.variables:
         raise XfpcaError(
@@ -202,12 +205,10 @@ def _read_variable(label: str, name: str, casts: Casts, quality: Quality) -> Lab
     return values, attrs | {"source_name": name}
 
 
-def _is_metadata(values: Array, casts: Casts) -> bool:
+def _is_metadata(values: np.ndarray) -> bool:
     """Tell a column that only repeats a fact about each profile, such as the depth of the sea."""
-    if not isinstance(casts, Gathered):
-        return False
     known = ~np.isnan(values)
-    repeated = not known.any() or (known.sum(axis=1) > 1).any()
+    repeated = (known.sum(axis=1) > 1).any() or (values.shape[1] > 1 and not known[:, 1:].any())
     return bool(repeated and not (known & (values != first_valid(values))).any())
 
 

@@ -14,7 +14,6 @@ FLAG = re.compile(
     r"(.+?)_(qc|qc_agg|qartod_\w+|(qc_|quality_)?flags?|flag_w|quality_control|wod(profile)?flag)",
     re.IGNORECASE,
 )
-ADJUSTED = re.compile(r"(.+)_(adjusted|corrected)", re.IGNORECASE)
 _DERIVED = re.compile(r"(.+)_(adjusted|corrected|interp)", re.IGNORECASE)
 PROFILE_LABEL = re.compile(
     r"(profile?|cast|station|stn|cycle|dive)_?(id|index|name|number|num|nbr|no)?|wod_unique_cast",
@@ -36,6 +35,8 @@ def stem(name: str) -> str:
 
 def role_of(name: str, variable: xr.Variable = _BLANK) -> str | None:
     """Give the role that a variable could play, or that a bare name usually stands for."""
+    if _SEA_FLOOR.fullmatch(name):
+        return None
     ranks = {role: roles.confidence(role, stem(name), variable) for role in roles.ROLES}
     return next((role for role, rank in ranks.items() if rank is not None), None)
 
@@ -56,7 +57,7 @@ class Survey:
                 )
         self.everything = [name for name in ds.variables if isinstance(name, str)]
         self._by_lower_case = {name.lower(): name for name in reversed(self.everything)}
-        self._flags = {name: m[1] for name in self.everything if (m := FLAG.fullmatch(name))}
+        self._flags = {n: m[1] for n in map(str, ds.data_vars) if (m := FLAG.fullmatch(n))}
         companions = roles.companions(ds) | self._flags.keys()
         self._usable = [
             name
@@ -177,6 +178,6 @@ class Survey:
         return found + [
             flag
             for flag in listed
-            if flag in self.ds.variables and flag not in self._flags
+            if flag in self.ds.data_vars and flag not in self._flags
             if re.search("qc|quality", f"{flag.lower()} {self.ds[flag].attrs.get('standard_name')}")
         ]

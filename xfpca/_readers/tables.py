@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -11,21 +12,15 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._profiles.roles import listing
-from xfpca._readers import cells, dates, smru
+from xfpca._readers import cells, smru
 from xfpca._readers.arrays import to_text
 from xfpca._readers.headings import Heading, parse_heading, parse_headings, slug
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
 from xfpca._readers.survey import FLAG, OTHER_LABEL, PROFILE_LABEL, role_of
 from xfpca._readers.text import read_cells
+from xfpca._readers.timing import first_match, time_columns, to_time
 
-_DATES = (  # from the most telling heading to the least
-    r"date_?(and_)?time\w*|time_?stamp|(yyyy|yy|mon|mm|dd|day)_(mm|day|dd|mon)_\w+",
-    r"(end_|event_?|sample_|obs_)?date(_utc|_gmt)?",
-    r"time|juld",
-)
-_CLOCKS = r"time(_of_day)?|hh_?mm(_?ss)?|(utc|gmt)(_time)?|hour"
-_DATE_PARTS = ("year|yr|yyyy", "month|mon", "day", "hour|hr", "minute|min", "second|sec")
 _PLATFORMS = (
     r"ref|(tag|seal|animal|float|glider|device)(_id)?|ship|vessel",
     r"ptt|cruise(_id)?|expocode",
@@ -81,7 +76,7 @@ def from_frame(frame: pd.DataFrame) -> pd.DataFrame:
 
 def to_rows(table: pd.DataFrame, options: Options, report: Report) -> tuple[xr.Dataset, Options]:
     """Give the columns types, and the options the names that the columns now have."""
-    table, stated_units = _take_units_row(table)
+    table, stated_units = _take_units_rows(table)
     dives = any(slug(text) in smru.LEVEL_COLUMNS for text in table.columns)
     if dives:
         table = smru.unpack_dives(table, report)
@@ -104,7 +99,7 @@ def to_rows(table: pd.DataFrame, options: Options, report: Report) -> tuple[xr.D
 
     names = dict(options.names)
     if "platform" not in names and "platform" not in roles.values():
-        names["platform"] = _first_match(_PLATFORMS, columns)
+        names["platform"] = first_match(_PLATFORMS, columns)
     labels = [
         name
         for name in columns
@@ -113,14 +108,14 @@ def to_rows(table: pd.DataFrame, options: Options, report: Report) -> tuple[xr.D
         or roles[name] in ("platform", "profile")
         or name == names.get("platform")
     ]
-    timing = _time_columns(columns, options)
+    timing = time_columns(columns, options)
     position = [name for name in columns if roles[name] in ("longitude", "latitude")]
     _continue_rows(columns, [*labels, *timing], position)
     numeric = [name for name in columns if name not in (*labels, *timing)]
     texts = [columns[name] for name in sorted(numeric, key=lambda name: not roles[name])]
     decimal = options.decimal or cells.decimal_mark(c for c in texts if c.dtype == object)
 
-    variables = {name: _to_labels(columns[name]) for name in labels}
+    variables = {name: cells.to_labels(columns[name]) for name in labels}
     for name in numeric:
         if (
             values := _to_values(name, roles[name], columns[name], options, decimal, report)
@@ -132,28 +127,34 @@ def to_rows(table: pd.DataFrame, options: Options, report: Report) -> tuple[xr.D
         names["time"] = timing[0]
         if "time" in options.units:
             attrs[timing[0]]["units"] = options.units["time"]
-        variables[timing[0]] = _to_time(timing, columns, attrs, options, decimal, report)
+        variables[timing[0]] = to_time(timing, columns, attrs, options, decimal, report)
     ds = xr.Dataset({name: ("row", values, attrs[name]) for name, values in variables.items()})
     if dives and timing:
         ds = ds.sortby([*filter(None, [names.get("platform")]), timing[0]])
     return ds, dataclasses.replace(options, names=names, units={})
 
 
-def _take_units_row(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Split off a first row that holds units, as ERDDAP writes and as people type."""
-    first = list(zip(table.columns, table.iloc[0], strict=True))
-    measured = [
-        cell
-        for text, cell in first
-        if role_of(parse_heading(text).name) not in (None, "time", "platform", "salinity")
+def _take_units_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Split off first rows that hold units, as ERDDAP writes and as people type."""
+    # Salinity's units may be a number, and so may a time's or a platform's label.
+    telling = [
+        role_of(parse_heading(text).name) not in (None, "time", "platform", "salinity")
         or slug(text) in smru.LEVEL_COLUMNS
-    ] or [cell for _, cell in first]
-    if not all(isinstance(cell, str) and not re.match(r"\W?\d", cell) for cell in measured):
-        return table, {}
-    if len(table) == 1 or all(cell.lower() in cells.MISSING for cell in measured):
-        return table, {}
-    stated = {text: cell.strip("[]()") for text, cell in first if isinstance(cell, str)}
-    return table.iloc[1:], stated
+        for text in table.columns
+    ]
+    stated: dict[str, str] = {}
+    while len(table) > 1:
+        row = table.iloc[0].tolist()
+        measured = list(itertools.compress(row, telling))
+        if all(str(cell).lower() in cells.MISSING for cell in measured):
+            measured = row
+        if not all(isinstance(cell, str) and not re.match(r"\W?\d", cell) for cell in measured):
+            break
+        for text, cell in zip(table.columns, row, strict=True):
+            if isinstance(cell, str) and cell.lower() not in cells.MISSING:
+                stated[text] = cell.strip("[]()")
+        table = table.iloc[1:]
+    return table, stated
 
 
 def _translate(options: Options, headings: Sequence[Heading]) -> Options:
@@ -184,35 +185,6 @@ def _translate(options: Options, headings: Sequence[Heading]) -> Options:
     )
 
 
-def _first_match(patterns: Sequence[str], columns: dict[str, pd.Series]) -> str | None:
-    return next((name for p in patterns for name in columns if re.fullmatch(p, name)), None)
-
-
-def _time_columns(columns: dict[str, pd.Series], options: Options) -> list[str]:
-    """Find a date and perhaps a time of day, or else year, month, day and so on."""
-    date = options.names.get("time", _first_match(_DATES, columns))
-    parts = [_first_match([pattern], columns) for pattern in _DATE_PARTS]
-    clock = _first_match([_CLOCKS], {k: v for k, v in columns.items() if k != date})
-    if (
-        "time" not in options.names
-        and all(parts[:3])
-        and (date is None or _is_clock(columns[date]))
-    ):
-        return [*filter(None, parts[:3] + ([date or clock] if not parts[4] else parts[3:]))]
-    if date and clock and not _is_clock(columns[clock]) and date == "date" and clock == "time":
-        return [clock] if _is_dated(columns[clock]) else [date]
-    return [*filter(None, (date, clock if date and clock and _is_clock(columns[clock]) else None))]
-
-
-def _is_clock(column: pd.Series) -> bool:
-    first = next((text for text in to_text(column.to_numpy()[:100]) if text), "")
-    return bool(re.fullmatch(r"\d{1,2}:\d\d.*|\d{1,4}", first))
-
-
-def _is_dated(column: pd.Series) -> bool:
-    return any(re.match(r"\d+[-/.]\d+[-/.]\d", text) for text in to_text(column.to_numpy()[:100]))
-
-
 def _continue_rows(columns: dict[str, pd.Series], labels: list[str], position: list[str]) -> None:
     """Copy down the labels that Ocean Data View and merged cells give on a first row only."""
     if not labels:
@@ -223,16 +195,6 @@ def _continue_rows(columns: dict[str, pd.Series], labels: list[str], position: l
     if blank.any():
         source = np.maximum.accumulate(np.where(blank, 0, np.arange(blank.size)))
         columns.update({name: columns[name].iloc[source] for name in names})
-
-
-def _to_labels(column: pd.Series) -> np.ndarray:
-    """Keep labels as text, unless all are plain whole numbers, however they are written."""
-    where, distinct = pd.factorize(to_text(column.to_numpy()))
-    texts = [
-        "" if t.lower() in cells.MISSING else re.sub(r"^(\d+)[.,]0+$", r"\1", t) for t in distinct
-    ]
-    whole = all(re.fullmatch(r"0|[1-9][0-9]{0,14}", text) for text in texts)
-    return np.array(texts, object).astype(np.int64 if whole else object)[where]
 
 
 def _to_values(
@@ -247,7 +209,7 @@ def _to_values(
     if column.dtype != object:
         return column.to_numpy()
     if FLAG.fullmatch(name) or re.fullmatch(_MODES, name):
-        return _to_labels(column)
+        return cells.to_labels(column)
     needed = role not in (None, "time") or name in (options.variables or ())
     try:
         mark = options.decimal or cells.decimal_mark([column]) or decimal
@@ -259,46 +221,3 @@ def _to_values(
             raise
         return None
     return values
-
-
-def _to_time(
-    timing: list[str],
-    columns: dict[str, pd.Series],
-    attrs: dict[str, dict[str, str]],
-    options: Options,
-    decimal: str | None,
-    report: Report,
-) -> np.ndarray:
-    first = columns[timing[0]]
-    given = attrs[timing[0]].get("units", "")
-    counted = " since " in given or (timing == ["juld"] and not _is_dated(first))
-    if first.dtype.kind == "M" and len(timing) == 1:
-        return first.to_numpy()
-    if counted and not _is_dated(first):
-        return cells.to_numbers(first, decimal) if first.dtype == object else first.to_numpy()
-    pieces = [to_text(columns[name].to_numpy()) for name in timing]
-    if first.dtype.kind == "M":
-        pieces[0] = first.dt.strftime("%Y-%m-%d").fillna("").to_numpy(object)
-    date, clock = (pieces[:3], pieces[3:]) if len(pieces) > 2 else (pieces[:1], pieces[1:])
-    text = functools.reduce(lambda left, right: left + "-" + right, date)
-    if clock:
-        hours = timing[-len(clock)] in ("hour", "hr")
-        text = (
-            text
-            + " "
-            + np.array([_clock(parts, hours) for parts in zip(*clock, strict=True)], object)
-        )
-    column = pd.Series([cell.strip() for cell in text], first.index, object, first.name)
-    dayfirst = options.dayfirst
-    if dayfirst is None:
-        dayfirst = dates.order_stated_by(f"{first.name} {given}")
-    return dates.to_times(column, dayfirst, report)
-
-
-def _clock(parts: Sequence[str], hours: bool) -> str:
-    """Spell a time of day given as 9:30, as 0930, or as hours, minutes and seconds."""
-    if not parts[0].isdecimal():
-        return "" if parts[0].lower() in cells.MISSING else parts[0]
-    if hours:
-        return ":".join(f"{part:0>2}" for part in (*parts, "0")[: max(2, len(parts))])
-    return f"{parts[0]:0>4}"

@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import functools
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
@@ -22,7 +21,10 @@ _MARKS = {
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENTS = ("//", "#", "%", "```")
 _UNIT_SIGNS = set("°ºµ²³·\xa0")
+_STRAY = re.compile("[\udc80-\udcff]")
 _SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum|mean|average|end_data", re.IGNORECASE)
+# A field between spaces, keeping units with their name.
+_WORD = re.compile(r'"[^"]*"|\S+(?: [\[(][^])]*[])])?')
 _LINES_AFTER_HEADER = 20  # a title can look like a header: look this far for a better one
 _LINES_BEFORE_HEADER = 20_000
 
@@ -72,15 +74,19 @@ def _decode(data: bytes, encoding: str | None, report: Report) -> str:
             raise XfpcaError(
                 f'The text is not valid {declared} ({error}). Name it, as in encoding="cp1252".'
             ) from error
-        text = data.decode("cp1252", "replace")
-        doubtful = any(not (c.isascii() or c in _UNIT_SIGNS) for c in set(text))
+        # Byte by byte, so that one stray byte leaves the rest of a UTF-8 file as it is.
+        text = data.decode("utf-8", "surrogateescape")
+        strays = {
+            c: bytes([ord(c) - 0xDC00]).decode("cp1252", "replace")
+            for c in set(_STRAY.findall(text))
+        }
+        text = text.translate(str.maketrans(strays))
+        doubtful = not _UNIT_SIGNS.issuperset(strays.values())
     else:
         doubtful = False
     if not text.strip():
         raise XfpcaError("The file is empty.")
-    if len(re.findall("[\0-\x08]", text[:2000])) > len(text[:2000]) / 50 and re.search(
-        "[\x01-\x08]", text[:2000]
-    ):
+    if len(re.findall("[\x01-\x08]", text[:2000])) > len(text[:2000]) / 200:
         raise XfpcaError(f"This is not NetCDF, Zarr or a text table: it starts with {data[:16]!r}.")
     report.warn(
         "The text is not UTF-8 and was read as Western European, which affects names but not "
@@ -129,7 +135,7 @@ def _split(
     )
     if separator == " ":
         for number, line in enumerate(records, start + 1):
-            yield number, [field.strip('"') for field in _words().findall(line)]
+            yield number, [field.strip('"') for field in _WORD.findall(line)]
         return
     reader = csv.reader(
         (f"{line}\n" for line in records), delimiter=separator, skipinitialspace=True
@@ -148,12 +154,6 @@ def _split(
 def _has_data(line: str, separator: str) -> bool:
     """Tell a row that starts with a spreadsheet error, such as #N/A, from a comment."""
     return bool(re.match(rf"#[A-Z/0]+[!?]?{re.escape(separator)}", line))
-
-
-@functools.cache
-def _words() -> re.Pattern[str]:
-    """Match fields between spaces, keeping units with their name and an hour with its date."""
-    return re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:\S+|\S+(?: [\[(][^])]*[])])?')
 
 
 def _check_widths(

@@ -1,0 +1,129 @@
+"""Whatever a table or a ragged array holds, the outcome is standard form or xfpca's own error.
+
+For a longer run, set XFPCA_FUZZ_EXAMPLES.
+"""
+
+import contextlib
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.readers import made_up
+from xfpca._errors import XfpcaError
+from xfpca._readers import open_profiles
+
+pytestmark = pytest.mark.filterwarnings("ignore::xfpca._errors.XfpcaWarning")
+seeded = settings(
+    max_examples=int(os.environ.get("XFPCA_FUZZ_EXAMPLES", "40")),
+    derandomize=True,
+    deadline=None,
+    database=None,
+)
+TOKENS = [
+    *(
+        "",
+        " ",
+        '"',
+        "-",
+        "1",
+        "-999",
+        "1e999",
+        "inf",
+        "nan",
+        "1,5",
+        "1.234,5",
+        "4,10,x",
+        "\n",
+        "\0",
+    ),
+    *("31/02/2020", "9999-01-01", "1 Jan 99999", "12:00", "25:61", "49°S", "²", "{n}", "[", "QF"),
+    *("depth", "time", "date", "year", "month", "day", "temp", "pres", "lat", "profile", "level"),
+    *("row", "flag", "temp_qc", "depth_adjusted", "data_mode", "temp_dbar", "dive", "juld", "ref"),
+    *("time [days since x]", "time [days since 1-1-1]", "salinity_corrected", "platform", "sample"),
+]
+cell = st.sampled_from(TOKENS) | st.text(max_size=6)
+index = st.integers(0, 1000)
+
+
+def check_outcome(source):
+    with contextlib.suppress(XfpcaError):
+        ds = open_profiles(source)
+        assert ds.time.dtype == "datetime64[ns]"
+        assert ds.latitude.dims == ds.platform.dims == ("profile",)
+        assert not (ds.depth < 0).any()
+        assert not (abs(ds.latitude) > 90).any()
+        assert not any(np.isinf(values).any() for values in ds.data_vars.values())
+
+
+@st.composite
+def tables(draw):
+    table = draw(st.sampled_from([made_up.rows, made_up.erddap, made_up.odv, made_up.smru]))()
+    edits = st.tuples(st.sampled_from(["cell", "heading", "column"]), index, index, cell)
+    for kind, row, column, text in draw(st.lists(edits, max_size=5)):
+        rows = {"cell": [table[row % len(table)]], "heading": table[:1], "column": table[1:]}
+        for cells in rows[kind]:
+            cells[column % len(cells)] = text
+    return table[: draw(st.sampled_from([2, 3, 99, 99]))]
+
+
+@seeded
+@given(
+    tables(),
+    st.sampled_from(",;\t "),
+    st.lists(st.tuples(index, st.binary(max_size=3)), max_size=2),
+)
+def test_text_tables(tmp_path_factory, table, separator, splices):
+    data = made_up.as_text(table, separator).encode()
+    for place, replacement in splices:
+        data = data[:place] + replacement + data[place + 2 :]
+    path = tmp_path_factory.getbasetemp() / "fuzz.csv"
+    path.write_bytes(data)
+    check_outcome(path)
+
+
+@seeded
+@given(tables(), st.booleans())
+def test_data_frames(table, typed):
+    frame = pd.DataFrame(table[1:])
+    if typed:
+        numbers = frame.apply(pd.to_numeric, errors="coerce")
+        frame = frame.astype(object).where(numbers.isna(), numbers.astype(object)).infer_objects()
+    check_outcome(frame.set_axis(table[0], axis=1))
+
+
+@seeded
+@given(st.data(), st.sampled_from([made_up.ragged, lambda: made_up.ragged(True), made_up.wod]))
+def test_ragged_arrays(data, make):
+    ds = make().copy(deep=True)
+    numbers = st.sampled_from([-1, 0, 1, 2, 2.5, 9, 1e18, 1e300, np.nan, np.inf, -np.inf])
+    for _ in range(data.draw(st.integers(1, 3))):
+        name = data.draw(st.sampled_from(sorted(ds.variables)))
+        dim = data.draw(st.sampled_from([*sorted(ds.dims), "other"]))
+        match data.draw(st.sampled_from(["value", "link", "drop", "text", "select", "widen"])):
+            case "value" if ds[name].size:
+                values = (
+                    np.ones(ds[name].shape)
+                    if ds[name].dtype.kind not in "if"
+                    else ds[name].values.astype(float)
+                )
+                values.flat[data.draw(index) % values.size] = data.draw(numbers)
+                ds[name] = (ds[name].dims, values, ds[name].attrs)
+            case "link":
+                ds[name].attrs[
+                    data.draw(st.sampled_from(["sample_dimension", "instance_dimension"]))
+                ] = dim
+            case "drop":
+                ds = ds.drop_vars(name)
+            case "text":
+                ds[name] = ds[name].astype(str)
+            case "select" if ds.sizes.get(dim):
+                ds = ds.isel(
+                    {dim: data.draw(st.sampled_from([0, slice(0), slice(1), slice(1, None)]))}
+                )
+            case "widen" if "other" not in ds[name].dims:
+                ds[name] = ds[name].expand_dims(other=ds.sizes.get("other", 2))
+    check_outcome(ds)
