@@ -1,0 +1,168 @@
+"""Making stated uncertainty match the errors seen on withheld measurements.
+
+Two things are learnt for each variable. A regression gives the factor by which the Gaussian
+variance is off, from how far a level lies from the data and how odd the profile looks. Then
+errors are taken as Gaussian times a log-normal scale per profile, whose spread is fitted to the
+heavy tails of the ocean. Variances, intervals and draws all follow from that one distribution.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+from xfpca._core.arrays import Floats, Integers, Table
+from xfpca._core.basis import Basis
+
+#: Distances from the nearest measurement, as shares of the domain, between which the factor
+#: is interpolated.
+_DISTANCES = np.array([0.0, 0.03, 0.1, 0.3, 1.0])
+_LEVELS = np.array([0.5, 0.8, 0.95, 0.99])
+_BAND_QUANTILES = np.linspace(0, 1, 201)
+
+
+@dataclass(frozen=True)
+class Clues(Table):
+    """What is known of one variable's uncertainty before calibration."""
+
+    #: (n, K): from each spline to the nearest measurement, as a share of the domain.
+    distance: Floats
+    #: (n, K): the predictive variance there, relative to the variable's overall variance.
+    variance: Floats
+    #: (n,): chi-square of all the measurements per degree of freedom.
+    surprise: Floats
+    #: (n,): their squared departure from the prior mean, relative to the prior variance.
+    departure: Floats
+    #: (n,): the prior variance relative to the overall one.
+    vagueness: Floats
+
+    def features(self, basis: Basis) -> list[Floats]:
+        """The regressors, each broadcastable to (n, K)."""
+        position = np.interp(self.distance, _DISTANCES, np.arange(len(_DISTANCES)))
+        beyond = np.minimum(position / 2, 1)
+        depth = 2 * (basis.nodes - basis.top) / basis.length - 1
+        variance = np.log(self.variance + 1e-8) / 3 + 1
+        overall = [
+            np.log(clue + floor)[:, None]
+            for clue, floor in ((self.surprise, 0.1), (self.departure, 0.1), (self.vagueness, 1e-4))
+        ]
+        terms = [depth, depth**2, variance, *overall]
+        return [
+            np.ones(1),
+            *(np.clip(position - step, 0, 1) for step in range(len(_DISTANCES) - 1)),
+            (self.distance.min(1, keepdims=True) >= 1) * 1.0,
+            *terms,
+            *(term * beyond for term in terms),
+        ]
+
+    def unseen(self) -> Floats:
+        """A measure, in logarithms, of how much of each profile lies away from the data."""
+        return np.log((self.distance > 0).mean(1) + 0.05)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """One variable's corrections."""
+
+    #: Of ``Clues.features``, for the logarithm of the variance factor.
+    coefficients: Floats
+    #: (2,): the least and the most that logarithm may be.
+    limits: Floats
+    #: Standard deviation of the logarithm of a profile's error scale.
+    tail: float
+    #: How the logarithm of a profile's largest standardised error grows with ``Clues.unseen``.
+    band_slope: float
+    #: Quantiles of what that leaves.
+    band_quantiles: Floats
+
+    def factor(self, basis: Basis, clues: Clues) -> Floats:
+        """Spline coefficients, (n, K), of the factor on the variance."""
+        total = np.zeros(clues.distance.shape)
+        for coefficient, feature in zip(self.coefficients, clues.features(basis), strict=True):
+            total += coefficient * feature
+        return np.exp(total.clip(*self.limits))
+
+    def multiplier(self, level: float) -> float:
+        """Half the width of a pointwise interval, in standard deviations."""
+        return multiplier(level, self.tail)
+
+    def band_multiplier(self, level: float, clues: Clues) -> Floats:
+        """The same, (n,), for a band that holds all of a profile's measurements at once."""
+        quantile = np.interp(level, _BAND_QUANTILES, self.band_quantiles)
+        return np.exp(quantile + self.band_slope * clues.unseen())
+
+    def scale(self, normal: Floats) -> Floats:
+        """Standard normal numbers to error scales, whose mean square is one."""
+        return np.exp(self.tail * normal - self.tail**2)
+
+
+def multiplier(level: float, tail: float = 0.0) -> float:
+    """The central interval of unit-variance errors with the given tail; Gaussian at zero."""
+    if not tail:
+        return float(ndtri((1 + level) / 2))
+    nodes, weights = np.polynomial.hermite_e.hermegauss(41)
+    scales, weights = np.exp(tail * nodes - tail**2), weights / weights.sum()
+    return float(brentq(lambda x: 2 * weights @ ndtr(-x / scales) - (1 - level), 0, 1e6))
+
+
+def calibrate(
+    basis: Basis, clues: Clues, rows: Integers, levels: Floats, errors: Floats
+) -> Calibration:
+    """Fit to withheld measurements: their trial, level, and error in standard deviations.
+
+    Every trial counts the same, however many measurements it withholds.
+    """
+    counts = np.bincount(rows, minlength=len(clues))
+    weights = 1 / counts[rows]
+    features = np.stack(np.broadcast_arrays(*clues.features(basis)), axis=-1)
+    # Close measurements repeat each other: a dozen a trial say as much as all of them.
+    kept = np.arange(len(rows)) % np.ceil(counts[rows] / 12) == 0
+    design = np.einsum("pk,pkf->pf", basis.design(levels[kept]), features[rows[kept]])
+    coefficients = _regress(design, errors[kept] ** 2, 1 / np.bincount(rows[kept])[rows[kept]])
+
+    logarithm = features @ coefficients
+    # Room is left upwards, for profiles odder than any that was tried.
+    limits = np.percentile(logarithm, [0.5, 100]) + np.array([0, 3])
+    factor = basis.evaluate(np.exp(logarithm.clip(*limits)), rows, levels)
+    size = np.abs(errors) / np.sqrt(factor) + 1e-12
+    log_scale, tail = _match_quantiles(size, weights)
+    coefficients[0] += 2 * log_scale
+
+    tried = counts > 0
+    largest = np.log(np.maximum.reduceat(size, (np.cumsum(counts) - counts)[tried])) - log_scale
+    unseen = clues.unseen()[tried]
+    centred = unseen - unseen.mean()
+    slope = max(float(centred @ largest / (centred @ centred + 1)), 0.0)
+    quantiles = np.quantile(largest - slope * unseen, _BAND_QUANTILES, method="weibull")
+    return Calibration(coefficients, limits + 2 * log_scale, tail, slope, quantiles)
+
+
+def _regress(design: Floats, squares: Floats, weights: Floats) -> Floats:
+    """Log-variance regression under a Student-t likelihood, so that spikes do not steer it."""
+    freedom = 6.0
+    ridge = np.diag([1e-6] + [2.0] * (design.shape[1] - 1))
+    coefficients = np.zeros(design.shape[1])
+    coefficients[0] = np.log(np.median(squares) + 1e-12)
+    information = (design.T * weights) @ design * freedom / (2 * freedom + 6) + ridge
+    for _ in range(40):
+        ratio = squares * np.exp(-(design @ coefficients).clip(-60, 60))
+        score = ((freedom + 1) * ratio / (freedom + ratio) - 1) / 2
+        coefficients += 0.7 * np.linalg.solve(
+            information, design.T @ (weights * score) - ridge @ coefficients
+        )
+    return coefficients
+
+
+def _match_quantiles(size: Floats, weights: Floats) -> tuple[float, float]:
+    """The log scale and the tail whose intervals best hold 50, 80, 95 and 99 % of the errors."""
+    order = np.argsort(size)
+    shares = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    seen = np.log(np.interp(_LEVELS, shares, size[order]))
+    importance = np.array([1.0, 1.0, 4.0, 0.5])
+    fits = []
+    for tail in np.arange(0, 0.91, 0.05):
+        gaps = seen - np.log([multiplier(level, tail) for level in _LEVELS])
+        scale = np.average(gaps, weights=importance)
+        fits.append((importance @ (gaps - scale) ** 2, float(scale), round(float(tail), 2)))
+    return min(fits)[1:]

@@ -1,0 +1,95 @@
+"""Products with one variable's design matrix Φ, for many profiles at once.
+
+One way lie the normal equations, ``G = Φ' W Φ`` and ``r = Φ' W y``; the other way, curves.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from xfpca._core.arrays import Floats, slices
+from xfpca._core.basis import PAIRS, Basis
+from xfpca._core.linalg import WIDTH
+from xfpca._core.points import Points
+
+
+@dataclass(frozen=True, eq=False)
+class _Section:
+    """A run of levels and the few splines alive on it. Working by sections skips most zeros."""
+
+    levels: slice
+    splines: slice
+    #: (l, k) and (l, 4 * k)
+    design: Floats
+    products: Floats
+
+
+@functools.lru_cache(maxsize=32)
+def _sections(basis: Basis, levels: bytes) -> list[_Section]:
+    grid = np.frombuffer(levels)
+    sections = []
+    for run in slices(len(grid), max(128, len(grid) // 8)):
+        design = basis.design(grid[run])
+        alive = np.flatnonzero(design.any(0))
+        splines = slice(alive[0], alive[-1] + 1) if len(alive) else slice(0, 0)
+        products = basis.products(grid[run])[..., splines].reshape(len(design), -1)
+        sections.append(_Section(run, splines, design[:, splines].copy(), products))
+    return sections
+
+
+def on_grid(basis: Basis, grid: Floats, weights: Floats, weighted: Floats) -> tuple[Floats, Floats]:
+    """The band of G, (n, 4, K), from (n, L) weights; and r, (n, K), from weighted values."""
+    band, right = np.zeros((len(weights), WIDTH, basis.size)), np.zeros((len(weighted), basis.size))
+    for s in _sections(basis, grid.tobytes()):
+        shape = len(weights), WIDTH, s.design.shape[1]
+        band[..., s.splines] += (weights[:, s.levels] @ s.products).reshape(shape)
+        right[:, s.splines] += weighted[:, s.levels] @ s.design
+    return band, right
+
+
+def curve_at(basis: Basis, coefficients: Floats, grid: Floats, out: Floats | None = None) -> Floats:
+    """(n, K) coefficients to (n, L) values; zero outside the domain."""
+    out = np.empty((len(coefficients), len(grid))) if out is None else out
+    for s in _sections(basis, grid.tobytes()):
+        np.matmul(coefficients[:, s.splines], s.design.T, out=out[:, s.levels])
+    return out
+
+
+def variance_at(basis: Basis, band: Floats, grid: Floats) -> Floats:
+    """The band of the coefficients' covariance, (n, 4, K), to (n, L) variances."""
+    out = np.empty((len(band), len(grid)))
+    for s in _sections(basis, grid.tobytes()):
+        both_sides = band[..., s.splines] * np.array([1.0, 2.0, 2.0, 2.0])[:, None]
+        flat = both_sides.reshape(len(band), s.products.shape[1])
+        np.matmul(flat, s.products.T, out=out[:, s.levels])
+    return np.maximum(out, 0, out=out)
+
+
+def at_points(basis: Basis, points: Points, weights: Floats) -> tuple[Floats, Floats]:
+    """The same from measurements inside the domain, each profile on levels of its own.
+
+    Products of splines are polynomials on each knot interval, so sums of powers of the offset
+    are all that is needed of the measurements: no spline is ever evaluated at one.
+    """
+    count, intervals = len(points.counts), len(basis.breaks) - 1
+    interval, offset = basis.locate(points.levels)
+    cells = points.rows * intervals + interval
+    starts = np.flatnonzero(np.diff(cells, prepend=-1))
+    filled = cells[starts]
+
+    def moments(term: Floats, powers: int) -> Floats:
+        sums = np.zeros((powers, count * intervals))
+        for power in range(powers if len(starts) else 0):
+            sums[power, filled] = np.add.reduceat(term, starts)
+            term *= offset
+        return sums.reshape(powers, count, intervals).transpose(2, 0, 1).copy()
+
+    by_spline = basis.polynomials @ moments(weights * points.values, 4)
+    by_pair = basis.pair_polynomials @ moments(weights.copy(), 7)
+    band, right = np.zeros((WIDTH, basis.size, count)), np.zeros((basis.size, count))
+    for spline in range(4):
+        right[spline : spline + intervals] += by_spline[:, spline]
+    for pair, (first, second) in enumerate(PAIRS):
+        band[second - first, first : first + intervals] += by_pair[:, pair]
+    return band.transpose(2, 0, 1), right.T

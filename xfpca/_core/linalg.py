@@ -1,0 +1,140 @@
+"""Linear algebra on stacks of small matrices, dense or banded.
+
+A band is stored as ``(n, 4, d)`` with ``band[:, k, j] = matrix[:, j + k, j]``, zero past the end.
+"""
+
+import ctypes
+import functools
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
+
+from xfpca._core.arrays import Floats
+
+#: Cubic B-splines overlap their three neighbours on each side.
+WIDTH = 4
+
+
+@functools.cache
+def _routine(name: str) -> tuple[Any, Any]:
+    """A BLAS or LAPACK routine from SciPy's Cython interface, and its integer type.
+
+    NumPy has no stacked triangular solve, and SciPy's Python wrappers hold the interpreter lock,
+    which makes two threads slower than one. Calls through ctypes release it.
+    """
+    capsules = vars(cython_blas)["__pyx_capi__"] | vars(cython_lapack)["__pyx_capi__"]
+    capsule = capsules[name]
+    signature = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
+        ("PyCapsule_GetName", ctypes.pythonapi)
+    )(capsule)
+    address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", ctypes.pythonapi)
+    )(capsule, signature)
+    arguments = [ctypes.c_void_p] * (signature.count(b",") + 1)
+    integer = ctypes.c_int if b" int *" in signature else ctypes.c_int64
+    return ctypes.CFUNCTYPE(None, *arguments)(address), integer
+
+
+def _address(array: Floats) -> int:
+    if array.dtype != np.float64 or not array.flags.c_contiguous or not array.flags.writeable:
+        raise TypeError("LAPACK needs a writeable, contiguous float64 array")
+    return int(array.ctypes.data)
+
+
+def whiten(matrix: Floats, right: Floats) -> None:
+    """In place, ``right <- L⁻¹ right`` where ``matrix = L L'``; shapes (n, p, p) and (n, p, r).
+
+    ``matrix`` is left holding ``L`` in its lower triangle.
+    """
+    (factor, integer), (solve, _) = _routine("dpotrf"), _routine("dtrsm")
+    if matrix.shape != right.shape[:2] + right.shape[1:2]:
+        raise TypeError(f"shapes {matrix.shape} and {right.shape} do not match")
+    info = integer()
+    p, r = (ctypes.byref(integer(size)) for size in right.shape[1:])
+    one, status = ctypes.byref(ctypes.c_double(1.0)), ctypes.byref(info)
+    a, b = _address(matrix), _address(right)
+    for _ in range(len(matrix) if right.size else 0):
+        # Fortran sees the transposes: right' <- right' U⁻¹ with U = L'.
+        factor(b"U", p, a, p, status)
+        if info.value:
+            raise np.linalg.LinAlgError("matrix is not positive definite")
+        solve(b"R", b"U", b"N", b"N", r, p, one, a, p, b, r)
+        a, b = a + matrix[0].nbytes, b + right[0].nbytes
+
+
+def band_whiten(band: Floats, right: Floats, *, solve: bool = False) -> tuple[Floats, Floats]:
+    """The band of ``L`` and ``L⁻¹ right`` (with ``solve``, ``band⁻¹ right``); right is (n, d).
+
+    The matrices are laid end to end as one long banded matrix, so LAPACK is called once.
+    """
+    (factor, integer), (substitute, _) = _routine("dpbtrf"), _routine("dtbsv")
+    root = np.array(band.transpose(0, 2, 1), order="C")
+    result = np.array(right, order="C")
+    if root.shape != (*result.shape, WIDTH):
+        raise TypeError(f"shapes {band.shape} and {right.shape} do not match")
+    info = integer()
+    size, below, width, step = (
+        ctypes.byref(integer(value)) for value in (result.size, WIDTH - 1, WIDTH, 1)
+    )
+    factor(b"L", size, below, _address(root), width, ctypes.byref(info))
+    if info.value:
+        raise np.linalg.LinAlgError("banded matrix is not positive definite")
+    for transpose in (b"N", b"T") if solve else (b"N",):
+        substitute(
+            b"L", transpose, b"N", size, below, _address(root), width, _address(result), step
+        )
+    return root.transpose(0, 2, 1), result
+
+
+def band_of(matrix: Floats) -> Floats:
+    """The band of symmetric matrices, (..., d, d) -> (..., 4, d)."""
+    size = matrix.shape[-1]
+    band = np.zeros((*matrix.shape[:-2], WIDTH, size))
+    for k in range(WIDTH):
+        band[..., k, : size - k] = np.diagonal(matrix, k, -2, -1)
+    return band
+
+
+def band_of_product(left: Floats, right: Floats) -> Floats:
+    """The band of ``left' right`` without the rest of it, (n, p, d) twice -> (n, 4, d)."""
+    size = left.shape[-1]
+    band = np.zeros((len(left), WIDTH, size))
+    for k in range(WIDTH):
+        np.einsum(
+            "npj,npj->nj", left[:, :, k:], right[:, :, : size - k], out=band[:, k, : size - k]
+        )
+    return band
+
+
+def symmetric(band: Floats) -> Floats:
+    """The full symmetric matrix of one band, (4, d) -> (d, d)."""
+    size = band.shape[-1]
+    lower = np.sum([np.diag(band[k, : size - k], -k) for k in range(WIDTH)], axis=0)
+    return lower + np.tril(lower, -1).T
+
+
+def transposed_times(root: Floats, vectors: Floats) -> Floats:
+    """``L' x`` for banded lower-triangular ``L``; (n, 4, d) and (n, d) -> (n, d)."""
+    result = root[:, 0] * vectors
+    for k in range(1, WIDTH):
+        result[:, :-k] += root[:, k, :-k] * vectors[..., k:]
+    return result
+
+
+def square_root(covariance: Floats) -> Floats:
+    """``F`` with ``F F' = covariance``, (n, d, d), also where that is singular.
+
+    A small lift keeps the Cholesky factor defined. Unlike eigenvectors, it varies smoothly with
+    the matrix, so that draws do too.
+    """
+    diagonal = np.abs(np.einsum("nii->ni", covariance))
+    scale = diagonal + 1e-6 * diagonal.max(1, keepdims=True) + np.finfo(float).tiny
+    identity = np.eye(covariance.shape[-1])
+    try:
+        return np.linalg.cholesky(covariance + 1e-6 * scale[:, None] * identity)
+    except np.linalg.LinAlgError:
+        if len(covariance) > 1:
+            return np.concatenate([square_root(one[None]) for one in covariance])
+        values, vectors = np.linalg.eigh(covariance)
+        return (vectors * np.sqrt(values.clip(0))[:, None]) @ vectors.transpose(0, 2, 1)

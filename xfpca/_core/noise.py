@@ -1,0 +1,81 @@
+"""The variance of a measurement about its profile's smooth curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xfpca._core.arrays import Floats, significant
+from xfpca._core.basis import Basis
+from xfpca._core.points import Points
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """One variable's noise variance, linear between ``levels``.
+
+    Measurements closer together than ``correlation_length`` share their noise, and so share the
+    weight of one. Zero makes every measurement independent.
+    """
+
+    levels: Floats
+    variance: Floats
+    correlation_length: float = 0.0
+
+    def at(self, levels: Floats) -> Floats:
+        return np.interp(levels, self.levels, self.variance)
+
+
+def tally(residuals: Points, levels: Floats) -> Floats:
+    """Squared residuals and their number, shared out to the nearest two levels; (2, len(levels)).
+
+    Tallies add up over blocks of profiles.
+    """
+    position = np.interp(residuals.levels, levels, np.arange(len(levels), dtype=float))
+    index = position.astype(np.intp)
+    share = position - index
+    return np.stack(
+        [
+            np.bincount(index, term * (1 - share), len(levels))
+            + np.bincount(index + 1, term * share, len(levels) + 1)[:-1]
+            for term in (residuals.values**2, 1.0)
+        ]
+    )
+
+
+def per_level(levels: Floats, tallies: Floats, floor: float) -> Noise:
+    """The paper's estimate: the mean squared residual at each level."""
+    squares, counts = tallies
+    seen = counts > 1e-6
+    if not seen.any():
+        return Noise(levels[:1], np.array([floor]))
+    return Noise(levels[seen], np.maximum(squares[seen] / counts[seen], floor))
+
+
+def smoothed(basis: Basis, levels: Floats, tallies: Floats) -> Floats:
+    """Mean squared residuals at the breakpoints, pooled over a few knot intervals.
+
+    The heavy tails of the weights carry the estimate across stretches with no measurement.
+    """
+    distance = np.arange(len(basis.breaks))[:, None] - basis.position(levels)
+    squares, counts = tallies @ (1 / (1 + (distance.T / 2) ** 2) ** 2)
+    return squares / np.maximum(counts, np.finfo(float).tiny)
+
+
+def correlation_length(basis: Basis, residuals: Points, noise: Noise) -> float:
+    """The distance over which residuals hang together, at most a knot interval.
+
+    Interpolated levels and fine structure both show as a correlation between successive
+    residuals. Where the measurements are too far apart to tell, it is taken to be there.
+    """
+    step = basis.length / (len(basis.breaks) - 1)
+    scaled = residuals.values / np.sqrt(noise.at(residuals.levels))
+    spacing = np.diff(residuals.levels)
+    close = (np.diff(residuals.rows) == 0) & (spacing < 0.6 * step)
+    if close.sum() < 0.5 * len(scaled) or not scaled.any():
+        return significant(step)
+    first, second = scaled[:-1][close], scaled[1:][close]
+    correlation = 2 * (first @ second) / (first @ first + second @ second)
+    if correlation <= 0:
+        return 0.0
+    length = np.median(spacing[close]) * (1 + correlation) / max(1 - correlation, 1e-3)
+    return significant(min(float(length), step))

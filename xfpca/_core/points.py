@@ -1,0 +1,82 @@
+"""One variable's measurements as a flat list, for profiles that each have their own levels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from xfpca._core.arrays import Floats, Integers, Mask
+
+
+def extent(levels: Floats, present: Mask) -> tuple[Floats, Floats]:
+    """The first and last level of each profile at which ``present`` holds; NaN if none."""
+    if not present.shape[1]:
+        return np.full(len(present), np.nan), np.full(len(present), np.nan)
+    rows = np.arange(len(present))
+    first = present.argmax(1)
+    last = present.shape[1] - 1 - present[:, ::-1].argmax(1)
+    levels, found = np.broadcast_to(levels, present.shape), present[rows, first]
+    return np.where(found, levels[rows, first], np.nan), np.where(found, levels[rows, last], np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Measurements ordered by profile, then by level."""
+
+    counts: Integers
+    levels: Floats
+    values: Floats
+
+    @classmethod
+    def of(cls, levels: Floats, values: Floats, keep: Mask | None = None) -> Self:
+        """Those of (n, L) values that are present, or those that ``keep`` marks."""
+        keep = ~np.isnan(values) if keep is None else keep
+        return cls(keep.sum(1), np.broadcast_to(levels, values.shape)[keep], values[keep])
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        columns = zip(*((p.counts, p.levels, p.values) for p in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    @cached_property
+    def rows(self) -> Integers:
+        return np.repeat(np.arange(len(self.counts)), self.counts)
+
+    @cached_property
+    def starts(self) -> Integers:
+        return np.cumsum(self.counts) - self.counts
+
+    def totals(self, terms: Floats) -> Floats:
+        """The sum over each profile of a number per measurement."""
+        totals, filled = np.zeros(len(self.counts)), self.counts > 0
+        totals[filled] = np.add.reduceat(terms, self.starts[filled]) if len(terms) else 0
+        return totals
+
+    def interpolate(self, grid: Floats) -> tuple[Floats, Floats, Floats]:
+        """Straight lines between the measurements, held constant past the ends, on a grid.
+
+        Returns the values and the measured levels above and below each, all (n, len(grid)).
+        Past an end the missing level is infinite. Every profile must have a measurement.
+        """
+        size = len(grid) + 1
+        cells = self.rows * size + np.searchsorted(grid, self.levels)
+        passed = np.bincount(cells, minlength=len(self.counts) * size).reshape(-1, size)
+        passed = passed[:, :-1].cumsum(1)
+        starts, counts = self.starts[:, None], self.counts[:, None]
+        above = starts + np.maximum(passed - 1, 0)
+        below = starts + np.minimum(passed, counts - 1)
+        upper, lower = self.levels[above], self.levels[below]
+        share = (grid - upper) / np.where(above == below, np.inf, lower - upper)
+        values = self.values[above] * (1 - share) + self.values[below] * share
+        lower = np.where(passed == counts, np.inf, lower)
+        return values, np.where(passed == 0, -np.inf, upper), np.where(upper == grid, grid, lower)
+
+    def spacing(self) -> Floats:
+        """For each measurement, the mean distance to its two neighbours; infinite if alone."""
+        steps = np.diff(self.levels, prepend=np.nan, append=np.nan)
+        steps[self.starts] = np.nan
+        before, after = steps[:-1], steps[1:]
+        spacing = (np.fmin(before, after) + np.fmax(before, after)) / 2
+        return np.where(np.isnan(spacing), np.inf, spacing)

@@ -1,0 +1,104 @@
+"""Conditioning a Gaussian prior on a profile's measurements.
+
+With prior covariance ``V`` and ``G = R R'``, factor ``I + R' V R = C C'`` and let
+``Z = C⁻¹ R' V``. The posterior covariance is ``V - Z' Z``. That one factorisation gives the mean,
+variances, draws and likelihood; it never inverts ``V``, which local fits often leave singular,
+and it is only as large as the number of splines that the measurements touch.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from xfpca._core.arrays import Floats, Integers, group_by, pieces
+from xfpca._core.evidence import Evidence
+from xfpca._core.linalg import WIDTH, band_of, band_of_product, transposed_times, whiten
+
+
+def batch_size(size: int) -> int:
+    """How many profiles to condition at once for their matrices to stay in the cache."""
+    return max(1, min(256, 320_000 // size**2))
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Posteriors of ``n`` profiles. The matrices have one row if all of them share it."""
+
+    #: (n, d)
+    mean: Floats
+    #: (n,): the squared length of the measurements' whitened departure from the prior.
+    departure: Floats
+    #: (n or 1, d, d)
+    prior_covariance: Floats
+    #: (n or 1, p, d): Z.
+    gain: Floats
+
+    def band(self) -> Floats:
+        """The band of the covariance, which is all that pointwise variances need."""
+        return band_of(self.prior_covariance) - band_of_product(self.gain, self.gain)
+
+    def covariance(self) -> Floats:
+        return self.prior_covariance - self.gain.transpose(0, 2, 1) @ self.gain
+
+
+def condition(
+    mean: Floats, covariance: Floats, evidence: Evidence, alike: bool = False
+) -> Posterior:
+    """Condition (n or 1, d) means and (n or 1, d, d) covariances on the evidence.
+
+    ``alike`` says that all profiles share the covariance and the same G.
+    """
+    root = evidence.root[:1] if alike else evidence.root
+    count, size = len(root), root.shape[-1]
+    residual = evidence.data - transposed_times(root, mean)
+    active = np.flatnonzero(root[:, 0].any(0))
+    residual = residual[:, active]
+
+    transposed = _transposed_root(root, active)
+    right = np.empty((count, len(active), size + (len(residual) if alike else 1)))
+    np.matmul(transposed, covariance[:, active], out=right[..., :size])
+    right[..., size:] = residual.T if alike else residual[..., None]
+    inner = transposed @ right[..., active].transpose(0, 2, 1)
+    diagonal = np.einsum("nii->ni", inner)
+    # The second term outweighs the rounding that could make a singular prior look indefinite.
+    diagonal += 1 + 1e-14 * diagonal.max(1, keepdims=True, initial=0)
+    whiten(inner, right)
+
+    gain, whitened = right[..., :size], right[..., size:].transpose(0, 2, 1)
+    shift = (whitened @ gain).reshape(-1, size)
+    return Posterior(mean + shift, (whitened**2).sum(2).ravel(), covariance, gain)
+
+
+def _transposed_root(root: Floats, active: Integers) -> Floats:
+    """``R'`` as dense matrices over the active splines, which hold all its entries."""
+    size = len(active)
+    dense = np.zeros((len(root), size * size))
+    compact = root[:, :, active]
+    for k in range(min(WIDTH, size)):
+        adjacent = active[k:] - active[: size - k] == k
+        dense[:, k :: size + 1][:, : size - k] = compact[:, k, : size - k] * adjacent
+    return dense.reshape(len(root), size, size)
+
+
+def by_reach(evidence: Evidence, size: int | None = None) -> list[Integers]:
+    """Batches of profiles that touch about the same splines."""
+    order = np.argsort(evidence.touched.sum(1), kind="stable")
+    return pieces(order, size or batch_size(evidence.data.shape[1]))
+
+
+def by_pattern(evidence: Evidence) -> Iterator[tuple[Integers, bool]]:
+    """Batches for one shared prior, and whether their profiles all have the same G."""
+    size = evidence.data.shape[1]
+    # Rounded, because a matrix product may treat equal rows differently in the last digit.
+    signature = evidence.root.reshape(len(evidence), -1) @ np.sqrt(np.arange(2, WIDTH * size + 2))
+    mantissa, exponent = np.frexp(signature)
+    lone = []
+    for rows in group_by(np.ldexp(mantissa.round(13), exponent)):
+        if len(rows) > 2:
+            yield from ((piece, True) for piece in pieces(rows, 1024))
+        else:
+            lone.append(rows)
+    if lone:
+        rest = np.concatenate(lone)
+        yield from ((rest[rows], False) for rows in by_reach(evidence[rest]))

@@ -1,0 +1,63 @@
+"""Where and when profiles were taken."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xfpca._core.arrays import Floats, Mask, Table
+
+EARTH_RADIUS = 6371.0  # km
+
+
+@dataclass(frozen=True)
+class Sites(Table):
+    """NaN, or an empty platform, is unknown."""
+
+    #: (n, 3): km from the centre of the Earth, so that no meridian or pole is special.
+    position: Floats
+    #: (n,): days since 1970.
+    time: Floats
+    #: (n,)
+    platform: NDArray[np.str_]
+    #: (n, C): any other coordinates that the prior asks for.
+    covariates: Floats
+
+    @property
+    def located(self) -> Mask:
+        return ~np.isnan(self.position[:, 0])
+
+    @property
+    def dated(self) -> Mask:
+        return ~np.isnan(self.time)
+
+
+def on_sphere(longitude: Floats, latitude: Floats) -> Floats:
+    """Degrees to (n, 3) positions.
+
+    Rounded to a hundredth of a millimetre, so that ties between neighbours on a regular grid fall
+    the same way whatever the longitude convention.
+    """
+    lon, lat = np.radians(longitude), np.radians(latitude)
+    unit = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    return np.where(np.isnan(lon + lat)[..., None], np.nan, EARTH_RADIUS * unit).round(8)
+
+
+def squared_distances(a: Floats, b: Floats) -> Floats:
+    """Squared Euclidean distances between (..., n, c) and (..., m, c) points, (..., n, m).
+
+    Both are first moved to the same nearby origin, which keeps short distances accurate.
+    """
+    origin = a[..., :1, :]
+    a, b = a - origin, b - origin
+    squared = (-2 * a) @ np.swapaxes(b, -1, -2)
+    squared += np.einsum("...c,...c->...", a, a)[..., :, None]
+    squared += np.einsum("...c,...c->...", b, b)[..., None, :]
+    return np.maximum(squared, 0, out=squared)
+
+
+def great_circle(a: Floats, b: Floats) -> Floats:
+    """Distances in km along the sphere between (n, 3) and (m, 3) positions, (n, m)."""
+    half = np.sqrt(squared_distances(a, b))
+    half /= 2 * EARTH_RADIUS
+    return 2 * EARTH_RADIUS * np.arcsin(np.minimum(half, 1, out=half), out=half)

@@ -1,0 +1,126 @@
+"""From one variable's measurements to a spline curve per profile."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xfpca._core import design
+from xfpca._core.arrays import Floats, significant
+from xfpca._core.basis import Basis
+from xfpca._core.linalg import band_whiten, symmetric
+from xfpca._core.points import Points, extent
+
+
+@dataclass(frozen=True, eq=False)
+class Smoother:
+    """Minimises ``Σ (y - f)² + weight ∫ f''²`` over the measurements in the domain.
+
+    A gap wider than a knot interval leaves the splines free to overshoot, so it is bridged with
+    points on the straight line across it. That is also what a tag's relayed levels stand for.
+    A gap wider than ``widest_gap`` in an otherwise closely sampled profile is a hole instead:
+    nothing is known there.
+    """
+
+    basis: Basis
+    weight: float
+    widest_gap: float
+
+    def fit(self, levels: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """Coefficients (n, K), and the level down to which each curve can be trusted (n,).
+
+        That level is -inf for a profile that misses the top of the domain and +inf for one that
+        spans it. Every profile must have a measurement.
+        """
+        band, right, centre, reach = self.equations(levels, values)
+        coefficients = band_whiten(band + self._penalty(), right, solve=True)[1]
+        return coefficients + centre, reach
+
+    def _penalty(self) -> Floats:
+        # The trace of slope picks one curve where least squares alone would leave several.
+        return self.weight * self.basis.roughness + 1e-11 * self.basis.slope
+
+    def equations(self, levels: Floats, values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Normal equations of the bridged profiles less their first value; that value; reach."""
+        basis, grid = self.basis, self.basis.subdivide(3)
+        centre = np.take_along_axis(values, np.isnan(values).argmin(1)[:, None], axis=1)
+        values = values - centre
+        inside = basis.contains(levels) & ~np.isnan(values)
+        if levels.ndim == 1:
+            band, right = design.on_grid(basis, levels, inside * 1.0, np.where(inside, values, 0))
+        else:
+            measured = Points.of(levels, values, inside)
+            band, right = design.at_points(basis, measured, np.ones(len(measured.levels)))
+
+        points = Points.of(levels, values)
+        line, above, below = points.interpolate(grid)
+        bridged = basis.position(below) - basis.position(above) > 1 + 1e-6
+        first, last = (basis.position(end) for end in extent(levels, inside))
+        bridged[:, 0] |= ~(first < 0.25)
+        bridged[:, -1] |= ~(last > len(basis.breaks) - 1.25)
+        top, bottom = extent(levels, ~np.isnan(values))
+        beyond = (grid < top[:, None] - basis.slack) | (grid > bottom[:, None] + basis.slack)
+        weights = np.where(beyond, 0.01, bridged)
+        extra_band, extra_right = design.on_grid(basis, grid, weights, weights * line)
+
+        gap = np.minimum(below, basis.bottom) - np.maximum(above, basis.top)
+        usual = (bottom - top)[:, None] - gap
+        usual /= np.maximum(points.counts - 2, 1)[:, None]
+        hole = (gap > self.widest_gap) & ((gap > 10 * usual) | (gap > basis.length / 2))
+        reach = np.where(hole | beyond, above, np.inf).min(1)
+        return band + extra_band, right + extra_right, centre, reach
+
+    def residuals(self, levels: Floats, values: Floats, coefficients: Floats) -> Points:
+        """Measurement less curve, at the measurements in the domain."""
+        inside = self.basis.contains(levels) & ~np.isnan(values)
+        if levels.ndim == 1:
+            return Points.of(levels, values - coefficients @ self.basis.design(levels).T, inside)
+        points = Points.of(levels, values, inside)
+        curve = self.basis.evaluate(coefficients, points.rows, points.levels)
+        return replace(points, values=points.values - curve)
+
+    def leverage(self, levels: Floats, values: Floats) -> float:
+        """The degrees of freedom of the fit, per point."""
+        return _leverage(self.basis, self.equations(levels, values)[0])(self.weight)
+
+
+def usual_widest_gap(basis: Basis, levels: Floats, values: Floats) -> float:
+    """The width past which a gap is out of the ordinary for these profiles."""
+    _, above, below = Points.of(levels, values).interpolate(basis.subdivide(3))
+    gaps = np.minimum(below, basis.bottom) - np.maximum(above, basis.top)
+    return max(0.1 * basis.length, 2.5 * float(np.median(gaps.max(1))))
+
+
+def choose_weight(smoother: Smoother, levels: Floats, values: Floats) -> float:
+    """The penalty with the lowest generalised cross-validation score over these profiles.
+
+    A bridge counts as data here. Sparse profiles so get a light penalty, and keep their corners.
+    """
+    basis = smoother.basis
+    band, right, centre, _ = smoother.equations(levels, values)
+    leverage = _leverage(basis, band)
+
+    def score(weight: float) -> float:
+        trial = replace(smoother, weight=weight)
+        curves = band_whiten(band + trial._penalty(), right, solve=True)[1] + centre
+        misfit = (trial.residuals(levels, values, curves).values ** 2).sum()
+        return misfit / max(1 - leverage(weight), 1e-3) ** 2
+
+    balance = band[:, 0].mean() / np.median(basis.roughness[0])
+    return min(
+        (significant(balance * 10**power, 1) for power in np.arange(-3, 4.1, 0.5)), key=score
+    )
+
+
+def _leverage(basis: Basis, band: Floats) -> Callable[[float], float]:
+    """The trace of the smoother matrices per point, as a function of the penalty's weight."""
+    band = band[:: 1 + len(band) // 16]
+    unit = float(band[:, 0].mean() / basis.roughness[0].mean())
+    grams = np.stack([symmetric(one) for one in band])
+    root = np.linalg.cholesky(grams + symmetric(unit * basis.roughness + 1e-11 * basis.slope))
+    inverse = np.linalg.inv(root)
+    shares = np.linalg.eigvalsh(inverse @ grams @ inverse.transpose(0, 2, 1)).clip(0, 1)
+    # Splines sum to one, so G sums to the number of points, bridges included.
+    return lambda weight: float(
+        (shares / (shares + (1 - shares) * weight / unit + 1e-12)).sum() / grams.sum()
+    )
