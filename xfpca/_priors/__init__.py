@@ -1,0 +1,1 @@
+"""Priors: the mean and covariance of the spline coefficients at a place and time."""

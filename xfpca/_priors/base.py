@@ -1,0 +1,123 @@
+"""What all priors have in common, and the one that is the same everywhere."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from xfpca._core.arrays import Floats, Integers, Mask, pieces
+from xfpca._core.basis import Space
+from xfpca._core.curves import Curves, moments
+from xfpca._core.evidence import Evidence
+from xfpca._core.modes import Modes, decompose
+from xfpca._core.posterior import by_pattern
+from xfpca._core.sites import Sites
+
+#: The most profiles one worker takes at a time; about 7 kB each while it does.
+GROUP_SIZE = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The prior of some of the profiles asked about."""
+
+    rows: Integers
+    #: (n or 1, d) and (n or 1, d, d)
+    mean: Floats
+    covariance: Floats
+    #: Whether one factorisation serves all rows: same covariance, same measured levels.
+    alike: bool = False
+    #: (n,): whether the learning set has nothing nearby, if the prior has its own measure of it.
+    far: Mask | bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Prior(ABC):
+    """A prior with its settings fixed, and the curves it learns from."""
+
+    space: Space
+    curves: Curves
+
+    #: Whether scores and truncations refer to each profile's own modes or to the global ones.
+    local_modes: ClassVar[bool] = False
+
+    @abstractmethod
+    def batches(self, sites: Sites, evidence: Evidence) -> Iterator[Batch]:
+        """The priors of these profiles, each in exactly one batch."""
+
+    @abstractmethod
+    def effective_size(self, sites: Sites) -> Floats:
+        """How many equally weighted profiles would be worth as much as those used at each site."""
+
+    def groups(self, sites: Sites) -> list[Integers]:
+        """Split profiles into the groups that :meth:`batches` is quickest on."""
+        return pieces(np.arange(len(sites)), GROUP_SIZE)
+
+    def learning_from(self, curves: Mask) -> Self:
+        return replace(self, curves=self.curves[curves])
+
+    @cached_property
+    def overall(self) -> tuple[Floats, Floats]:
+        """The mean and covariance of the complete curves: the global fit."""
+        return moments(self.curves.coefficients[self.curves.complete])
+
+    @cached_property
+    def modes(self) -> Modes:
+        """Of the global fit."""
+        return decompose(self.space, self.overall[1])
+
+    def frame(self, batch: Batch) -> tuple[Floats, Floats, Modes]:
+        """The mean, covariance and modes to which a batch's scores refer."""
+        if self.local_modes:
+            return batch.mean, batch.covariance, decompose(self.space, batch.covariance)
+        return self.overall[0][None], self.overall[1][None], self.modes
+
+    def is_far(self, sites: Sites) -> Mask:
+        """Whether a site is further from all learning profiles than their layout can vouch for."""
+        far = np.zeros(len(sites), dtype=bool)
+        if self.curves.located.any():
+            tree, radius = self._footprint
+            far[sites.located] = tree.query(sites.position[sites.located])[0] > radius
+        return far
+
+    @cached_property
+    def _footprint(self) -> tuple[KDTree, float]:
+        """Half the radius of the learning set, or five of its wider gaps; at least 10 km."""
+        positions = self.curves.position[self.curves.located]
+        positions = positions[:: max(1, len(positions) // 20_000)]
+        tree = KDTree(positions, balanced_tree=False)
+        gaps = tree.query(positions[:: max(1, len(positions) // 500)], k=2)[0][:, 1]
+        wide = np.percentile(np.nan_to_num(gaps, posinf=0), 95)
+        return tree, max(10.0, 5 * wide, np.sqrt(positions.var(0).sum()) / 2)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers get the settings and the curves, and rebuild the caches."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+@dataclass(frozen=True, eq=False)
+class GlobalPrior(Prior):
+    """One mean and covariance for all places."""
+
+    def batches(self, sites: Sites, evidence: Evidence) -> Iterator[Batch]:  # noqa: ARG002
+        return shared_batches(*self.overall, evidence, np.arange(len(evidence)))
+
+    def effective_size(self, sites: Sites) -> Floats:
+        return np.full(len(sites), float(self.curves.complete.sum()))
+
+    def groups(self, sites: Sites) -> list[Integers]:
+        # Larger, because profiles cut at the same level share their factorisation within a group.
+        return pieces(np.arange(len(sites)), 2 * GROUP_SIZE)
+
+
+def shared_batches(
+    mean: Floats, covariance: Floats, evidence: Evidence, rows: Integers
+) -> Iterator[Batch]:
+    """Batches that give the same prior to all of ``rows``."""
+    if len(rows):
+        for some, alike in by_pattern(evidence if len(rows) == len(evidence) else evidence[rows]):
+            yield Batch(rows[some], mean[None], covariance[None], alike)

@@ -1,0 +1,109 @@
+"""From a prior and evidence to what is reported: means, variances and signs of trouble."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from xfpca._core.arrays import Floats, Mask, Table
+from xfpca._core.calibration import Clues
+from xfpca._core.design import variance_at
+from xfpca._core.evidence import Evidence
+from xfpca._core.linalg import WIDTH
+from xfpca._core.noise import Noise
+from xfpca._core.posterior import Posterior, condition
+from xfpca._core.sites import Sites
+from xfpca._priors.base import Batch, Prior
+
+
+@dataclass(frozen=True)
+class Prediction(Table):
+    """Posteriors, without the full covariance matrices that few results need.
+
+    Within a batch, what all profiles share has a single row.
+    """
+
+    #: (n, d) and (n, 4, d)
+    mean: Floats
+    band: Floats
+    #: (n, d): the prior's mean and variance.
+    prior_mean: Floats
+    prior_variance: Floats
+    #: (n,): chi-square of the measurements under the prior, per independent measurement.
+    surprise: Floats
+    #: (n,)
+    far: Mask
+
+
+def posteriors(
+    prior: Prior, sites: Sites, evidence: Evidence
+) -> Iterator[tuple[Batch, Posterior, Prediction]]:
+    """Condition every profile, a batch at a time."""
+    far = prior.is_far(sites)
+    for batch in prior.batches(sites, evidence):
+        some = evidence[batch.rows]
+        posterior = condition(batch.mean, batch.covariance, some, batch.alike)
+        prediction = Prediction(
+            posterior.mean,
+            posterior.band(),
+            batch.mean,
+            np.einsum("nii->ni", batch.covariance),
+            (posterior.departure + some.misfit + 1) / (some.count + 1),
+            far[batch.rows] | batch.far,
+        )
+        yield batch, posterior, prediction
+
+
+def predict(
+    prior: Prior,
+    sites: Sites,
+    evidence: Evidence,
+    also: Callable[[Batch, Posterior], None] | None = None,
+) -> Prediction:
+    """All the predictions together. ``also`` sees each batch while its matrices still exist."""
+    count, size = evidence.data.shape
+    mean, prior_mean, prior_variance = np.empty((3, count, size))
+    band, far = np.empty((count, WIDTH, size)), np.empty(count, dtype=bool)
+    whole = Prediction(mean, band, prior_mean, prior_variance, np.empty(count), far)
+    for batch, posterior, prediction in posteriors(prior, sites, evidence):
+        for name, column in vars(prediction).items():
+            getattr(whole, name)[batch.rows] = column
+        if also is not None:
+            also(batch, posterior)
+    return whole
+
+
+def read_clues(
+    prior: Prior, noises: Sequence[Noise], prediction: Prediction, evidence: Evidence
+) -> tuple[list[Clues], Floats]:
+    """Each variable's clues for calibration, and each profile's novelty.
+
+    Novelty is the largest of three root-mean-square departures, each near one for an ordinary
+    profile: of the measurements from their joint distribution, and of any variable's observed part
+    from its local mean and from the overall mean. The first sees noise and odd shapes; it would
+    miss an offset, which takes up only one of its many degrees of freedom.
+    """
+    space, (mean, covariance) = prior.space, prior.overall
+    distance, overall = evidence.distance(space), np.diag(covariance)
+    clues, novelty = [], prediction.surprise
+    for basis, part, noise in zip(space.bases, space.parts, noises, strict=True):
+        seen, noise_variance = distance[:, part] == 0, noise.at(basis.nodes)
+        curve, expected = prediction.mean[:, part], prediction.prior_variance[:, part].clip(0)
+        departures = [
+            np.einsum("nk,nk->n", seen, (curve - centre) ** 2)
+            / np.maximum(np.einsum("nk,nk->n", seen, variance + noise_variance), 1e-300)
+            for centre, variance in (
+                (prediction.prior_mean[:, part], expected),
+                (mean[part], overall[None, part]),
+            )
+        ]
+        novelty = np.maximum(novelty, np.maximum(*departures))
+        variance = variance_at(basis, prediction.band[..., part], basis.nodes) + noise_variance
+        scale = overall[part].mean()
+        vagueness = np.broadcast_to(expected.mean(1) / scale, len(curve))
+        clues.append(
+            Clues(
+                distance[:, part], variance / scale, prediction.surprise, departures[0], vagueness
+            )
+        )
+    return clues, np.sqrt(novelty)
