@@ -1,5 +1,25 @@
-"""Complete short ocean profiles, with uncertainty, by multivariate functional PCA."""
+"""Complete short ocean profiles, with uncertainty, by multivariate functional PCA.
 
+Importing the package registers the ``.fpca`` accessor on xarray objects.
+"""
+
+from xfpca import _accessor, datasets  # noqa: F401
 from xfpca._errors import XfpcaError, XfpcaWarning
+from xfpca._model import Global, Kernel, Kriging, LocalFit, Model, load_model
+from xfpca._profiles import stack_variables, unstack_variables
+from xfpca._readers import open_profiles
 
-__all__ = ["XfpcaError", "XfpcaWarning"]
+__all__ = [
+    "Global",
+    "Kernel",
+    "Kriging",
+    "LocalFit",
+    "Model",
+    "XfpcaError",
+    "XfpcaWarning",
+    "datasets",
+    "load_model",
+    "open_profiles",
+    "stack_variables",
+    "unstack_variables",
+]

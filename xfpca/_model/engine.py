@@ -1,0 +1,100 @@
+"""Applying a model to one block of profiles in memory: plain arrays in, plain arrays out."""
+
+from abc import ABC, abstractmethod
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xfpca._core.arrays import Integers, as_slice, pieces
+from xfpca._core.calibration import Clues
+from xfpca._core.evidence import Evidence
+from xfpca._core.sites import Sites
+from xfpca._core.threads import serial, spread
+from xfpca._model.progress import bar
+from xfpca._model.state import State, sites_of
+from xfpca._priors.prediction import Prediction, read_clues
+from xfpca._profiles import Block
+
+Arrays = dict[str, Any]
+Shapes = dict[str, tuple[tuple[int, ...], Any]]
+
+STATUSES = ("ok", "no_position", "far_from_data", "no_data")
+OK, NO_POSITION, FAR_FROM_DATA, NO_DATA = range(4)
+PER_PROFILE: Shapes = {
+    "status": ((), np.int8),
+    "observed_min": ((), float),
+    "observed_max": ((), float),
+    "novelty": ((), float),
+}
+
+
+def status_of(state: State, sites: Sites, far: Any) -> Any:
+    lost = ~sites.located & state.prior.curves.located.any()
+    return np.where(lost, NO_POSITION, np.where(far, FAR_FROM_DATA, OK)).astype(np.int8)
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Profiles with data that one worker handles together, and where their results go."""
+
+    state: State
+    #: Rows of ``out``; adding ``start`` numbers the profiles across all blocks.
+    rows: Integers
+    start: int
+    sites: Sites
+    evidence: Evidence
+    out: Arrays
+
+    def assess(self, some: Integers | slice, prediction: Prediction) -> list[Clues]:
+        """Write what is reported per profile, and return each variable's clues."""
+        state, evidence, rows = self.state, self.evidence[some], self.rows[some]
+        clues, self.out["novelty"][rows] = read_clues(
+            state.prior, state.noises, prediction, evidence
+        )
+        self.out["status"][rows] = status_of(state, self.sites[some], prediction.far)
+        self.out["observed_min"][rows] = np.fmin.reduce(evidence.top, axis=1)
+        self.out["observed_max"][rows] = np.fmax.reduce(evidence.bottom, axis=1)
+        return clues
+
+
+class Job(ABC):
+    """One kind of result."""
+
+    @abstractmethod
+    def shapes(self, state: State) -> Shapes:
+        """The shape, per profile, and the type of each array."""
+
+    @abstractmethod
+    def fill(self, group: Group) -> None:
+        """Write the group's rows of those arrays."""
+
+
+def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arrays:
+    """Dask spreads blocks over the cores itself; an eager block is spread over them here."""
+    out = {
+        name: np.empty((block.size, *shape), dtype)
+        for name, (shape, dtype) in (job.shapes(state) | PER_PROFILE).items()
+    }
+    sites = sites_of(block.places(), state.covariates)
+
+    def work(rows: Integers) -> None:
+        rows = np.sort(rows)
+        evidence = Evidence.concatenate(
+            [state.weigh(block.measurements(as_slice(some))) for some in pieces(rows, 256)]
+        )
+        empty = np.isnan(evidence.top).all(1)
+        for name, array in out.items():
+            array[rows[empty]] = NO_DATA if name == "status" else np.nan
+        if not empty.all():
+            kept = np.flatnonzero(~empty) if empty.any() else slice(None)
+            job.fill(Group(state, rows[kept], block.start, sites[rows[kept]], evidence[kept], out))
+        advance(len(rows))
+
+    with (
+        serial() if lazy else nullcontext(),
+        bar(block.size, "Reconstructing", progress and not lazy) as advance,
+    ):
+        spread(work, state.prior.groups(sites))
+    return out

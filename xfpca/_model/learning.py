@@ -1,0 +1,171 @@
+"""From raw learning profiles to curves and noise, without ever holding all the profiles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xfpca._core import noise as noise_model
+from xfpca._core.arrays import Floats, Integers, Mask, Measurements, stack, take
+from xfpca._core.basis import Space
+from xfpca._core.curves import Curves, count_known
+from xfpca._core.evidence import first_measurement
+from xfpca._core.noise import Noise
+from xfpca._core.smoothing import Smoother, choose_weight, usual_widest_gap
+from xfpca._core.threads import spread
+from xfpca._errors import XfpcaError
+from xfpca._model.progress import bar
+from xfpca._model.survey import Survey, visit
+from xfpca._profiles import Block, ProfileSet, Schema
+
+#: Short dives are learnt from, deepest first, until there are this many curves (160 MB).
+MAX_CURVES = 200_000
+#: Profiles kept raw, of each kind, complete and short, for choosing and checking settings.
+_SAMPLE = 1000
+_SMOOTHING_SAMPLE = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Some profiles' measurements, in canonical order."""
+
+    #: Their numbers among all the profiles, and whether each reaches both ends of the domain.
+    rows: Integers
+    spans: Mask
+    measurements: Measurements
+
+    def for_smoothing(self) -> Measurements:
+        return take(self.measurements, _evenly(np.flatnonzero(self.spans), _SMOOTHING_SAMPLE))
+
+
+def _evenly(rows: Integers, most: int) -> Integers:
+    return rows[np.arange(most) * len(rows) // most] if len(rows) > most else rows
+
+
+def select(found: Survey, space: Space, short_too: bool) -> Integers:
+    """The profiles to learn from, in canonical order."""
+    order, spans = found.canonical_order(), found.spans(space)
+    wanted = spans.copy()
+    if short_too:
+        known = np.zeros(len(found), dtype=np.intp)
+        short = order[(found.starts(space) & ~spans)[order]]
+        for rows in np.array_split(short, 1 + len(short) // 20_000):
+            known[rows] = count_known(space, found.bottom[rows])
+        short = short[known[short] >= 0.15 * space.size]
+        deepest = short[np.argsort(-known[short], kind="stable")]
+        wanted[deepest[: max(MAX_CURVES - spans.sum(), 0)]] = True
+    return order[wanted[order]]
+
+
+def draw_sample(profiles: ProfileSet, selected: Integers, spans: Mask) -> Sample:
+    wanted = np.zeros(profiles.size, dtype=bool)
+    for kind in (spans[selected], ~spans[selected]):
+        wanted[_evenly(selected[kind], _SAMPLE)] = True
+    # Copied, or a slice would keep its whole chunk alive.
+    parts = visit(profiles, wanted, lambda _, rows, found: take(found, np.arange(len(rows))))
+    rows = selected[wanted[selected]]
+    in_order = take(stack(list(parts)), np.searchsorted(np.flatnonzero(wanted), rows))
+    return Sample(rows, spans[rows], in_order)
+
+
+def choose_smoothers(
+    space: Space, sample: Sample, weights: Sequence[float | None]
+) -> tuple[Smoother, ...]:
+    measurements = sample.for_smoothing()
+
+    def choose(i: int) -> Smoother:
+        basis, weight = space.bases[i], weights[i]
+        smoother = Smoother(basis, weight or 0.0, usual_widest_gap(basis, *measurements[i]))
+        if weight is None:
+            return replace(smoother, weight=choose_weight(smoother, *measurements[i]))
+        return smoother
+
+    return tuple(spread(choose, range(len(space.bases))))
+
+
+def noise_levels(space: Space, sample: Sample) -> list[Floats]:
+    """Where residuals are tallied: on the profiles' own levels if they share them."""
+    grids = []
+    for basis, (levels, values) in zip(space.bases, sample.measurements, strict=True):
+        inside = basis.contains(levels) & ~np.isnan(values) & sample.spans[:, None]
+        own = levels[inside.any(0)] if levels.ndim == 1 else np.unique(levels[inside])
+        grids.append(own if 0 < len(own) <= 1.5 * inside.sum(1).max() else basis.subdivide(1))
+    return grids
+
+
+def fit_curves(
+    profiles: ProfileSet,
+    found: Survey,
+    selected: Integers,
+    smoothers: Sequence[Smoother],
+    grids: Sequence[Floats],
+    progress: bool,
+) -> tuple[Curves, list[Floats]]:
+    """Smooth the selected profiles, and tally the complete ones' residuals on the grids."""
+    space = Space(tuple(smoother.basis for smoother in smoothers))
+    slots = np.full(profiles.size, -1)
+    slots[selected] = np.arange(len(selected))
+    curves = Curves(
+        *(
+            column[selected]
+            for column in (found.position, found.time, found.platform, found.covariates)
+        ),
+        coefficients=np.empty((len(selected), space.size)),
+        known=np.empty(len(selected), dtype=np.intp),
+        first=np.empty((len(selected), len(smoothers), 2)),
+    )
+
+    def smooth(block: Block, rows: Integers, measurements: Measurements) -> list[Floats]:
+        at = slots[block.start + rows]
+        fits = [s.fit(*pair) for s, pair in zip(smoothers, measurements, strict=True)]
+        curves.known[at] = count_known(space, np.stack([reach for _, reach in fits], axis=1))
+        complete = curves.known[at] == space.size
+        whole, tallies = take(measurements, complete), []
+        for i, (smoother, (levels, values)) in enumerate(zip(smoothers, measurements, strict=True)):
+            curves.coefficients[at, space.parts[i]] = fits[i][0]
+            inside = smoother.basis.contains(levels) & ~np.isnan(values)
+            curves.first[at, i] = first_measurement(levels, values, inside)
+            residuals = smoother.residuals(*whole[i], fits[i][0][complete])
+            tallies.append(noise_model.tally(residuals, grids[i]))
+        return tallies
+
+    totals = [np.zeros((2, len(grid))) for grid in grids]
+    with bar(len(selected), "Smoothing", progress) as advance:
+        for tallies in visit(profiles, slots >= 0, smooth, advance):
+            totals = [total + tally for total, tally in zip(totals, tallies, strict=True)]
+    return curves, totals
+
+
+def check_varies(spreads: Floats, curves: Curves, space: Space, schema: Schema) -> None:
+    for variable, part, size in zip(schema.variables, space.parts, spreads, strict=True):
+        if not size > 1e-9 * np.abs(curves.coefficients[0, part]).max():
+            others = [other.name for other in schema.variables if other is not variable]
+            raise XfpcaError(
+                f"A variable must differ between profiles, but '{variable.name}' is constant: it "
+                f"is the same in all {curves.complete.sum()} complete ones. Check the sensor"
+                + (f", or leave it out: variables={others}." if others else ".")
+            )
+
+
+def estimate_noise(
+    choice: str | float,
+    smoother: Smoother,
+    grid: Floats,
+    tallies: Floats,
+    sample: tuple[Floats, Floats],
+    spread: float,
+) -> Noise:
+    """One variable's noise. The floors keep exactly fitted data from getting infinite weight."""
+    basis = smoother.basis
+    if not isinstance(choice, str):
+        return Noise(basis.breaks[[0, -1]], np.full(2, max(choice, 1e-5 * spread) ** 2))
+    if choice == "residual":
+        return noise_model.per_level(grid, tallies, floor=(1e-5 * spread) ** 2)
+    # The curve absorbs part of the noise, the more so the fewer the levels.
+    absorbed = min(smoother.leverage(*sample), 0.9)
+    variance = noise_model.smoothed(basis, grid, tallies) / (1 - absorbed)
+    noise = Noise(basis.breaks, np.maximum(variance, (2e-3 * spread) ** 2))
+    residuals = smoother.residuals(*sample, smoother.fit(*sample)[0])
+    return replace(
+        noise, correlation_length=noise_model.correlation_length(basis, residuals, noise)
+    )

@@ -1,0 +1,220 @@
+"""Applying a model to labelled profiles. The accessor documents the arguments."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xfpca._errors import XfpcaError
+from xfpca._model import arguments, engine, jobs, record
+from xfpca._model.fitting import prepared
+from xfpca._model.model import Model, state_of
+from xfpca._model.moments import mode_coordinate, status_attrs
+from xfpca._model.state import State
+from xfpca._profiles import Field, ProfileSet, extract
+from xfpca._profiles.dates import from_days
+
+VARIANCES = {
+    "predictive": "variance of a measurement of {}",
+    "curve": "variance of the smooth curve of {}",
+    "marginal": "variance of the smooth curve of {} given that variable alone",
+}
+
+
+def check_options(variance: Any, interval: Any, simultaneous: Any) -> None:
+    """The checks that need no model, so that they can come before a long fit."""
+    arguments.one_of("variance", variance, tuple(VARIANCES))
+    arguments.one_of("simultaneous", simultaneous, (True, False))
+    if arguments.interval(interval) is None and simultaneous:
+        raise XfpcaError("simultaneous=True needs a level: add interval=0.95.")
+    if simultaneous and variance != "predictive":
+        raise XfpcaError(
+            "Simultaneous bands are calibrated on measurements, so they need "
+            f"variance='predictive', but got {variance!r}."
+        )
+
+
+def reconstruct(
+    ds: xr.Dataset | xr.DataArray,
+    model: Model,
+    *,
+    depth: Any = None,
+    n_modes: int | None = None,
+    variance: str = "predictive",
+    interval: float | None = None,
+    simultaneous: bool = False,
+    variables: str | Sequence[str] | None = None,
+    along: str | None = None,
+    names: Mapping[str, str] | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    check_options(variance, interval, simultaneous)
+    state, profiles, attrs = _match(ds, model, variables, along, names)
+    if simultaneous and not state.calibrations:
+        raise XfpcaError(
+            "Simultaneous bands come from calibration, but this model was fitted with "
+            "calibrate=False. Fit it with calibrate=True, or use pointwise intervals."
+        )
+    levels = arguments.levels(depth, state.space, profiles.axis)
+    count = _mode_count(n_modes, state)
+    fewer = count if count < state.space.size else None
+    job = jobs.Curves(levels, fewer, variance, arguments.interval(interval), bool(simultaneous))
+    arrays = _apply(job, state, profiles, progress)
+
+    axis, fields = profiles.axis.name, {}
+    kind = f"{100 * (interval or 0):g} % {'simultaneous band' if simultaneous else 'interval'}"
+    for i, name in _in_callers_order(profiles):
+        described = {
+            "": {
+                "ancillary_variables": " ".join([*(name + s for s in job.suffixes[1:]), "status"])
+            },
+            "_variance": {"long_name": VARIANCES[variance].format(name)},
+            "_lower": {"long_name": f"lower end of the {kind} of {name}"},
+            "_upper": {"long_name": f"upper end of the {kind} of {name}"},
+        }
+        for suffix in job.suffixes:
+            role: Any = "variance" if suffix == "_variance" else "value"
+            fields[name + suffix] = Field(
+                arrays[f"{i}{suffix}"], (axis,), described[suffix], i, role, suffix
+            )
+    options = {"n_modes": n_modes, "variance": variance, "interval": job.interval}
+    return profiles.wrap(
+        _with_per_profile(fields, arrays, profiles),
+        {axis: profiles.axis.coordinate(levels)},
+        record.result_attrs(state, attrs, "reconstruct", **options, simultaneous=job.simultaneous),
+    )
+
+
+def scores(
+    ds: xr.Dataset | xr.DataArray,
+    model: Model,
+    *,
+    n_modes: int | None = None,
+    variables: str | Sequence[str] | None = None,
+    along: str | None = None,
+    names: Mapping[str, str] | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    state, profiles, attrs = _match(ds, model, variables, along, names)
+    job = jobs.Scores(_mode_count(n_modes, state))
+    arrays = _apply(job, state, profiles, progress)
+    name = f"conditional score on the {'local' if state.prior.local_modes else 'global'} mode"
+    described = {
+        "score": {"long_name": name, "ancillary_variables": "score_variance status"},
+        "score_variance": {"long_name": f"variance of the {name}"},
+    }
+    fields = {
+        key: Field(arrays[key], ("mode",), own | {"units": "1"}) for key, own in described.items()
+    }
+    return profiles.wrap(
+        _with_per_profile(fields, arrays, profiles),
+        {"mode": mode_coordinate(job.n_modes)},
+        record.result_attrs(state, attrs, "scores", n_modes=n_modes),
+    )
+
+
+def sample(
+    ds: xr.Dataset | xr.DataArray,
+    model: Model,
+    *,
+    n_draws: int = 100,
+    seed: int | None = None,
+    depth: Any = None,
+    variance: str = "predictive",
+    variables: str | Sequence[str] | None = None,
+    along: str | None = None,
+    names: Mapping[str, str] | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    state, profiles, attrs = _match(ds, model, variables, along, names)
+    seed = int(np.random.default_rng().integers(2**62)) if seed is None else seed
+    job = jobs.Draws(
+        arguments.levels(depth, state.space, profiles.axis),
+        arguments.whole_number("n_draws", n_draws, 1, math.inf),
+        arguments.whole_number("seed", seed, 0, math.inf),
+        arguments.one_of("variance", variance, ("predictive", "curve")),
+    )
+    arrays = _apply(job, state, profiles, progress)
+    axis = profiles.axis.name
+    fields = {
+        name: Field(arrays[f"{i}"], ("draw", axis), {"ancillary_variables": "status"}, i)
+        for i, name in _in_callers_order(profiles)
+    }
+    draw = xr.Variable("draw", np.arange(job.n_draws, dtype=np.int32), {"long_name": "draw"})
+    return profiles.wrap(
+        _with_per_profile(fields, arrays, profiles),
+        {axis: profiles.axis.coordinate(job.levels), "draw": draw},
+        record.result_attrs(
+            state, attrs, "sample", n_draws=job.n_draws, seed=job.seed, variance=variance
+        ),
+    )
+
+
+def _match(
+    ds: xr.Dataset | xr.DataArray,
+    model: Model,
+    variables: str | Sequence[str] | None,
+    along: str | None,
+    names: Mapping[str, str] | None,
+) -> tuple[State, ProfileSet, Mapping[Any, Any]]:
+    state, ds = state_of(model), prepared(ds)
+    profiles = extract(
+        ds,
+        variables=variables,
+        along=along,
+        names=names,
+        like=state.schema,
+        covariates=state.covariates,
+    )
+    return state, profiles, ds.attrs
+
+
+def _mode_count(n_modes: int | None, state: State) -> int:
+    size = state.space.size
+    return size if n_modes is None else arguments.whole_number("n_modes", n_modes, 1, size)
+
+
+def _apply(job: engine.Job, state: State, profiles: ProfileSet, progress: bool) -> engine.Arrays:
+    shapes = job.shapes(state)
+    arguments.check_size(
+        profiles.size,
+        sum(8 * math.prod(shape) for shape, _ in shapes.values()),
+        profiles.lazy,
+        "Ask for fewer levels or draws, or call ds.chunk first for a lazy result.",
+    )
+    run = partial(engine.run, job, profiles.lazy, progress)
+    return profiles.map(run, shapes | engine.PER_PROFILE, payload=state)
+
+
+def _in_callers_order(profiles: ProfileSet) -> list[tuple[int, str]]:
+    return list(enumerate(profiles.names))
+
+
+def _with_per_profile(
+    fields: dict[str, Field], arrays: engine.Arrays, profiles: ProfileSet
+) -> dict[str, Field]:
+    axis = profiles.axis
+    extra = {"status": Field(arrays["status"], attrs=status_attrs())}
+    for name, end in (("observed_min", "first"), ("observed_max", "last")):
+        attrs = {"long_name": f"{end} {axis.name} with a measurement in the domain"}
+        data = arrays[name]
+        if axis.kind == "time":
+            data = (
+                data.map_blocks(from_days, meta=from_days(np.zeros(0)))
+                if profiles.lazy
+                else from_days(data)
+            )
+        elif axis.units:
+            attrs["units"] = axis.units
+        extra[name] = Field(data, attrs=attrs)
+    described = {"long_name": "how unlike the learning set the observed part is", "units": "1"}
+    extra["novelty"] = Field(arrays["novelty"], attrs=described)
+    if clash := sorted(extra.keys() & fields.keys()):
+        raise XfpcaError(
+            f"Results have a variable named {clash[0]!r} of their own. Rename yours: "
+            f"ds.rename({clash[0]}='my_{clash[0]}')."
+        )
+    return fields | extra

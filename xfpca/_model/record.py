@@ -1,0 +1,132 @@
+"""Saying how a model and its results were made."""
+
+import importlib.metadata
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from xfpca._model.arguments import span
+from xfpca._model.choices import Global, Kernel, Kriging
+from xfpca._model.state import State
+from xfpca._priors.kernel import KernelPrior
+from xfpca._priors.kriging import KrigingPrior
+from xfpca._profiles import ProfileSet
+from xfpca._profiles.units import difference_units
+
+#: Attributes of the input that still hold for a result: its origin, terms and credit.
+_INHERITED = (
+    "title", "source", "institution", "references", "citation", "license", "comment",
+    "distribution_statement", "acknowledgement", "acknowledgment", "reading_report",
+)  # fmt: skip
+
+
+def version() -> str:
+    return importlib.metadata.version("xfpca")
+
+
+def is_gridded(profiles: ProfileSet) -> bool:
+    """Whether positions vary over two dimensions, as in a model's cube."""
+    labels = profiles.labels
+    names = [labels.places.get(role) for role in ("longitude", "latitude")]
+    if None in names or "platform" in labels.places:
+        return False
+    return len({dim for name in names for dim in labels.coords[name].dims}) > 1
+
+
+def public_prior(state: State) -> Global | Kernel | Kriging:
+    prior = state.prior
+    if isinstance(prior, KernelPrior):
+        time, season = (None if math.isinf(x) else x for x in (prior.time, prior.season))
+        others = dict(zip(state.covariates, prior.covariates, strict=True))
+        return Kernel(
+            prior.bandwidth, time=time, season=season, shrinkage=prior.shrinkage, **others
+        )
+    return Kriging() if isinstance(prior, KrigingPrior) else Global()
+
+
+def describe_fit(
+    state: State,
+    size: int,
+    domains: Sequence[object],
+    weights: Sequence[float | None],
+    noises: Sequence[str | float],
+    choice: object,
+) -> dict[str, str]:
+    """The settings in force, with those that came from the data marked as chosen."""
+    variables, curves = state.schema.variables, state.prior.curves
+
+    def each(texts: Iterable[str]) -> str:
+        texts = list(texts)
+        if len(set(texts)) == 1:
+            return texts[0]
+        return "; ".join(f"{v.name} {text}" for v, text in zip(variables, texts, strict=True))
+
+    def mark(given: object) -> str:
+        return " (chosen)" if given is None else ""
+
+    complete = int(curves.complete.sum())
+    short = f" and {len(curves) - complete:,} short" if len(curves) > complete else ""
+    prior = public_prior(state)
+    return {
+        "variables": ", ".join(f"{v.name} [{v.units}]" if v.units else v.name for v in variables),
+        "domain": each(
+            span(state.schema.axis, basis.top, basis.bottom) + mark(given)
+            for basis, given in zip(state.space.bases, domains, strict=True)
+        ),
+        "learnt from": f"{complete:,} complete{short} profiles, of {size:,}"
+        + (", from a gridded product" if state.gridded else ""),
+        "basis": each(f"{basis.size} cubic B-splines" for basis in state.space.bases),
+        "smoothing": each(
+            f"{smoother.weight:g}{mark(given)}"
+            for smoother, given in zip(state.smoothers, weights, strict=True)
+        ),
+        "noise": each(
+            f"{np.sqrt(noise.variance.mean()):.2g} {difference_units(v.units) or ''}".removesuffix(
+                " 1"
+            ).strip()
+            + (
+                {"auto": " (chosen)", "residual": " (residual)"}[given]
+                if isinstance(given, str)
+                else ""
+            )
+            for v, noise, given in zip(variables, state.noises, noises, strict=True)
+        ),
+        "prior": repr(prior) + ("" if prior == choice else " (chosen)") + _ranges(state),
+        "calibrated": "no" if state.calibrations is None else "on withheld measurements",
+    }
+
+
+def _ranges(state: State) -> str:
+    if not isinstance(state.prior, KrigingPrior):
+        return ""
+    embedding, ranges = state.prior.search.embedding, state.prior.correlation[:, 1:3] ** -0.5
+    parts = [
+        f"{near:,.3g} and {broad:,.0f} {unit}"
+        if near < 100
+        else f"{near:,.0f} and {broad:,.0f} {unit}"
+        for (near, broad), unit, known in zip(
+            ranges.T, ("km", "days"), (embedding.radius, embedding.duration), strict=True
+        )
+        if known
+    ]
+    return f"; ranges {', '.join(parts)}" if parts else "; by shape alone"
+
+
+def result_attrs(
+    state: State, given: Mapping[Any, Any], step: str, **options: object
+) -> dict[str, Any]:
+    """Global attributes of a result. There is no date, so that equal runs give equal files."""
+    attrs = {
+        key: value
+        for key, value in given.items()
+        if isinstance(value, str) and str(key).lower() in _INHERITED
+    }
+    call = ", ".join(f"{name}={value!r}" for name, value in options.items())
+    history = [given["history"]] if isinstance(given.get("history"), str) else []
+    attrs.setdefault("title", "Profiles completed by functional PCA")
+    attrs["history"] = "\n".join([*history, f"xfpca {version()}: {step}({call})"])
+    return attrs | {
+        f"xfpca_{topic.replace(' ', '_')}": text for topic, text in state.record.items()
+    }
