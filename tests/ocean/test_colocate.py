@@ -132,16 +132,18 @@ def test_a_cube_of_potential_temperature_alone(cube, dives):
 def test_a_global_cube_has_no_seam(grid):
     cube = make_cube(grid)
     cube["temperature"] = cube.temperature * 0 + (cube.longitude % 360) / 100
-    out = colocate(make_dives([175, -175, 185, -5, 355, 720]), cube)
+    out = colocate(make_dives([175, -175, 185, -5, 355, 720]), cube, method="linear")
     np.testing.assert_allclose(out.temperature[:, 0], [1.75, 1.85, 1.85, 1.75, 1.75, 0])
 
 
 @pytest.mark.parametrize("grid", [[170, 175, -180, -175], [170, 175, 180, 185]])
 def test_a_regional_cube_across_the_date_line(grid):
     cube = make_cube(grid)
-    out = colocate(make_dives([177.5, -175, 170, -174, 169, 0]), cube).temperature[:, 0]
+    out = colocate(make_dives([177.5, -175, 170, -174, 169, 0]), cube, method="linear")
     row = cube.temperature.sel(latitude=-50)[0, 0].values
-    np.testing.assert_allclose(out, [row[1:3].mean(), row[3], row[0], np.nan, np.nan, np.nan])
+    np.testing.assert_allclose(
+        out.temperature[:, 0], [row[1:3].mean(), row[3], row[0], np.nan, np.nan, np.nan]
+    )
 
 
 def test_time_tolerance_and_breaks_in_the_record():
@@ -150,7 +152,7 @@ def test_time_tolerance_and_breaks_in_the_record():
     dives = make_dives(70, day=[-0.5, -0.7, 0.5, 2.4, 100, 299.9, np.nan])
 
     def found(**options):
-        return colocate(dives, cube, **options).temperature[:, 0]
+        return colocate(dives, cube, method="linear", **options).temperature[:, 0]
 
     first, between, third, last, none = series[0], series[:2].mean(), *series[2:], np.nan
     np.testing.assert_allclose(found(), [first, none, between, third, none, last, none])
@@ -189,10 +191,11 @@ def test_dask_reads_only_the_chunks_it_needs(cube, dives):
     chunked = cube.chunk(time=1, depth=2, latitude=4, longitude=5)
     data = chunked.temperature.data
     chunked.temperature.data = data.map_blocks(record, meta=data._meta)
+    options = {"depth": [5, 20], "method": "linear"}
     few = make_dives([70.5, 71.5, 100, np.nan], -50.5, [1, 2, 0, 0])
     with dask.config.set(scheduler=lambda *_, **__: pytest.fail("computed")):
-        out = colocate(few.assign(salinity=few.salinity.variable.chunk()), chunked, depth=[5, 20])
-    xr.testing.assert_identical(out.compute(), colocate(few, cube, depth=[5, 20]))
+        out = colocate(few.assign(salinity=few.salinity.variable.chunk()), chunked, **options)
+    xr.testing.assert_identical(out.compute(), colocate(few, cube, **options))
     assert sorted(read) == [(1, 0, 1, 2), (2, 0, 1, 2)]
     xr.testing.assert_identical(
         colocate(dives.chunk(profile=70), chunked).compute(), colocate(dives, cube)

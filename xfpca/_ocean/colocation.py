@@ -25,7 +25,7 @@ def colocate(
     ds: xr.Dataset,
     cube: xr.Dataset | xr.DataArray,
     *,
-    method: Literal["linear", "nearest"] = "linear",
+    method: Literal["nearest", "linear"] = "nearest",
     tolerance: Any = None,
     depth: Any = None,
     variables: str | Sequence[str] | None = None,
@@ -45,8 +45,9 @@ def colocate(
         A product such as GLORYS, over longitude (in either convention; it may cross the date
         line), latitude, depth and optionally time.
     method
-        "linear" interpolates in longitude, latitude and time, and gives NaN where a grid point
-        that it needs is land or sea floor. "nearest" takes the nearest along each of the three.
+        "nearest" takes the column nearest in longitude, in latitude and in time. "linear"
+        interpolates in all three, and gives NaN where any grid point that it needs is land or sea
+        floor, so on a coarse grid it loses profiles near the coast.
     tolerance
         How far a profile may be from the cube's nearest time step: ``"12 h"``, a timedelta or a
         number of days. By default 0.55 of the usual interval, so that each daily or monthly mean

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xfpca._core.threads import spread
 from xfpca._errors import XfpcaError, warn
 from xfpca._ocean.inversions import stabilizing_change
 from xfpca._ocean.seawater import Kinds, to_teos_units
@@ -109,15 +110,16 @@ class _Task:
     n_levels: int
     dtype: np.dtype
     n2_min: float
+    threads: bool  # not inside Dask, which has its own
 
     @classmethod
     def of(cls, ds: xr.Dataset, profiles: ProfileSet, n2_min: float) -> "_Task":
         found = {
-            variable.role: (variable, *sources)
-            for variable, sources in zip(
+            variable.role: (variable, *pair)
+            for variable, pair in zip(
                 profiles.schema.variables, profiles.recipe.variables, strict=True
             )
-            if sources
+            if pair
         }
         if not {"temperature", "salinity"} <= found.keys():
             raise XfpcaError(
@@ -140,7 +142,10 @@ class _Task:
         single = values.dtype == np.float32 and units[1] == (1, 0)
         n_levels = math.prod(size for dim, size in values.sizes.items() if dim not in profiles.dims)
         dtype = np.dtype(np.float32 if single else np.float64)
-        return cls(temperature, salinity, (levels, heat, salt), units, n_levels, dtype, n2_min)
+        sources = levels, heat, salt
+        return cls(
+            temperature, salinity, sources, units, n_levels, dtype, n2_min, not profiles.lazy
+        )
 
 
 def _changes(task: _Task, block: Block) -> dict[str, np.ndarray]:
@@ -149,8 +154,8 @@ def _changes(task: _Task, block: Block) -> dict[str, np.ndarray]:
     largest = np.full(block.size, np.nan, task.dtype)
     places = block.places()
     step = max(1, _BATCH // max(1, task.n_levels))
-    n_failed = 0
-    for start in range(0, block.size if task.n_levels else 0, step):
+
+    def adjust(start: int) -> int:
         rows = slice(start, start + step)
         temperature, salinity = (
             block.values(source, rows) * scale + offset
@@ -174,8 +179,10 @@ def _changes(task: _Task, block: Block) -> dict[str, np.ndarray]:
             added = np.take_along_axis(added, np.argsort(order, axis=1), axis=1)
         change[rows] = np.where(np.isnan(salinity), np.nan, added / task.units[1][0])
         largest[rows] = np.fmax.reduce(np.abs(change[rows]), axis=1)
-        n_failed += failed
-    if n_failed:
+        return failed
+
+    starts = range(0, block.size if task.n_levels else 0, step)
+    if n_failed := sum(spread(adjust, starts) if task.threads else map(adjust, starts)):
         warn(
             f"{n_failed} of {block.size} profiles still have an inversion, because removing it "
             "would take salinity below zero or beyond the range of TEOS-10. Check their values."
