@@ -1,0 +1,157 @@
+"""Profiles side by side along a track, in colour."""
+
+from typing import Any
+
+import gsw
+import numpy as np
+
+from xfpca._errors import XfpcaError, warn
+from xfpca._plot import data, style
+from xfpca._plot.data import Subject
+from xfpca._profiles import Places
+
+_LEVELS = 400
+#: A profile is drawn at most this many usual spacings to either side, so that gaps stay blank.
+_REACH = 6
+
+
+def section(
+    subject: Subject, measured: Any, reanalysis: Any, x: Any, ax: Any, options: dict[str, Any]
+) -> Any:
+    own, places = data.read(subject.profiles)
+    versions = {"Reconstructed" if subject.reconstructed else "Profiles": own}
+    if measured is not None:
+        versions = {"Measured": subject.beside(measured, "measured"), **versions}
+    if reanalysis is not None:
+        versions["Reanalysis"] = subject.beside(reanalysis, "reanalysis")
+    frame, span = subject.frame, data.span(own)
+    positions, text, dated = _positions(subject, places, x)
+    order = np.argsort(positions, kind="stable")[: np.isfinite(positions).sum()]
+    if not order.size:
+        raise XfpcaError(f"No profile has a value for x={x!r}. Leave x out, or name another.")
+    if order.size < len(positions):
+        warn(f"{len(positions) - order.size} profiles have no value for x, and are left out.")
+    edges, columns = _cells(positions[order])
+    bounds = np.linspace(*span, _LEVELS + 1)
+    observed = subject.observed()
+    last = None if observed is None else observed[1]
+    if last is None and measured is not None:
+        last = np.fmax.reduce([each.ends()[1] for each in versions["Measured"]])
+
+    size = (0.6 + 5.6 * len(own) + 2 * (len(own) == 1), 1 + 2.1 * len(versions))
+    axes = style.panels(ax, len(versions), len(own), size, sharex=True, sharey=True)
+    for i, variable in enumerate(subject.variables):
+        grids = [each[i].at((bounds[1:] + bounds[:-1]) / 2)[order] for each in versions.values()]
+        look = _colors(grids, {"cmap": style.colormap_of(variable)} | options)
+        for panel, grid, title in zip(axes[:, i], grids, versions, strict=True):
+            cells = np.where(columns >= 0, grid[columns].T, np.nan)
+            mesh = panel.pcolormesh(edges, frame.place(bounds), cells, rasterized=True, **look)
+            panel.set_facecolor("0.92")
+            if len(versions) > 1:
+                panel.set_title(title, loc="left", fontsize="medium")
+            if last is not None and title != "Measured":
+                ends = np.where(columns >= 0, last[order][columns], np.nan)
+                _outline(panel, edges, frame.place(ends))
+            frame.show_levels(panel.yaxis, span)
+            panel.set_xlim(edges[0], edges[-1])
+            panel.set_xlabel(text)
+            if dated:
+                style.show_dates(panel.xaxis)
+        panel.figure.colorbar(
+            mesh,
+            ax=list(axes[:, i]),
+            label=style.label_of(variable),
+            extend="both",
+            aspect=16 * len(versions),
+            pad=0.02,
+        )
+    style.label_rim(axes)
+    return style.squeezed(axes)
+
+
+def _colors(grids: list[np.ndarray], look: dict[str, Any]) -> dict[str, Any]:
+    """One scale for all versions of a variable, which a few wild values do not stretch."""
+    values = np.concatenate([grid[~np.isnan(grid)] for grid in grids])
+    if "norm" in look or not values.size:
+        return look
+    low, high = np.quantile(values, [0.005, 0.995])
+    limits = look.pop("vmin", low), look.pop("vmax", high)
+    return look | {"norm": style.library("matplotlib.colors").Normalize(*limits)}
+
+
+def _outline(ax: Any, edges: np.ndarray, ends: np.ndarray) -> None:
+    """The dive depth: a tick across each profile, since a line through them would hide the data."""
+    x = np.stack([edges[:-1], edges[1:], np.full_like(ends, np.nan)], axis=1).ravel()
+    halo = style.library("matplotlib.patheffects").withStroke(linewidth=1.9, foreground="white")
+    ax.plot(
+        x,
+        np.repeat(ends, 3),
+        color="black",
+        linewidth=0.9,
+        path_effects=[halo],
+        label="End of measurements",
+    )
+
+
+def _positions(subject: Subject, places: Places, x: Any) -> tuple[np.ndarray, str, bool]:
+    """Each profile's place across the page, its label, and whether it is a date."""
+    time, tracks = places.time, len(set(places.platform))
+    if x is None:
+        is_track = tracks == 1 and np.isfinite(time).all() and len(set(time)) > len(time) / 2
+        x = "time" if is_track and subject.frame.axis.kind != "time" else "profile"
+    word = x if isinstance(x, str) else None
+    if word == "profile":
+        return np.arange(len(time), dtype=float), "Profile", False
+    if word in ("time", "distance") and tracks > 1:
+        warn(
+            f"A section by {word} follows one track, but these profiles are from {tracks} "
+            "platforms, which it mixes. Select one platform, or pass x='profile'."
+        )
+    if word == "time":
+        return style.date_numbers(time), "", True
+    if word == "distance" and word not in subject.ds.variables:
+        return _distance(places), "Distance along the track (km)", False
+    if word == "longitude":
+        return unwrapped(places.longitude), "Longitude (°E)", False
+    if word == "latitude":
+        return places.latitude, "Latitude (°N)", False
+    values = data.flat(subject.ds, x, subject.sizes)
+    numbers, dated = data.numbers_of(values)
+    return numbers, data.describe(values), dated
+
+
+def unwrapped(longitude: np.ndarray) -> np.ndarray:
+    """Longitudes with the seam in the widest gap between them, so that no track is torn."""
+    known = np.unique(longitude[~np.isnan(longitude)] % 360)
+    if not known.size:
+        return longitude
+    known = np.roll(known, -np.searchsorted(known, 180))  # on a tie, the usual seam
+    west = known[np.argmax(np.round((known - np.roll(known, 1)) % 360, 6))]
+    return (longitude % 360 - west) % 360 + (west + 180) % 360 - 180
+
+
+def _distance(places: Places) -> np.ndarray:
+    """Kilometres travelled. Profiles without a position are spread between those with one."""
+    count = len(places.time)
+    order = (
+        np.argsort(places.time, kind="stable")
+        if np.isfinite(places.time).all()
+        else np.arange(count)
+    )
+    longitude, latitude = places.longitude[order], places.latitude[order]
+    fixes = np.flatnonzero(np.isfinite(longitude + latitude))
+    distance = np.full(count, np.nan)
+    if fixes.size > 1:
+        steps = gsw.distance(longitude[fixes] % 360, latitude[fixes]) / 1000
+        distance[order] = np.interp(np.arange(count), fixes, np.r_[0, np.cumsum(steps)])
+    return distance
+
+
+def _cells(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The edges of the columns, and the profile in each: -1 in a gap."""
+    steps = np.diff(x)
+    usual = np.median(steps[steps > 0]) if steps.any() else 1.0
+    gaps = np.flatnonzero(steps > 2 * _REACH * usual)
+    edges = np.r_[x[0] - usual / 2, x[:-1] + steps / 2, x[-1] + usual / 2]
+    edges[gaps + 1] = x[gaps + 1] - usual
+    return np.insert(edges, gaps + 1, x[gaps] + usual), np.insert(np.arange(len(x)), gaps + 1, -1)

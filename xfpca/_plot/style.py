@@ -1,0 +1,206 @@
+"""What all figures share: panels, colours, labels, and the way up."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xfpca._errors import XfpcaError, require
+from xfpca._profiles import Axis, Variable
+
+#: Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GUIDE = {"color": "0.45", "linewidth": 0.7, "zorder": 1}
+
+_MAPS = {"temperature": "thermal", "salinity": "haline"}
+_SYMBOLS = {"degC": "°C", "degF": "°F", "1": ""}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "^")
+
+
+def library(module: str) -> Any:
+    return require(module, extra="plot", feature="Drawing a figure")
+
+
+def color(index: int) -> str:
+    return COLORS[index % len(COLORS)]
+
+
+def colormap(name: str) -> Any:
+    return getattr(library("cmocean.cm"), name)
+
+
+def colormap_of(variable: Variable) -> Any:
+    return colormap(_MAPS.get(variable.role or "", "matter"))
+
+
+def panels(
+    ax: Any, rows: int, columns: int, size: tuple[float, float], **sharing: Any
+) -> np.ndarray:
+    """A (rows, columns) array of axes: the caller's, or those of a new figure of `size` inches."""
+    kind = library("matplotlib.axes").Axes
+    if ax is None:
+        return library("matplotlib.pyplot").subplots(
+            rows, columns, figsize=size, layout="constrained", squeeze=False, **sharing
+        )[1]
+    axes = np.array(ax, dtype=object)
+    fits = axes.size == rows * columns and (
+        axes.ndim < 2 or 1 in (rows, columns) or axes.shape == (rows, columns)
+    )
+    all_axes = all(isinstance(each, kind) for each in axes.flat)
+    if not (fits and all_axes):
+        given = f"axes of shape {axes.shape or (1,)}" if all_axes else type(ax).__name__
+        raise XfpcaError(
+            f"This figure has {rows} by {columns} panels, but ax= got {given}. Pass "
+            f"ax=plt.subplots({rows}, {columns})[1], or leave ax out."
+        )
+    return axes.reshape(rows, columns)
+
+
+def squeezed(axes: np.ndarray) -> Any:
+    """Axes as `plt.subplots` returns them: one alone, a row, or a grid."""
+    return axes.item() if axes.size == 1 else axes.squeeze()
+
+
+def literal(text: object) -> str:
+    """Text that Matplotlib neither reads as mathematics nor hides from a legend."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def label(name: object, units: object = None, width: int = 44) -> str:
+    """A name with its units. Names such as "pH" keep their case."""
+    text = str(name)
+    if text.partition(" ")[0].islower():
+        text = text[0].upper() + text[1:]
+    symbol = _SYMBOLS.get(str(units), str(units or ""))
+    symbol = re.sub(r"\^-?\d+(?![.\d])", lambda power: power[0].translate(_SUPERSCRIPTS), symbol)
+    whole = f"{text} ({symbol.replace(' ', chr(0xA0))})" if symbol else text
+    return literal(textwrap.fill(whole, width).replace(chr(0xA0), " "))
+
+
+def title_of(variable: Variable) -> str:
+    """The short name of a quantity. Files call temperature anything from TEMP to thetao."""
+    if variable.kind is None:
+        return variable.attrs.get("long_name", variable.name)
+    return variable.kind.removeprefix("in_situ_").replace("_", " ")
+
+
+def label_of(variable: Variable) -> str:
+    return label(title_of(variable), variable.units, 30)
+
+
+def legend(axes: Iterable[Any], above: bool = False, **options: Any) -> None:
+    """One entry for each label in any of the panels, in the first or above them all."""
+    axes = list(axes)
+    entries = {
+        text: handle
+        for ax in axes
+        for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    if not entries:
+        return
+    figure, options = axes[0].figure, {"frameon": False, "fontsize": "small"} | options
+    engine = library("matplotlib.layout_engine").ConstrainedLayoutEngine
+    has_room = isinstance(figure.figure.get_layout_engine(), engine)
+    if above and has_room and set(figure.axes) == set(axes):
+        figure.legends.clear()
+        columns = min(len(entries), int(figure.bbox.width / figure.dpi / 1.6) or 1)
+        figure.legend(
+            entries.values(), entries, loc="outside upper center", ncols=columns, **options
+        )
+    else:
+        axes[0].legend(entries.values(), entries, **options)
+
+
+def date_numbers(days: Any) -> Any:
+    """Days since 1970 as Matplotlib's own dates, whose epoch users may have moved."""
+    return days + library("matplotlib.dates").date2num(np.datetime64("1970-01-01"))
+
+
+def show_dates(scale: Any) -> None:
+    dates = library("matplotlib.dates")
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+    scale.axis_date()
+    scale.set_major_locator(locator)
+    scale.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def show_plain_numbers(scale: Any) -> None:
+    """Salinity spans a few tenths near 34, which Matplotlib would write as an offset."""
+    if scale.get_scale() == "linear":
+        ticker = library("matplotlib.ticker")
+        scale.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
+        scale.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
+
+
+def label_rim(axes: np.ndarray) -> None:
+    """Name each axis once: along the bottom row and down the first column."""
+    for ax in axes[:-1].flat:
+        ax.set_xlabel("")
+    for ax in axes[:, 1:].flat:
+        ax.set_ylabel("")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """How curves lie on a panel: depth runs down the page, and any other axis across it."""
+
+    axis: Axis
+
+    @property
+    def upright(self) -> bool:
+        return self.axis.kind == "depth"
+
+    def panels(self, ax: Any, count: int) -> np.ndarray:
+        """A panel for each of `count` variables, sharing the levels."""
+        if self.upright:
+            return panels(ax, 1, count, (0.8 + 2.8 * count, 4.6), sharey=True)
+        return panels(ax, count, 1, (7, 0.8 + 2 * count), sharex=True)
+
+    def place(self, levels: Any) -> Any:
+        return date_numbers(levels) if self.axis.kind == "time" else levels
+
+    def points(self, levels: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return (values, levels) if self.upright else (self.place(levels), values)
+
+    def line(self, ax: Any, levels: np.ndarray, values: np.ndarray, **style: Any) -> None:
+        known = ~np.isnan(values)
+        if known.any():
+            ax.plot(*self.points(levels[known], values[known]), **style)
+
+    def band(self, ax: Any, levels: np.ndarray, ends: Sequence[np.ndarray], **style: Any) -> None:
+        fill = ax.fill_betweenx if self.upright else ax.fill_between
+        fill(self.place(levels), *ends, **({"alpha": 0.22, "linewidth": 0} | style))
+
+    def mark_level(self, ax: Any, level: float, **style: Any) -> None:
+        (ax.axhline if self.upright else ax.axvline)(self.place(level), **(GUIDE | style))
+
+    def mark_value(self, ax: Any, value: float) -> None:
+        (ax.axvline if self.upright else ax.axhline)(value, **GUIDE)
+
+    def show_levels(self, scale: Any, span: tuple[float, float]) -> None:
+        """Label and limit one side of a panel as the levels."""
+        if self.axis.kind == "time":
+            show_dates(scale)
+        else:
+            scale.set_label_text(label(self.axis.name, self.axis.units))
+        ends = self.place(np.array(span))
+        if ends[0] == ends[1]:
+            ends = ends + np.array([-0.5, 0.5])
+        if scale.axis_name == "x":
+            scale.axes.set_xlim(ends)
+        else:
+            scale.axes.set_ylim(ends[::-1] if self.upright else ends)
+
+    def finish(self, axes: np.ndarray, labels: Sequence[str], span: tuple[float, float]) -> None:
+        """Label a grid of panels, given the label of each one's values."""
+        for ax, text in zip(axes.flat, labels, strict=True):
+            values, levels = (ax.xaxis, ax.yaxis) if self.upright else (ax.yaxis, ax.xaxis)
+            self.show_levels(levels, span)
+            values.set_label_text(text)
+            show_plain_numbers(values)
+        for ax in (axes[:, 1:] if self.upright else axes[:-1]).flat:
+            (ax.yaxis if self.upright else ax.xaxis).set_label_text("")
