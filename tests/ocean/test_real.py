@@ -7,7 +7,7 @@ import xarray as xr
 
 from tests.datasets.samples import sample
 from tests.ocean.water import n2
-from xfpca import XfpcaWarning
+from xfpca import Global, XfpcaWarning
 from xfpca._ocean import colocate, stabilize
 
 
@@ -30,6 +30,8 @@ def test_a_seal_in_glorys(real_file, method):
         out.temperature, in_situ(expected.temperature, expected.salinity), atol=1e-7
     )
     assert out.temperature.attrs["standard_name"] == "sea_water_temperature"
+    assert "Mercator" in out.attrs["acknowledgement"]
+    assert "MEOP" not in str(out.attrs)
 
 
 def test_a_float_in_a_regional_model(real_file):
@@ -73,7 +75,9 @@ def test_measured_profiles_and_cubes_become_stable(real_file, name):
 def test_reconstructed_seal_dives_become_stable(real_file, name):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", XfpcaWarning)
-        out = sample(real_file, name).fpca.reconstruct(domain=(20, 500), interval=0.95)
+        out = sample(real_file, name).fpca.reconstruct(
+            domain=(20, 500), prior=Global(), interval=0.95
+        )
     stable = stabilize(out)
     inverted = (n2(out) < 0).any(axis=1)
     assert inverted.any()

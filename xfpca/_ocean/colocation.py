@@ -17,6 +17,7 @@ from xfpca._profiles.roles import listing
 from xfpca._profiles.units import conversion
 
 _BATCH = 8192  # profiles to a task, which holds up to eight columns of the cube for each
+_CREDIT = ("title", "source", "institution", "references", "acknowledgement", "citation", "license")
 # Stands in for a missing salinity, on which the kinds of temperature depend only weakly.
 _TYPICAL_SALINITY = 35.0
 
@@ -106,9 +107,13 @@ def colocate(
     fields = {
         profiles.names[i]: Field(data[:, k], (axis.name,), variable=i) for k, i in enumerate(pairs)
     }
-    source = cube.attrs.get("title") or cube.attrs.get("source") or "a gridded product"
-    attrs = {"source": str(source), "history": f"xfpca: colocated with profiles ({method})"}
-    return profiles.wrap(fields, {axis.name: axis.coordinate(grid.depth)}, attrs)
+    out = profiles.wrap(fields, {axis.name: axis.coordinate(grid.depth)})
+    # The values are the cube's, and so is the credit for them.
+    out.attrs = {key: str(cube.attrs[key]) for key in _CREDIT if key in cube.attrs} | {
+        "Conventions": out.attrs["Conventions"],
+        "history": f"xfpca: a gridded product, colocated with profiles ({method})",
+    }
+    return out
 
 
 def _check_depth(depth: Array) -> Array:
