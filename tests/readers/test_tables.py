@@ -58,6 +58,8 @@ VARIANTS = {
     "letter case": lambda t: as_text([[cell.swapcase() for cell in t[0]], *t[1:]]),
     "titles": lambda t: "sep=,\nTemperature, depth and more\n\n// note\n" + as_text(t),
     "totals": lambda t: as_text([*t, ["Total"] + ["9"] * (len(t[0]) - 1)]),
+    "footer": lambda t: as_text([*t, ["Exported in 2021"] + [""] * (len(t[0]) - 1)]),
+    "units row": lambda t: as_text([t[0], ["-"] * len(t[0]), *t[1:]]),
     "repeated header": lambda t: as_text([*t[:-1], t[0], t[-1]]),
     "empty last column": lambda t: as_text([[*row, ""] for row in t]),
     "typographic minus": lambda t: as_text(edited(t, "^-", "\u2212")),
@@ -212,6 +214,19 @@ def test_a_time_for_every_measurement(read):
         read("x,time,depth,temp\n" + "".join(lines))
     with pytest.warns(XfpcaWarning, match="read as one profile"):
         read("x,y,depth,temp\n" + "".join(lines))
+
+
+def test_one_descent_with_a_slow_clock_is_one_profile(read):
+    lines = [f"2020-03-04 12:0{index // 3},{index},4\n" for index in range(9)]
+    assert read("time,depth,temp\n" + "".join(lines)).temperature.shape == (1, 9)
+
+
+def test_labels_as_spreadsheets_write_them(read):
+    labels = ["6900001", "6.900001E+06", '"6,900,001"', "6900001.0", "#2", "007"]
+    lines = [f"{label},1,{index},4,{index}0\n" for index, label in enumerate(labels)]
+    ds = read("platform,cast,depth,temp,direction\n# a comment, of sorts\n" + "".join(lines))
+    assert ds.platform.values.tolist() == ["6900001", "#2", "007"]
+    assert ds.temperature.count("level").values.tolist() == [4, 1, 1]
 
 
 def test_a_depth_beside_pressure_that_never_changes_is_the_sea_floor(read):

@@ -183,7 +183,11 @@ def standardize(ds: Any, **options: Any) -> Any:
         return ds
     checked = check_options(**options)
     survey = Survey(ds, checked.names, Report("the Dataset"))
-    if not (verticals := survey.verticals()):
+    try:
+        verticals = survey.verticals()
+    except XfpcaError:
+        return ds  # two candidates: the caller may yet be told which, or raises the same error
+    if not verticals:
         return ds
     role, vertical = next(iter(verticals.items()))
     if _needs_reshaping(survey, vertical):

@@ -82,6 +82,8 @@ def to_times(column: pd.Series, dayfirst: bool | None, report: Report) -> np.nda
     if dayfirst is None:
         dayfirst = _order(column, cells, codes)
     times = _parse([_to_iso(cell, dayfirst) for cell in cells], "ISO8601")
+    short = any((match := _YEAR_LAST.fullmatch(cell)) and len(match[3]) == 2 for cell in cells)
+    report.note("Took the last two digits of dates for a year from 1950 to 2049.", short)
     worded = [i for i, cell in enumerate(cells) if np.isnat(times[i]) and _is_worded(cell)]
     times[worded] = _parse([cells[i] for i in worded], "mixed")
     advice = (

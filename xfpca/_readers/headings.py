@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from xfpca._errors import XfpcaError
-from xfpca._profiles import units
 from xfpca._readers.survey import FLAG, role_of
 
 _WITH_UNITS = re.compile(r"(.*?)\s*[\[(](.*)[])]\s*(\w*)", re.DOTALL)
@@ -26,8 +25,10 @@ _SYNONYMS = {
     "longitude": r"lng|decimal_?longitude",
     "latitude": r"decimal_?latitude",
 }
-_UNIT_OF = {"depth": "m", "pressure": "dbar", "temperature": "degC"}
 _SUFFIXES = {
+    "depth": r"[cmk]?m|met(er|re)s?|ft|feet|db|dbar",
+    "pressure": r"db|d?bar|decibars?|[hk]?pa|mbar",
+    "temperature": r"(deg(rees?)?_?)?([ckf]|celsius|kelvin|fahrenheit)",
     "salinity": r"psu|pss_?(78)?|ppt|g_?kg",
     "longitude": r"(deg(rees)?_?)?(e|w|east|west)?|dd",
     "latitude": r"(deg(rees)?_?)?(n|s|north|south)?|dd",
@@ -64,11 +65,7 @@ def _split_suffix(name: str) -> tuple[str, str]:
         start, suffix = name[:cut], name[cut + 1 :]
         role = str(role_of(start))
         if role in _SUFFIXES and re.fullmatch(_SUFFIXES[role], suffix):
-            return start, re.sub("g_?kg", "g/kg", suffix)
-        if role in _UNIT_OF and len(suffix) < 16 and suffix.replace("_", "").isalpha():
-            spelled = units.spell(suffix)
-            if spelled and units.conversion(spelled, _UNIT_OF[role]):
-                return start, spelled
+            return start, {"gkg": "g/kg", "g_kg": "g/kg", "f": "degF"}.get(suffix, suffix)
     return name, ""
 
 

@@ -48,7 +48,14 @@ def is_rows(survey: Survey, vertical: str) -> bool:
     if len(dims) != 1 or anchor is None or survey.ds.variables[anchor].dims != dims:
         return False
     along = _along(survey, vertical)
-    labelled = any(name in along for names in survey.labels() for name in names)
+    numbering, others = survey.labels()
+    if (
+        numbering
+        and all(survey.ds.variables[name].size == 1 for name in numbering)
+        and not set(numbering) & set(along)
+    ):
+        return False  # one number for the whole Dataset: it is a single profile
+    labelled = any(name in along for name in (*numbering, *others))
     placed = any(survey.ranks(role, along) for role in ("time", "latitude", "platform"))
     return labelled or placed or dims == ("row",)
 
@@ -66,6 +73,8 @@ def _gather_rows(survey: Survey, vertical: str) -> Gathered:
         for name in (survey.find("platform", along), *numbering, *others)
         if name in along
     }
+    # Up and down tell profiles apart, but the direction of a current does not.
+    labels = {k: v for k, v in labels.items() if k.lower() != "direction" or len(set(v)) <= 3}
     place = {}
     for role in ("time", "longitude", "latitude"):
         if (name := survey.find(role, along)) in along:

@@ -225,7 +225,7 @@ def _read_labels(
         name
         for name in map(str, survey.ds.coords)
         if shape.get(name) is False and _role(survey, name) is None
-        if not (name.startswith("N_") and name in survey.ds.dims and name != "N_PROF")
+        if name != "N_CALIB"  # an Argo counter, often of length 1
     ]
     asked = [name for name in sorted(requests) if shape.get(name) is False]
     labels = {}

@@ -33,6 +33,8 @@ def group_rows(
         finer = _number(group, *place.values())
         return _number(group, np.where(_repeats_depths(group, finer, levels), finer, -1))
 
+    if "time" in place and _is_one_cast(group, place["time"], levels):
+        return group
     position = {name: values for name, values in place.items() if name != "time"}
     for columns in (place, position):
         finer = _number(group, *columns.values())
@@ -85,6 +87,17 @@ def _repeats_depths(group: np.ndarray, finer: np.ndarray, levels: np.ndarray) ->
     parts = pd.Series(extent(finer)).groupby(group[np.unique(finer, return_index=True)[1]])
     whole = extent(group)
     return ((parts.sum().to_numpy() > whole) & (parts.max().to_numpy() >= whole / 2))[group]
+
+
+def _is_one_cast(group: np.ndarray, time: np.ndarray, levels: np.ndarray) -> bool:
+    """Tell a single descent, logged with a clock that ticks slower than the sensor."""
+    moments = _number(group, time)
+    return bool(
+        moments.max() > group.max()
+        and _number(group, _visits(group, time)).max() == group.max()
+        and not _repeats_depths(group, moments, levels).any()
+        and not _turns_back(group, levels)
+    )
 
 
 def _turns_back(group: np.ndarray, levels: np.ndarray) -> bool:

@@ -16,7 +16,8 @@ FLAG = re.compile(
 )
 _DERIVED = re.compile(r"(.+)_(adjusted|corrected|interp)", re.IGNORECASE)
 PROFILE_LABEL = re.compile(
-    r"(profile?|cast|station|stn|cycle|dive)_?(id|index|name|number|num|nbr|no)?|wod_unique_cast",
+    r"(prof|profile|cast|station|stn|cycle|dive)_?(id|index|name|number|num|nbr|no)?"
+    r"|n_prof|wod_unique_cast",
     re.IGNORECASE,
 )
 OTHER_LABEL = re.compile(r"direction|cruise(_id)?|expocode", re.IGNORECASE)

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import sys
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 
@@ -28,6 +29,7 @@ _WORD = re.compile(r'"[^"]*"|\S+(?: [\[(][^])]*[])])?')
 _LINES_AFTER_HEADER = 20  # a title can look like a header: look this far for a better one
 _LINES_BEFORE_HEADER = 20_000
 
+Fields = tuple[str, ...]
 Score = Callable[[Sequence[str]], int]
 
 
@@ -41,23 +43,24 @@ def read_cells(
     text = unicodedata.normalize("NFC", _decode(data, encoding, report)).replace("\xa0", " ")
     lines = re.split(r"\r\n|\r|\n", text.lstrip("\ufeff"))
     start, separator, header = _find_header(lines, score, separator)
-    rows: dict[int, list[str]] = {}
+    rows: dict[int, Fields] = {}
     for number, fields in _split(lines, start + 1, separator):
         filled = next(filter(None, fields), "")
         if fields == header or not filled:
             continue
-        if _SUMMARY.fullmatch(filled) or (len(fields) == 1 and not filled[-1].isdigit()):
+        alone = fields.count("") == len(fields) - 1
+        if _SUMMARY.fullmatch(filled) or (alone and not re.fullmatch(r"[\d.,+-]+", filled)):
             report.note("Skipped {n} lines of text or totals among the rows.")
         else:
             rows[number] = fields
     if not rows:
         raise XfpcaError(f"The table has a header, on line {start + 1}, but no rows of data.")
     if all(len(fields) == len(header) + 1 and fields[-1] for fields in rows.values()):
-        header = ["", *header]  # R writes row names without a heading
+        header = ("", *header)  # R writes row names without a heading
     _check_widths(rows, header, separator, unfinished=bool(lines[-1]), report=report)
     width = len(header)
-    cells = [(fields + [""] * width)[:width] for fields in rows.values()]
-    return pd.DataFrame(cells, pd.Index(list(rows), name="line"), header, dtype=object)
+    cells = [row if len(row) == width else (row + ("",) * width)[:width] for row in rows.values()]
+    return pd.DataFrame(cells, pd.Index(list(rows), name="line"), list(header), dtype=object)
 
 
 def _decode(data: bytes, encoding: str | None, report: Report) -> str:
@@ -96,9 +99,7 @@ def _decode(data: bytes, encoding: str | None, report: Report) -> str:
     return text.replace("\0", "")
 
 
-def _find_header(
-    lines: list[str], score: Score, separator: str | None
-) -> tuple[int, str, list[str]]:
+def _find_header(lines: list[str], score: Score, separator: str | None) -> tuple[int, str, Fields]:
     best, found, last = (0, 0), None, _LINES_BEFORE_HEADER
     for number, line in enumerate(lines):
         if number > last:
@@ -108,7 +109,7 @@ def _find_header(
         for candidate in [separator] if separator else _SEPARATORS:
             if candidate == " " and not separator and re.search(r"[\t;|]|,(?![^[(]*[])])", line):
                 continue
-            fields = next(_split([line.lstrip("#% ")], 0, candidate, strict=False), (0, []))[1]
+            fields = next(_split([line.lstrip("#% ")], 0, candidate, strict=False), (0, ()))[1]
             rating = score(fields) if len(fields) > 1 else 0
             # Prose splits at spaces into any number of fields, so a real separator outranks it.
             if rating and (candidate != " ", rating) >= best and fields != (found or "  ")[-1]:
@@ -127,22 +128,22 @@ def _find_header(
 
 def _split(
     lines: list[str], start: int, separator: str, *, strict: bool = True
-) -> Iterator[tuple[int, list[str]]]:
-    """Yield each record's line number and fields. A quoted field may span lines."""
-    records = (
-        "" if line.startswith(_COMMENTS[:2]) and not _has_data(line, separator) else line
-        for line in lines[start:]
-    )
+) -> Iterator[tuple[int, Fields]]:
+    """Yield each record's line number and fields. A quoted field may span lines.
+
+    Labels repeat on every row, so equal fields share one string.
+    """
+    records = ("" if _is_comment(line, separator) else line for line in lines[start:])
     if separator == " ":
         for number, line in enumerate(records, start + 1):
-            yield number, [field.strip('"') for field in _WORD.findall(line)]
+            yield number, tuple(field.strip('"') for field in _WORD.findall(line))
         return
     reader = csv.reader(
         (f"{line}\n" for line in records), delimiter=separator, skipinitialspace=True
     )
     try:
         for fields in reader:
-            yield start + reader.line_num, [field.strip() for field in fields]
+            yield start + reader.line_num, tuple(map(sys.intern, map(str.strip, fields)))
     except csv.Error as error:
         if strict:
             raise XfpcaError(
@@ -151,14 +152,16 @@ def _split(
             ) from error
 
 
-def _has_data(line: str, separator: str) -> bool:
-    """Tell a row that starts with a spreadsheet error, such as #N/A, from a comment."""
-    return bool(re.match(rf"#[A-Z/0]+[!?]?{re.escape(separator)}", line))
+def _is_comment(line: str, separator: str) -> bool:
+    """Tell a comment from a row that starts with a label such as #1, or with #N/A."""
+    if line.startswith("#"):
+        return line[1:2] in (" ", "#") or separator == " " or separator not in line
+    return line.startswith("//")
 
 
 def _check_widths(
-    rows: dict[int, list[str]],
-    header: list[str],
+    rows: dict[int, Fields],
+    header: Fields,
     separator: str,
     *,
     unfinished: bool,
