@@ -54,10 +54,10 @@ def profiles(
     look |= {"linewidth": 1.5} if alone else {"linewidth": 0.7, "alpha": _opacity(len(rows))}
     if label is None:
         label = "Reconstructed" if subject.reconstructed else "Profile" if others else ""
-    observed = subject.observed() if alone else None
     for i, name in enumerate(subject.profiles.names):
         band = _band(subject, name, curves[i], rows) if alone else None
-        for j, row in enumerate(rows):
+        observed = others["measured"][i].ends() if measured is not None else subject.observed(rows)
+        for j in range(len(rows)):
             panel = by_variable[i, 0 if overlay else j]
             frame.line(panel, *curves[i].row(j), label=style.literal(label), **look)
             if band is not None:
@@ -65,9 +65,9 @@ def profiles(
                 frame.band(panel, curves[i].levels[j], ends, color=look["color"], label=text)
             for what, theirs in others.items():
                 _reference(frame, panel, what, *theirs[i].row(j), span, alone)
-            for end in observed or ():
-                if _is_inside(end[row], span):
-                    frame.mark_level(panel, end[row], linestyle="--", label="End of measurements")
+            for end in observed if alone and observed else ():
+                if _is_inside(end[j], span):
+                    frame.mark_level(panel, end[j], linestyle="--", label="End of measurements")
     labels = np.empty(axes.shape, object)
     (labels if by_variable is axes else labels.T)[:] = [
         [style.label_of(v)] for v in subject.variables

@@ -156,12 +156,12 @@ class Subject:
             return None
         return read(self._extract(self.ds, variables=name), rows)[0][0].values
 
-    def observed(self) -> tuple[np.ndarray, np.ndarray] | None:
+    def observed(self, rows: Any = slice(None)) -> tuple[np.ndarray, np.ndarray] | None:
         """The range that was measured, as working levels, if this is a result that records it."""
         if not {"observed_min", "observed_max"} <= set(self.ds.variables):
             return None
         first, last = (
-            self.profiles.axis.to_numbers(flat(self.ds, name, self.sizes))
+            self.profiles.axis.to_numbers(flat(self.ds, name, self.sizes)[rows])
             for name in ("observed_min", "observed_max")
         )
         return first, last

@@ -50,7 +50,7 @@ class ModelPlots:
                 values, text = curves[variable.name].values[index], mode_label(self._model, mode)
                 self._frame.line(panel, self._levels, values, color=style.color(index), label=text)
         labels = [
-            style.label(f"{style.title_of(v)} mode", units.difference_units(v.units), 30)
+            style.label(f"{style.title_of(v)} mode", units.difference_units(v.units))
             for v in self._variables
         ]
         return self._finish(axes, labels)

@@ -40,7 +40,9 @@ def _scatter(
             chosen = shown & (names == kind)
             ax.scatter(x[chosen], y[chosen], **(look | own | options))
         if len(kinds) <= _MOST_IN_LEGEND:
-            style.legend([ax], title=data.describe(values), markerscale=(30 / look["s"]) ** 0.5)
+            scale = (30 / look["s"]) ** 0.5
+            title = {"title": data.describe(values), "title_fontsize": "small"}
+            style.legend([ax], markerscale=scale, frameon=True, framealpha=0.9, **title)
         return
     numbers, dated = data.numbers_of(values)
     missing = shown & np.isnan(numbers)
@@ -50,7 +52,7 @@ def _scatter(
             x[missing], y[missing], **(look | {"s": look["s"] / 3, "color": "0.7"} | placing)
         )
     shown &= ~missing
-    look |= {"cmap": style.colormap("thermal" if dated else "matter")}
+    look |= {"cmap": style.dot_colormap("thermal" if dated else _colormap_name(values))}
     dots = ax.scatter(x[shown], y[shown], c=numbers[shown], **(look | options))
     bar = ax.figure.colorbar(dots, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
     bar.set_label(data.describe(values))
@@ -58,6 +60,11 @@ def _scatter(
         style.show_dates(bar.ax.yaxis)
     elif values.attrs.get("positive") == "down":
         bar.ax.invert_yaxis()
+
+
+def _colormap_name(values: xr.DataArray) -> str:
+    quantity = str(values.attrs.get("standard_name")).rpartition("_")[2]
+    return style.MAPS.get(quantity, "matter")
 
 
 def _categories(values: xr.DataArray) -> np.ndarray | None:
@@ -104,7 +111,7 @@ def chart(
         absent = f"{(~placed).sum():,} of {placed.size:,} profiles have no position"
         panel.set_title(absent, loc="right", fontsize="small", color="0.35")
     if "transform" not in options:
-        panel.set_aspect(stretch, adjustable="datalim" if not 0.15 < shape < 2 else "box")
+        panel.set_aspect(stretch, adjustable="box" if 0.15 < shape < 2 else "datalim")
         panel.xaxis.set_major_formatter(lambda x, _: _degrees((x + 180) % 360 - 180, "WE"))
         panel.yaxis.set_major_formatter(lambda y, _: _degrees(y, "SN") if abs(y) <= 90 else "")
         panel.set(xlabel="Longitude", ylabel="Latitude", axisbelow=True)
@@ -183,7 +190,6 @@ def temperature_salinity(subject: Subject, color: Any, ax: Any, options: dict[st
     if color is None:
         axis = subject.frame.axis.coordinate(levels.ravel(), "point")
         values = xr.DataArray(axis, name=subject.frame.axis.name)
-        options = {"cmap": style.colormap("deep")} | options
     else:
         values = data.flat(subject.ds, color, subject.sizes)[np.repeat(rows, levels.shape[1])]
     panel = style.panels(ax, 1, 1, (5.8, 4.8)).item()

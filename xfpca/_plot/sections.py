@@ -34,24 +34,23 @@ def section(
     edges, columns = _cells(positions[order])
     bounds = np.linspace(*span, _LEVELS + 1)
     observed = subject.observed()
-    last = None if observed is None else observed[1]
-    if last is None and measured is not None:
-        last = np.fmax.reduce([each.ends()[1] for each in versions["Measured"]])
 
     size = (0.6 + 5.6 * len(own) + 2 * (len(own) == 1), 1 + 2.1 * len(versions))
     axes = style.panels(ax, len(versions), len(own), size, sharex=True, sharey=True)
     for i, variable in enumerate(subject.variables):
         grids = [each[i].at((bounds[1:] + bounds[:-1]) / 2)[order] for each in versions.values()]
         look = _colors(grids, {"cmap": style.colormap_of(variable)} | options)
+        # A result records only the measurements within its domain, and a dive may go beyond.
+        reached = observed if measured is None else versions["Measured"][i].ends()
         for panel, grid, title in zip(axes[:, i], grids, versions, strict=True):
             cells = np.where(columns >= 0, grid[columns].T, np.nan)
             mesh = panel.pcolormesh(edges, frame.place(bounds), cells, rasterized=True, **look)
-            panel.set_facecolor("0.92")
+            panel.set_facecolor("0.82")
             if len(versions) > 1:
                 panel.set_title(title, loc="left", fontsize="medium")
-            if last is not None and title != "Measured":
-                ends = np.where(columns >= 0, last[order][columns], np.nan)
-                _outline(panel, edges, frame.place(ends))
+            if reached is not None and title not in ("Measured", "Reanalysis"):
+                ends = np.where(reached[1] < span[1], reached[1], np.nan)[order]
+                _outline(panel, edges, frame.place(np.where(columns >= 0, ends[columns], np.nan)))
             frame.show_levels(panel.yaxis, span)
             panel.set_xlim(edges[0], edges[-1])
             panel.set_xlabel(text)
@@ -80,17 +79,17 @@ def _colors(grids: list[np.ndarray], look: dict[str, Any]) -> dict[str, Any]:
 
 
 def _outline(ax: Any, edges: np.ndarray, ends: np.ndarray) -> None:
-    """The dive depth: a tick across each profile, since a line through them would hide the data."""
-    x = np.stack([edges[:-1], edges[1:], np.full_like(ends, np.nan)], axis=1).ravel()
-    halo = style.library("matplotlib.patheffects").withStroke(linewidth=1.9, foreground="white")
+    """The dive depth, as a dot on each profile: a line through them all would hide the data."""
     ax.plot(
-        x,
-        np.repeat(ends, 3),
-        color="black",
-        linewidth=0.9,
-        path_effects=[halo],
-        label="End of measurements",
+        (edges[:-1] + edges[1:]) / 2,
+        ends,
+        "o",
+        markersize=float(np.clip(60 / np.sqrt(len(ends)), 1, 4.5)),
+        markerfacecolor="white",
+        markeredgecolor="black",
+        markeredgewidth=0.3,
     )
+    ax.set_title("Dots: end of measurements", loc="right", fontsize="small", color="0.35")
 
 
 def _positions(subject: Subject, places: Places, x: Any) -> tuple[np.ndarray, str, bool]:

@@ -15,7 +15,7 @@ from xfpca._profiles import Axis, Variable
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GUIDE = {"color": "0.45", "linewidth": 0.7, "zorder": 1}
 
-_MAPS = {"temperature": "thermal", "salinity": "haline"}
+MAPS = {"temperature": "thermal", "salinity": "haline", "depth": "deep"}
 _SYMBOLS = {"degC": "°C", "degF": "°F", "1": ""}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "^")
 
@@ -32,8 +32,15 @@ def colormap(name: str) -> Any:
     return getattr(library("cmocean.cm"), name)
 
 
+def dot_colormap(name: str) -> Any:
+    """A map without its palest part, in which dots would vanish on the page."""
+    colors = colormap(name)(np.linspace(0, 1, 256))
+    visible = colors[colors[:, :3] @ (0.3, 0.59, 0.11) < 0.8]
+    return library("matplotlib.colors").ListedColormap(visible, name)
+
+
 def colormap_of(variable: Variable) -> Any:
-    return colormap(_MAPS.get(variable.role or "", "matter"))
+    return colormap(MAPS.get(variable.role or "", "matter"))
 
 
 def panels(
@@ -70,7 +77,7 @@ def literal(text: object) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
-def label(name: object, units: object = None, width: int = 44) -> str:
+def label(name: object, units: object = None, width: int = 32) -> str:
     """A name with its units. Names such as "pH" keep their case."""
     text = str(name)
     if text.partition(" ")[0].islower():
@@ -89,7 +96,7 @@ def title_of(variable: Variable) -> str:
 
 
 def label_of(variable: Variable) -> str:
-    return label(title_of(variable), variable.units, 30)
+    return label(title_of(variable), variable.units)
 
 
 def legend(axes: Iterable[Any], above: bool = False, **options: Any) -> None:
@@ -132,7 +139,9 @@ def show_plain_numbers(scale: Any) -> None:
     """Salinity spans a few tenths near 34, which Matplotlib would write as an offset."""
     if scale.get_scale() == "linear":
         ticker = library("matplotlib.ticker")
-        scale.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
+        # Its own estimate of the room for ticks assumes labels of three characters.
+        bins = int(np.clip(scale.get_tick_space(), 3, 6))
+        scale.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 3, 4, 5, 10]))
         scale.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
 
 
