@@ -1,46 +1,19 @@
-"""``ds.fpca``: each method documents a step and hands it on."""
+"""Fitting a model and applying it."""
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, TypeVar
+from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 
-from xfpca import _model, _ocean, _profiles
+from xfpca import _model
+from xfpca._accessor.base import Methods, Names, Variables
 from xfpca._errors import XfpcaError
 from xfpca._model import Global, Kernel, Kriging, LocalFit, Model
 from xfpca._model.fitting import prepared
 from xfpca._model.reconstruction import check_options
-from xfpca._profiles.stacked import as_dataset
-
-Variables = str | Sequence[str] | None
-Names = Mapping[str, str] | None
-Method = TypeVar("Method", bound=Callable[..., Any])
 
 
-def _documented_by(step: Callable[..., Any]) -> Callable[[Method], Method]:
-    """Open a method's docstring with that of the step it hands on to, which is kept only there."""
-
-    def document(method: Method) -> Method:
-        method.__doc__ = "\n\n".join(filter(None, map(inspect.getdoc, (step, method))))
-        return method
-
-    return document
-
-
-@xr.register_dataarray_accessor("fpca")
-@xr.register_dataset_accessor("fpca")
-class Accessor:
-    """Functional PCA of the profiles in a Dataset, reached as ``ds.fpca``.
-
-    Several methods share three arguments, needed only where discovery fails or is not wanted.
-    ``variables`` names the variables to use. ``along`` names the coordinate that profiles run
-    along, if not depth. ``names`` assigns roles, as in ``{"depth": "z", "temperature": "t90"}``.
-    """
-
-    def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
-        self._data = data
-
+class Modelling(Methods):
     def fit(
         self,
         domain: Any = None,
@@ -271,72 +244,3 @@ class Accessor:
             names=names,
             progress=progress,
         )
-
-    @_documented_by(_profiles.truncate)
-    def truncate(self, limit: Any, *, along: str | None = None, names: Names = None) -> Any:
-        """
-        Examples
-        --------
-        >>> short = dives.fpca.truncate(250)
-        >>> int(short.temperature.sel(depth=slice(251, None)).count())
-        0
-        """
-        data: Any = prepared(self._data)
-        return _profiles.truncate(data, limit, along=along, names=names)
-
-    @_documented_by(_profiles.merge_measurements)
-    def merge_measurements(
-        self,
-        measured: xr.Dataset | xr.DataArray,
-        *,
-        max_gap: Any = None,
-        along: str | None = None,
-        names: Names = None,
-    ) -> xr.Dataset:
-        """
-        Parameters
-        ----------
-        measured
-            The profiles that this reconstruction was made from.
-        max_gap
-            The widest gap between measurements that counts as measured, such as ``"25 m"``.
-
-        Examples
-        --------
-        >>> out = dives.fpca.reconstruct(domain=(20, 500), prior=xfpca.Global())
-        >>> out.fpca.merge_measurements(dives).temperature_measured.dims
-        ('profile', 'depth')
-        """
-        return _profiles.merge_measurements(
-            self._dataset(), prepared(measured), max_gap=max_gap, along=along, names=names
-        )
-
-    @_documented_by(_ocean.colocate)
-    def colocate(
-        self,
-        cube: xr.Dataset | xr.DataArray,
-        *,
-        method: Literal["nearest", "linear"] = "nearest",
-        tolerance: Any = None,
-        depth: Any = None,
-        variables: Variables = None,
-        names: Names = None,
-        cube_names: Names = None,
-    ) -> xr.Dataset:
-        return _ocean.colocate(
-            self._dataset(),
-            cube,
-            method=method,
-            tolerance=tolerance,
-            depth=depth,
-            variables=variables,
-            names=names,
-            cube_names=cube_names,
-        )
-
-    @_documented_by(_ocean.stabilize)
-    def stabilize(self, *, n2_min: Any = 0.0, names: Names = None) -> xr.Dataset:
-        return _ocean.stabilize(self._dataset(), n2_min=n2_min, names=names)
-
-    def _dataset(self) -> xr.Dataset:
-        return as_dataset(prepared(self._data))

@@ -1,0 +1,205 @@
+"""Whether short and deep profiles can be told apart by the part that both have."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xfpca._core.arrays import Floats, Integers, Mask
+from xfpca._core.threads import one_blas_thread
+from xfpca._model import arguments, survey
+from xfpca._validation.study import Study
+
+#: One variable's levels and values in one profile, without gaps.
+Cast = tuple[Floats, Floats]
+
+_SMALLEST_GROUP = 20
+_GRID = 64
+
+
+@one_blas_thread()
+def separability(
+    ds: xr.Dataset | xr.DataArray,
+    domain: Any = None,
+    *,
+    cuts: Any = None,
+    n_modes: int = 10,
+    n_folds: int = 20,
+    max_profiles: int | None = 2000,
+    seed: int = 0,
+    variables: str | Sequence[str] | None = None,
+    along: str | None = None,
+    names: Mapping[str, str] | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Check that short and deep profiles come from one population, as reconstruction assumes.
+
+    At each cut, *deep* profiles span the domain, and *short* ones reach the cut but not the
+    bottom. A linear discriminant tries to tell equally many of each apart by one variable above
+    the cut. Neighbouring dives resemble each other, so it is tested on whole stretches of track
+    that it has not seen.
+
+    Parameters
+    ----------
+    domain, cuts
+        As in :meth:`cross_validate`.
+    n_modes
+        How many principal components of the curves the discriminant uses.
+    n_folds
+        The number of stretches: runs of profiles in order of platform, then time. Each is tested
+        in turn. Use fewer if the water changes slowly along the track.
+    max_profiles
+        The largest size of each group; ``None`` for no limit.
+    seed
+        Fixes which profiles are drawn.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``variable`` and ``cut``: ``accuracy``, the share classified correctly, where 0.5 means
+        no difference; its ``standard_error``; ``n_deep`` and ``n_short``, the profiles available;
+        and ``group_size``, how many of each were drawn. With fewer than 20, accuracy is NaN.
+
+    Examples
+    --------
+    >>> dives.fpca.separability((20, 500), cuts=[100, 200]).accuracy.dims
+    ('variable', 'cut')
+    """
+    n_modes = arguments.whole_number("n_modes", n_modes, 1, _GRID)
+    n_folds = arguments.whole_number("n_folds", n_folds, 2, 100_000)
+    seed = arguments.whole_number("seed", seed, 0, math.inf)
+    if max_profiles is not None:
+        arguments.whole_number("max_profiles", max_profiles, _SMALLEST_GROUP, math.inf)
+    study = Study.of(
+        ds, domain, cuts, variables=variables, along=along, names=names, progress=progress
+    )
+    found, shape = study.found, (len(study.space.bases), len(study.cuts))
+    order = np.random.default_rng(seed).permutation(found.canonical_order())
+    along_track = np.argsort(np.lexsort((found.time, found.platform)))
+
+    counts, drawn = np.zeros((3, *shape), dtype=np.int32), {}
+    for i, c in np.ndindex(shape):
+        deep, short = (order[group[order]] for group in _groups(study, i, float(study.cuts[c])))
+        size = min(len(deep), len(short), max_profiles or len(found))
+        counts[:, i, c] = len(deep), len(short), size
+        if size >= _SMALLEST_GROUP:
+            drawn[i, c] = np.stack([deep[:size], short[:size]])
+
+    casts = _casts(study, list(drawn.values()))
+    estimates = np.full((2, *shape), np.nan)
+    for (i, c), pairs in drawn.items():
+        grid = np.linspace(study.space.bases[i].top, study.cuts[c], _GRID)
+        curves = np.stack([_sampled_alike(casts[a][i], casts[b][i], grid) for a, b in pairs.T], 1)
+        scores = _leading_scores(curves.reshape(-1, _GRID), min(n_modes, pairs.shape[1] // 4))
+        rank = np.argsort(np.argsort(along_track[pairs.ravel()]))
+        stretches = rank * min(n_folds, len(rank)) // len(rank)
+        is_deep = np.arange(pairs.size) < pairs.shape[1]
+        estimates[:, i, c] = _accuracy(_credit(scores, is_deep, stretches), stretches)
+
+    described = {
+        "accuracy": (estimates[0], "share of profiles classified correctly"),
+        "standard_error": (estimates[1], "standard error of the accuracy"),
+        "n_deep": (counts[0], "profiles that span the domain"),
+        "n_short": (counts[1], "profiles that reach the cut but not the bottom"),
+        "group_size": (counts[2], "profiles drawn from each group"),
+    }
+    options = {"n_modes": n_modes, "n_folds": n_folds, "max_profiles": max_profiles, "seed": seed}
+    return xr.Dataset(
+        {
+            name: (("variable", "cut"), data, {"long_name": meaning, "units": "1"})
+            for name, (data, meaning) in described.items()
+        },
+        {
+            "variable": (
+                "variable",
+                np.array(study.profiles.names, object),
+                {"long_name": "variable"},
+            ),
+            "cut": study.cut_coordinate(),
+        },
+        study.attrs("Separability of short and deep profiles", "separability", **options),
+    )
+
+
+def _groups(study: Study, i: int, cut: float) -> tuple[Mask, Mask]:
+    """The deep and the short profiles of one variable; none if the cut is outside its domain."""
+    basis, top, bottom = study.space.bases[i], study.found.top[:, i], study.found.bottom[:, i]
+    starts = (top <= basis.top + basis.slack) & (basis.top < cut < basis.bottom)
+    deep = starts & (bottom >= basis.bottom - basis.slack)
+    return deep, starts & ~deep & (bottom >= cut - basis.slack)
+
+
+def _casts(study: Study, drawn: Sequence[Integers]) -> dict[int, list[Cast]]:
+    """Read the profiles that were drawn, and only those."""
+    wanted = np.zeros(study.profiles.size, dtype=bool)
+    for rows in drawn:
+        wanted[rows] = True
+    casts: dict[int, list[Cast]] = {int(row): [] for row in np.flatnonzero(wanted)}
+    parts = survey.visit(
+        study.profiles, wanted, lambda block, rows, found: (block.start + rows, found)
+    )
+    for rows, measurements in parts:
+        for levels, values in measurements:
+            for row, at, profile in zip(
+                rows, np.broadcast_to(levels, values.shape), values, strict=True
+            ):
+                known = ~np.isnan(profile)
+                casts[row].append((at[known], profile[known]))
+    return casts
+
+
+def _sampled_alike(first: Cast, second: Cast, grid: Floats) -> Floats:
+    """A deep and a short profile on the grid, (2, L), with no trace of which is which.
+
+    A tag spreads its few levels over the whole dive, so a deep one is coarser and has its last
+    level further above the cut. Hence nothing below the cut is read, both end where either does,
+    and each is also passed through the other's levels.
+    """
+    above = []
+    for levels, values in (first, second):
+        count = max(int(np.searchsorted(levels, grid[-1], side="right")), 1)
+        above.append((levels[:count], values[:count]))
+    grid = np.minimum(grid, min(levels[-1] for levels, _ in above))
+    return np.array(
+        [
+            np.interp(grid, other, np.interp(other, *own))
+            for own, (other, _) in zip(above, above[::-1], strict=True)
+        ]
+    )
+
+
+def _leading_scores(curves: Floats, count: int) -> Floats:
+    """Scores of unit variance on the leading modes. The groups play no part, so nothing leaks."""
+    centred = curves - curves.mean(0)
+    variances, modes = np.linalg.eigh(centred.T @ centred / len(curves))
+    floor = max(1e-10 * variances[-1], (1e-12 * np.abs(curves).max()) ** 2)
+    kept = np.flatnonzero(variances > floor)[-count:]
+    return centred @ modes[:, kept] / np.sqrt(variances[kept])
+
+
+def _credit(scores: Floats, is_deep: Mask, stretches: Integers) -> Floats:
+    """1 where Fisher's rule, learnt on the other stretches, is right; 0.5 where it cannot say."""
+    credit = np.full(len(scores), 0.5)
+    for stretch in range(stretches.max() + 1):
+        tested = stretches == stretch
+        deep, short = scores[~tested & is_deep], scores[~tested & ~is_deep]
+        if len(deep) and len(short):
+            within = np.concatenate([deep - deep.mean(0), short - short.mean(0)])
+            covariance = within.T @ within / len(within) + 1e-6 * np.eye(scores.shape[1])
+            direction = np.linalg.solve(covariance, deep.mean(0) - short.mean(0))
+            side = np.sign((scores[tested] - (deep.mean(0) + short.mean(0)) / 2) @ direction)
+            credit[tested] += np.where(is_deep[tested], side, -side) / 2
+    return credit
+
+
+def _accuracy(credit: Floats, stretches: Integers) -> tuple[float, float]:
+    """The mean, and its standard error from the scatter between stretches.
+
+    Each stretch is both tested and learnt from. With no difference between the groups that doubles
+    the variance, so it is doubled here; with a large difference the error is then overstated.
+    """
+    totals = np.bincount(stretches, credit - credit.mean())
+    variance = (totals**2).sum() * len(totals) / (len(totals) - 1) / len(credit) ** 2
+    return float(credit.mean()), math.sqrt(2 * variance)

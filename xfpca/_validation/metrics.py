@@ -1,0 +1,293 @@
+"""Integrated errors between two sets of profiles: the paper's JISE, ISE and IE."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from xfpca._core.arrays import Floats, slices
+from xfpca._core.evidence import nothing
+from xfpca._core.sites import Sites
+from xfpca._core.smoothing import Smoother
+from xfpca._core.threads import one_blas_thread, serial, spread
+from xfpca._errors import XfpcaError
+from xfpca._model import Model, arguments
+from xfpca._model.fitting import prepared
+from xfpca._model.model import state_of
+from xfpca._model.state import State, sites_of
+from xfpca._profiles import Block, Field, ProfileSet, extract, unstack_variables
+from xfpca._validation.pairing import pair
+from xfpca._validation.projection import project, squared_distance
+
+Profiles = xr.Dataset | xr.DataArray
+Variables = str | Sequence[str] | None
+Names = Mapping[str, str] | None
+
+JISE_ATTRS = {"long_name": "joint integrated squared error", "units": "1"}
+
+
+def jise(
+    ds: Profiles,
+    other: Profiles,
+    model: Model,
+    weights: str = "global",
+    *,
+    variables: Variables = None,
+    along: str | None = None,
+    names: Names = None,
+    other_names: Names = None,
+) -> xr.DataArray:
+    """The joint integrated squared error between these profiles and others, one to one.
+
+    Both sets are put on the model's splines by least squares, so a reconstruction keeps its own
+    coefficients. Each variable's ``∫ (f - g)²`` is divided by its total variance, and these are
+    summed: predicting the mean profile scores about 1 per variable. With Dask the result is lazy.
+
+    Parameters
+    ----------
+    other
+        Profiles on any levels, with any names and units. They are aligned by label and broadcast
+        as in xarray's arithmetic; without labels they pair by position.
+    model
+        Gives the domain, the splines and the total variances.
+    weights
+        ``"global"``: the total variances of the global fit, so values compare across places and
+        priors. ``"local"``: those of the model's prior at each profile's place and time.
+    variables
+        Which of the model's variables to compare; by default all.
+    names, other_names
+        Roles that cannot be told from the labels of either set, as in ``{"depth": "z"}``.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over the profiles' dimensions. NaN where either profile has a long hole or does not span
+        the domain. A profile may miss an end by 1 % of the domain, or by its own last step up to
+        5 %; its last value is then held.
+
+    Examples
+    --------
+    >>> model = dives.fpca.fit(domain=(20, 500), prior=xfpca.Global())
+    >>> out = dives.fpca.truncate(250).fpca.reconstruct(model)
+    >>> out.fpca.jise(dives, model).dims
+    ('profile',)
+    """
+    local = arguments.one_of("weights", weights, ("global", "local")) == "local"
+    state = state_of(model)
+    first, second = _read(ds, other, state, along, names, other_names, local)
+    chosen = _chosen(variables, state, first, second, need_all=True)
+    comparison = _Comparison(state.smoothers, chosen, first.lazy or second.lazy)
+    function, payload = (_local_jise, state) if local else (_global_jise, global_weights(state))
+    found = first.map(
+        function, {"jise": ((), float)}, payload=(comparison, payload), others=[second]
+    )
+    return first.wrap({"jise": Field(found["jise"], attrs=JISE_ATTRS | {"weights": weights})}).jise
+
+
+def ise(
+    ds: Profiles,
+    other: Profiles,
+    model: Model,
+    *,
+    variables: Variables = None,
+    along: str | None = None,
+    names: Names = None,
+    other_names: Names = None,
+) -> xr.Dataset:
+    """Each variable's squared difference from other profiles, averaged over its domain.
+
+    The arguments and the rules are those of :meth:`jise`. The result has one variable for each
+    that both sets hold, in the square of its units.
+    """
+    return _by_variable("variance", ds, other, model, variables, along, names, other_names)
+
+
+def ie(
+    ds: Profiles,
+    other: Profiles,
+    model: Model,
+    *,
+    variables: Variables = None,
+    along: str | None = None,
+    names: Names = None,
+    other_names: Names = None,
+) -> xr.Dataset:
+    """Each variable's integrated error: the square root of :meth:`ise`, in its own units.
+
+    Examples
+    --------
+    >>> model = dives.fpca.fit(domain=(20, 500), prior=xfpca.Global())
+    >>> out = dives.fpca.truncate(250).fpca.reconstruct(model)
+    >>> out.fpca.ie(dives, model).temperature.units
+    'K'
+    """
+    return _by_variable("difference", ds, other, model, variables, along, names, other_names)
+
+
+def global_weights(state: State) -> Floats:
+    """One over each variable's total variance in the global fit, (V,)."""
+    return 1 / state.space.total_variance(state.prior.overall[1])
+
+
+def _by_variable(
+    role: Literal["difference", "variance"],
+    ds: Profiles,
+    other: Profiles,
+    model: Model,
+    variables: Variables,
+    along: str | None,
+    names: Names,
+    other_names: Names,
+) -> xr.Dataset:
+    state = state_of(model)
+    first, second = _read(ds, other, state, along, names, other_names, local=False)
+    chosen = _chosen(variables, state, first, second, need_all=False)
+    comparison = _Comparison(state.smoothers, chosen, first.lazy or second.lazy)
+    outputs = {"integrals": ((len(chosen),), float)}
+    integrals = first.map(_integrals, outputs, payload=comparison, others=[second])["integrals"]
+    power, meaning = (
+        (1, "integrated squared error") if role == "variance" else (0.5, "integrated error")
+    )
+    fields = {
+        first.names[i]: Field(
+            (integrals[:, column] / state.space.bases[i].length) ** power,
+            attrs={"long_name": f"{meaning} of {first.names[i]}"},
+            variable=i,
+            role=role,
+        )
+        for column, i in enumerate(chosen)
+    }
+    return first.wrap(fields)
+
+
+def _read(
+    ds: Profiles,
+    other: Profiles,
+    state: State,
+    along: str | None,
+    names: Names,
+    other_names: Names,
+    local: bool,
+) -> tuple[ProfileSet, ProfileSet]:
+    a, b = (unstack_variables(prepared(each)) for each in (ds, other))
+    needed = state.covariates if local else ()
+    in_a, in_b = (set(needed) <= each.variables.keys() for each in (a, b))
+    read = partial(extract, along=along, like=state.schema)
+    if other_names is None and names is not None:
+        other_names = {role: name for role, name in names.items() if name in b.variables}
+    return pair(
+        a,
+        b,
+        partial(read, names=names, covariates=needed if in_a or not in_b else ()),
+        partial(read, names=other_names, covariates=needed if in_b else ()),
+    )
+
+
+def _chosen(
+    variables: Variables, state: State, first: ProfileSet, second: ProfileSet, need_all: bool
+) -> list[int]:
+    """The numbers of the variables to compare. A joint error never loses one silently."""
+    known = state.schema.variables
+    shared = [i for i in range(len(known)) if first.present[i] and second.present[i]]
+    chosen = list(range(len(known))) if need_all or not shared else shared
+    if variables is not None:
+        asked = [variables] if isinstance(variables, str) else list(variables)
+        number = {v.role: i for i, v in enumerate(known) if v.role}
+        for labels in ([v.name for v in known], first.names):
+            number |= {name: i for i, name in enumerate(labels)}
+        if not asked or not set(asked) <= number.keys():
+            raise XfpcaError(
+                f"variables must be among the model's, {[v.name for v in known]}, but got {asked}."
+            )
+        chosen = sorted({number[name] for name in asked})
+    if missing := [known[i].name for i in chosen if i not in shared]:
+        advice = f"Compare the rest: variables={[known[i].name for i in shared]}."
+        raise XfpcaError(
+            f"Both sets must hold the variables that are compared, but {missing} are not in both. "
+            + (advice if shared else "Rename them to match the model's.")
+        )
+    return chosen
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    smoothers: tuple[Smoother, ...]
+    chosen: list[int]
+    lazy: bool
+
+    def integrals(self, first: Block, second: Block) -> Floats:
+        """``∫ (f - g)²`` for each profile and chosen variable."""
+        out = np.empty((first.size, len(self.chosen)))
+
+        def work(rows: slice) -> None:
+            both = first.measurements(rows), second.measurements(rows)
+            for column, i in enumerate(self.chosen):
+                curves = (project(self.smoothers[i], *each[i]) for each in both)
+                out[rows, column] = squared_distance(self.smoothers[i].basis, *curves)
+
+        with serial() if self.lazy else nullcontext():
+            spread(work, slices(first.size, 512))
+        return out
+
+
+def _integrals(comparison: _Comparison, first: Block, second: Block) -> dict[str, Floats]:
+    return {"integrals": comparison.integrals(first, second)}
+
+
+def _global_jise(
+    payload: tuple[_Comparison, Floats], first: Block, second: Block
+) -> dict[str, Floats]:
+    comparison, weights = payload
+    return {"jise": comparison.integrals(first, second) @ weights[comparison.chosen]}
+
+
+def _local_jise(
+    payload: tuple[_Comparison, State], first: Block, second: Block
+) -> dict[str, Floats]:
+    """Where the two sets state different places, the weights of both are averaged."""
+    comparison, state = payload
+    integrals = comparison.integrals(first, second)
+    rows = np.flatnonzero(~np.isnan(integrals).any(1))
+    ours, theirs = (_sites(block, state)[rows] for block in (first, second))
+    ours, theirs = _filled(ours, theirs), _filled(theirs, ours)
+    apart = np.zeros(len(rows), dtype=bool)
+    for name in ("position", "time", "covariates"):
+        unequal = np.abs(getattr(ours, name) - getattr(theirs, name)) > 0
+        apart |= unequal if unequal.ndim == 1 else unequal.any(1)
+    weights = _local_weights(state, ours)
+    weights[apart] = (weights[apart] + _local_weights(state, theirs[apart])) / 2
+    out = np.full(first.size, np.nan)
+    out[rows] = (integrals[rows] * weights[:, comparison.chosen]).sum(1)
+    return {"jise": out}
+
+
+def _sites(block: Block, state: State) -> Sites:
+    """Without the platform, like the places of ``Model.at``."""
+    places = block.places()
+    unknown = {name: np.full(block.size, np.nan) for name in state.covariates}
+    places = replace(
+        places, platform=np.full(block.size, ""), covariates=unknown | places.covariates
+    )
+    return sites_of(places, state.covariates)
+
+
+def _filled(sites: Sites, source: Sites) -> Sites:
+    columns = {
+        name: np.where(np.isnan(getattr(sites, name)), getattr(source, name), getattr(sites, name))
+        for name in ("position", "time", "covariates")
+    }
+    return Sites(platform=sites.platform, **columns)
+
+
+@one_blas_thread()
+def _local_weights(state: State, sites: Sites) -> Floats:
+    """One over the prior's total variances, (n, V); NaN where it has no variance."""
+    totals = np.empty((len(sites), len(state.space.bases)))
+    for rows in state.prior.groups(sites) if len(sites) else ():
+        for batch in state.prior.batches(sites[rows], nothing(state.space, len(rows))):
+            totals[rows[batch.rows]] = state.space.total_variance(batch.covariance)
+    return 1 / np.where(totals * global_weights(state) > 1e-12, totals, np.nan)

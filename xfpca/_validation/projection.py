@@ -1,0 +1,72 @@
+"""Putting profiles on a model's splines in order to compare them, on plain arrays."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xfpca._core import design
+from xfpca._core.arrays import Floats, Mask
+from xfpca._core.basis import Basis
+from xfpca._core.linalg import band_whiten
+from xfpca._core.points import Points, extent
+from xfpca._core.smoothing import Smoother
+
+#: A profile may miss an end by its own last step, held between these shares of the domain.
+_NEAR_MISS = (0.01, 0.05)
+
+
+def project(smoother: Smoother, levels: Floats, values: Floats) -> Floats:
+    """Least-squares coefficients, (n, K); NaN for a profile that does not span the domain.
+
+    The roughness penalty is left out. It would smooth a reconstruction a second time, and flatter
+    a model by smoothing the truth that it is measured against.
+    """
+    coefficients = np.full((len(values), smoother.basis.size), np.nan)
+    usable = (~np.isnan(values)).sum(1) > 1
+    if usable.any():
+        levels = levels if levels.ndim == 1 else levels[usable]
+        extended = _held_to_the_ends(smoother.basis, levels, values[usable])
+        coefficients[usable] = _least_squares(replace(smoother, weight=0.0), *extended)
+    return coefficients
+
+
+def squared_distance(basis: Basis, first: Floats, second: Floats) -> Floats:
+    """``∫ (f - g)²`` over the domain, (n,), from the curves' coefficients."""
+    difference = first - second
+    return np.maximum(((difference @ basis.gram) * difference).sum(1), 0)
+
+
+def _held_to_the_ends(basis: Basis, levels: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Add a level at each end of the domain, with the nearest value if that is a near miss."""
+    present = ~np.isnan(values)
+    rank = present.cumsum(1)
+    outermost = rank == 1, rank == rank[:, -1:]
+    outer = extent(levels, present)
+    inner = extent(levels, present & ~outermost[0])[0], extent(levels, present & ~outermost[1])[1]
+
+    def held(end: int, miss: Floats) -> Floats:
+        allowed = np.abs(outer[end] - inner[end]).clip(*np.multiply(_NEAR_MISS, basis.length))
+        near: Mask = (miss > basis.slack) & (miss <= allowed + basis.slack)
+        return np.where(near, values[present & outermost[end]], np.nan)
+
+    ends = [(0, 0)] * (levels.ndim - 1) + [(1, 1)]
+    return (
+        np.pad(levels, ends, constant_values=(basis.top, basis.bottom)),
+        np.column_stack([held(0, outer[0] - basis.top), values, held(1, basis.bottom - outer[1])]),
+    )
+
+
+def _least_squares(smoother: Smoother, levels: Floats, values: Floats) -> Floats:
+    """The smoother bridges gaps wider than a knot interval; slightly narrower ones are done here.
+
+    With about one level an interval, splines can zigzag through the measurements almost for free.
+    A faint pull towards the straight lines between them stops that.
+    """
+    basis, grid = smoother.basis, smoother.basis.subdivide(3)
+    band, right, centre, reach = smoother.equations(levels, values)
+    line, above, below = Points.of(levels, values).interpolate(grid)
+    pull = np.where(basis.position(below) - basis.position(above) > 0.7, 0.03, 0.0)
+    extra_band, extra_right = design.on_grid(basis, grid, pull, pull * (line - centre))
+    band += extra_band + 1e-11 * basis.slope
+    coefficients = band_whiten(band, right + extra_right, solve=True)[1] + centre
+    return np.where(reach[:, None] == np.inf, coefficients, np.nan)
