@@ -17,6 +17,7 @@ Cast = tuple[Floats, Floats]
 
 _SMALLEST_GROUP = 20
 _GRID = 64
+_STRATA = 4
 
 
 @one_blas_thread()
@@ -60,7 +61,7 @@ def separability(
     xarray.Dataset
         Over ``variable`` and ``cut``: ``accuracy``, the share classified correctly, where 0.5 means
         no difference; its ``standard_error``; ``n_deep`` and ``n_short``, the profiles available;
-        and ``group_size``, how many of each were drawn. With fewer than 20, accuracy is NaN.
+        and ``group_size``, how many of each were used. With fewer than 20, accuracy is NaN.
 
     Examples
     --------
@@ -82,16 +83,19 @@ def separability(
     counts, drawn = np.zeros((3, *shape), dtype=np.int32), {}
     for i, c in np.ndindex(shape):
         deep, short = (order[group[order]] for group in _groups(study, i, float(study.cuts[c])))
-        size = min(len(deep), len(short), max_profiles or len(found))
-        counts[:, i, c] = len(deep), len(short), size
-        if size >= _SMALLEST_GROUP:
-            drawn[i, c] = np.stack([deep[:size], short[:size]])
+        counts[:2, i, c] = len(deep), len(short)
+        drawn[i, c] = deep[:max_profiles], short[:max_profiles]
 
-    casts = _casts(study, list(drawn.values()))
+    casts = _casts(study, [rows for groups in drawn.values() for rows in groups])
     estimates = np.full((2, *shape), np.nan)
-    for (i, c), pairs in drawn.items():
-        grid = np.linspace(study.space.bases[i].top, study.cuts[c], _GRID)
-        curves = np.stack([_sampled_alike(casts[a][i], casts[b][i], grid) for a, b in pairs.T], 1)
+    for (i, c), groups in drawn.items():
+        basis, cut = study.space.bases[i], float(study.cuts[c])
+        pairs = _matched(groups, casts[i], cut - basis.slack, basis.bottom)
+        counts[2, i, c] = pairs.shape[1]
+        if pairs.shape[1] < _SMALLEST_GROUP:
+            continue
+        grid = np.linspace(basis.top, cut + basis.slack, _GRID)
+        curves = np.stack([_sampled_alike(casts[i][a], casts[i][b], grid) for a, b in pairs.T], 1)
         scores = _leading_scores(curves.reshape(-1, _GRID), min(n_modes, pairs.shape[1] // 4))
         rank = np.argsort(np.argsort(along_track[pairs.ravel()]))
         stretches = rank * min(n_folds, len(rank)) // len(rank)
@@ -103,7 +107,7 @@ def separability(
         "standard_error": (estimates[1], "standard error of the accuracy"),
         "n_deep": (counts[0], "profiles that span the domain"),
         "n_short": (counts[1], "profiles that reach the cut but not the bottom"),
-        "group_size": (counts[2], "profiles drawn from each group"),
+        "group_size": (counts[2], "profiles used from each group"),
     }
     options = {"n_modes": n_modes, "n_folds": n_folds, "max_profiles": max_profiles, "seed": seed}
     return xr.Dataset(
@@ -131,23 +135,42 @@ def _groups(study: Study, i: int, cut: float) -> tuple[Mask, Mask]:
     return deep, starts & ~deep & (bottom >= cut - basis.slack)
 
 
-def _casts(study: Study, drawn: Sequence[Integers]) -> dict[int, list[Cast]]:
-    """Read the profiles that were drawn, and only those."""
+def _casts(study: Study, drawn: Sequence[Integers]) -> list[dict[int, Cast]]:
+    """Read the profiles that were drawn, and only those: by variable, then by number."""
     wanted = np.zeros(study.profiles.size, dtype=bool)
     for rows in drawn:
         wanted[rows] = True
-    casts: dict[int, list[Cast]] = {int(row): [] for row in np.flatnonzero(wanted)}
+    casts: list[dict[int, Cast]] = [{} for _ in study.space.bases]
     parts = survey.visit(
         study.profiles, wanted, lambda block, rows, found: (block.start + rows, found)
     )
     for rows, measurements in parts:
-        for levels, values in measurements:
+        for own, (levels, values) in zip(casts, measurements, strict=True):
             for row, at, profile in zip(
                 rows, np.broadcast_to(levels, values.shape), values, strict=True
             ):
                 known = ~np.isnan(profile)
-                casts[row].append((at[known], profile[known]))
+                own[row] = at[known], profile[known]
     return casts
+
+
+def _matched(
+    groups: Sequence[Integers], casts: Mapping[int, Cast], cut: float, bottom: float
+) -> Integers:
+    """Pairs of a deep and a short profile, (2, n), whose next level past the cut is about the same.
+
+    A sparse profile counts as short only if it has a level between the cut and the bottom, and
+    where its levels lie depends on the water. The deep ones must be selected in the same way.
+    """
+    strata = []
+    for rows in groups:
+        following = np.array([z[np.searchsorted(z, cut)] for z, _ in map(casts.__getitem__, rows)])
+        strata.append((following - cut) * _STRATA // (bottom - cut))
+    pairs = []
+    for stratum in range(_STRATA):
+        deep, short = (rows[own == stratum] for rows, own in zip(groups, strata, strict=True))
+        pairs.append(np.stack([deep[: len(short)], short[: len(deep)]]))
+    return np.hstack(pairs)
 
 
 def _sampled_alike(first: Cast, second: Cast, grid: Floats) -> Floats:
