@@ -76,7 +76,7 @@ def profiles(
     if not overlay and len(rows) > 1:
         for panel, row in zip(by_variable[0], rows, strict=True):
             panel.set_title(f"Profile {row}", fontsize="medium")
-    style.legend(axes.flat, above=True)
+    style.legend(axes.flat, outside=True)
     return style.squeezed(axes)
 
 

@@ -83,7 +83,7 @@ class ModelPlots:
 
     def _finish(self, axes: np.ndarray, labels: Sequence[str]) -> Any:
         self._frame.finish(axes, labels, self._span)
-        style.legend(axes.flat, above=True)
+        style.legend(axes.flat, outside=True)
         return style.squeezed(axes)
 
     def scree(self, n_modes: int = 10, *, ax: Any = None) -> Any:

@@ -30,7 +30,9 @@ def section(
     if not order.size:
         raise XfpcaError(f"No profile has a value for x={x!r}. Leave x out, or name another.")
     if order.size < len(positions):
-        warn(f"{len(positions) - order.size} profiles have no value for x, and are left out.")
+        warn(
+            f"x has no value for {len(positions) - order.size} of {len(positions)} profiles, which are left out."
+        )
     edges, columns = _cells(positions[order])
     bounds = np.linspace(*span, _LEVELS + 1)
     observed = subject.observed()
@@ -84,7 +86,7 @@ def _outline(ax: Any, edges: np.ndarray, ends: np.ndarray) -> None:
         (edges[:-1] + edges[1:]) / 2,
         ends,
         "o",
-        markersize=float(np.clip(60 / np.sqrt(len(ends)), 1, 4.5)),
+        markersize=float(np.clip(40 / np.sqrt(len(ends)), 1.2, 4)),
         markerfacecolor="white",
         markeredgecolor="black",
         markeredgewidth=0.3,

@@ -82,14 +82,12 @@ def errors(study: xr.Dataset, metric: str, ax: Any) -> Any:
         boxes["boxes"][0].set_label(prior)
     if lowest > 0:
         panel.set_yscale("log")
-    elif lowest < 0:
-        panel.axhline(0, **style.GUIDE)
     if len(cuts) <= 8 and not dates.holds_dates(study["cut"].variable):
         panel.set_xticks(cuts)
     panel.set_xlim(cuts.min() - 0.6 * spacing, cuts.max() + 0.6 * spacing)
     panel.set(ylabel=data.describe(array), axisbelow=True)
     panel.grid(axis="y", color="0.9", linewidth=0.6)
-    style.legend([panel], above=True)
+    style.legend([panel], ncols=min(len(priors), 3))
     return panel
 
 
@@ -118,5 +116,5 @@ def calibration(study: xr.Dataset, level: float | None, ax: Any) -> Any:
         panel.set_title(style.label(name.removesuffix("_coverage")), fontsize="medium")
         panel.set_ylabel("Withheld measurements inside (%)")
     style.label_rim(axes)
-    style.legend(axes.flat, above=True)
+    style.legend(axes.flat, outside=True)
     return style.squeezed(axes)

@@ -17,6 +17,7 @@ GUIDE = {"color": "0.45", "linewidth": 0.7, "zorder": 1}
 
 MAPS = {"temperature": "thermal", "salinity": "haline", "depth": "deep"}
 _SYMBOLS = {"degC": "°C", "degF": "°F", "1": ""}
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "^")
 
 
@@ -84,8 +85,8 @@ def label(name: object, units: object = None, width: int = 32) -> str:
         text = text[0].upper() + text[1:]
     symbol = _SYMBOLS.get(str(units), str(units or ""))
     symbol = re.sub(r"\^-?\d+(?![.\d])", lambda power: power[0].translate(_SUPERSCRIPTS), symbol)
-    whole = f"{text} ({symbol.replace(' ', chr(0xA0))})" if symbol else text
-    return literal(textwrap.fill(whole, width).replace(chr(0xA0), " "))
+    whole = text + f" ({symbol})".replace(" ", _NO_BREAK) if symbol else text
+    return literal(textwrap.fill(whole, width).replace(_NO_BREAK, " "))
 
 
 def title_of(variable: Variable) -> str:
@@ -99,8 +100,8 @@ def label_of(variable: Variable) -> str:
     return label(title_of(variable), variable.units)
 
 
-def legend(axes: Iterable[Any], above: bool = False, **options: Any) -> None:
-    """One entry for each label in any of the panels, in the first or above them all."""
+def legend(axes: Iterable[Any], outside: bool = False, **options: Any) -> None:
+    """One entry for each label in any of the panels, in the first or under them all."""
     axes = list(axes)
     entries = {
         text: handle
@@ -112,11 +113,11 @@ def legend(axes: Iterable[Any], above: bool = False, **options: Any) -> None:
     figure, options = axes[0].figure, {"frameon": False, "fontsize": "small"} | options
     engine = library("matplotlib.layout_engine").ConstrainedLayoutEngine
     has_room = isinstance(figure.figure.get_layout_engine(), engine)
-    if above and has_room and set(figure.axes) == set(axes):
+    if outside and has_room and set(figure.axes) == set(axes):
         figure.legends.clear()
         columns = min(len(entries), int(figure.bbox.width / figure.dpi / 1.6) or 1)
         figure.legend(
-            entries.values(), entries, loc="outside upper center", ncols=columns, **options
+            entries.values(), entries, loc="outside lower center", ncols=columns, **options
         )
     else:
         axes[0].legend(entries.values(), entries, **options)

@@ -1,0 +1,76 @@
+"""Running one command, so that whatever goes wrong is one line and an exit status."""
+
+import os
+import re
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any
+
+from xfpca._cli import commands, demo
+from xfpca._cli.console import emit
+from xfpca._cli.parser import build_parser
+from xfpca._errors import XfpcaError, XfpcaWarning
+
+_COMMANDS = {
+    "demo": demo.run,
+    "fetch": commands.fetch,
+    "fit": commands.fit,
+    "reconstruct": commands.reconstruct,
+    "validate": commands.validate,
+}
+_FAILED, _INTERRUPTED, _PIPE_CLOSED = 1, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command in `argv`, by default the process's own, and return its exit status."""
+    parser = build_parser()
+    try:
+        args = parser.parse_args(argv)
+    except SystemExit as stop:  # after --help, --version or a mistake, all of them printed
+        return int(stop.code or 0)
+    if args.command is None:
+        parser.print_help()
+        return 0
+    seen: set[str] = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            _complain("warning", str(message), args)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", XfpcaWarning)
+            warnings.showwarning = show
+            _COMMANDS[args.command](args)
+    except KeyboardInterrupt:
+        _complain("error", "Interrupted.", args)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes the output once more on exit, and would complain of the same pipe.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except Exception as error:
+        if args.traceback:
+            raise
+        _complain("error", _explain(error), args)
+        return _FAILED
+    return 0
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, XfpcaError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Read the files in pieces, with --chunks 5000."
+    return f"Unexpected {type(error).__name__}: {error}. Add --traceback to see where it arose."
+
+
+def _complain(kind: str, message: str, args: Namespace) -> None:
+    """The library's advice names Python arguments, so add the options that stand for them."""
+    named = dict.fromkeys(re.findall(r"\b(\w+)=", message))
+    options = [args.spellings[name] for name in named if name in args.spellings]
+    hint = f" On the command line: {', '.join(options)}." if options else ""
+    emit(f"xfpca: {kind}: {' '.join(message.split())}{hint}", sys.stderr)
