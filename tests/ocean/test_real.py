@@ -85,3 +85,17 @@ def test_reconstructed_seal_dives_become_stable(real_file, name):
     np.testing.assert_array_equal(stable.salinity_max_change > 0, inverted)
     xr.testing.assert_identical(stable.salinity[~inverted], out.salinity[~inverted])
     assert not (stable.salinity_lower > stable.salinity).any()
+
+
+def test_a_reconstruction_is_nearer_its_own_column_of_glorys_than_another(real_file):
+    seal, glorys = sample(real_file, "kerguelen_seal"), sample(real_file, "glorys")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", XfpcaWarning)
+        model = seal.fpca.fit(domain=(20, 500), prior=Global(), calibrate=False)
+        out = seal.fpca.reconstruct(model)
+        here, north = (
+            out.fpca.jise(out.fpca.colocate(cube), model)
+            for cube in (glorys, glorys.shift(latitude=-4))
+        )
+    assert here.dims == ("profile",)
+    assert here.median() < north.median()
