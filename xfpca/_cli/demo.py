@@ -60,7 +60,7 @@ def run(args: Namespace) -> None:
     limits = np.full(ds.sizes["profile"], np.inf)
     limits[examples] = _CUT
     cut = ds.fpca.truncate(limits)
-    model = cut.fpca.fit(_DOMAIN, progress=not args.quiet)
+    model = cut.fpca.fit(_DOMAIN, progress=not args.quiet, **priors["auto"])
     shown = {"depth": np.arange(_DOMAIN[0], _DOMAIN[1] + 1, 2), "interval": _LEVEL}
     out = ds.fpca.reconstruct(model, progress=not args.quiet, **shown)
     files.write(out, data_path)

@@ -8,7 +8,8 @@ import numpy as np
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments
 from xfpca._plot import data, style
-from xfpca._plot.data import Curves, Subject
+from xfpca._plot.data import Curves, Sample, Subject
+from xfpca._profiles import Block
 
 _SIDE_BY_SIDE, _MOST_SIDE_BY_SIDE, _OVERLAID = 5, 12, 150
 #: More measurements than this in a panel would merge into a thick line.
@@ -37,9 +38,10 @@ def profiles(
             f"At most {_MOST_SIDE_BY_SIDE} profiles fit side by side, but {len(rows)} were "
             "selected. Select fewer, or pass overlay=True."
         )
-    curves = data.read(subject.profiles, rows)[0]
+    sample = Sample(subject, rows)
+    curves = sample.curves
     others = {
-        what: subject.beside(other, what, rows)
+        what: sample.beside(other, what)
         for what, other in (("truth", truth), ("measured", measured))
         if other is not None
     }
@@ -55,8 +57,8 @@ def profiles(
     if label is None:
         label = "Reconstructed" if subject.reconstructed else "Profile" if others else ""
     for i, name in enumerate(subject.profiles.names):
-        band = _band(subject, name, curves[i], rows) if alone else None
-        observed = others["measured"][i].ends() if measured is not None else subject.observed(rows)
+        band = _band(subject, sample, name, curves[i]) if alone else None
+        observed = others["measured"][i].ends() if measured is not None else sample.observed
         for j in range(len(rows)):
             panel = by_variable[i, 0 if overlay else j]
             frame.line(panel, *curves[i].row(j), label=style.literal(label), **look)
@@ -121,15 +123,15 @@ def _is_inside(level: float, span: tuple[float, float]) -> bool:
 
 
 def _band(
-    subject: Subject, name: str, curves: Curves, rows: np.ndarray
+    subject: Subject, sample: Sample, name: str, curves: Curves
 ) -> tuple[np.ndarray, np.ndarray, str] | None:
     """The result's own interval if it has one, since a calibrated one is not Gaussian."""
-    lower, upper = (subject.companion(name + end, rows) for end in ("_lower", "_upper"))
+    lower, upper = (sample.companion(name + end) for end in ("_lower", "_upper"))
     if lower is not None and upper is not None:
         described = str(subject.ds[f"{name}_lower"].attrs.get("long_name"))
         kind = re.search(r"[\d.]+ % (simultaneous band|interval)", described)
         return lower, upper, kind[0] if kind else "Interval"
-    variance = subject.companion(f"{name}_variance", rows)
+    variance = sample.companion(f"{name}_variance")
     if variance is None:
         return None
     reach = 2 * np.sqrt(variance)
@@ -157,14 +159,22 @@ def _reference(
     frame.line(ax, levels[shown], values[shown], **look)
 
 
+def _reach(block: Block) -> list[np.ndarray]:
+    """The first and last level at which each profile has any variable."""
+    pairs = block.measurements()
+    first, last = zip(
+        *(Curves(np.broadcast_to(at, v.shape), v).ends() for at, v in pairs), strict=True
+    )
+    return [np.fmin.reduce(first), np.fmax.reduce(last)]
+
+
 def coverage(subject: Subject, ax: Any) -> Any:
-    frame, observed = subject.frame, subject.observed()
+    frame = subject.frame
+    observed: Any = subject.observed(subject.ds, subject.sizes)
     if observed is None:
-        curves = data.read(subject.profiles)[0]
-        span, last = data.span(curves), np.fmax.reduce([each.ends()[1] for each in curves])
-    else:
-        last = observed[1]
-        span = data.span([Curves(np.stack(observed, axis=1), np.stack(observed, axis=1))])
+        observed = np.concatenate(list(map(_reach, subject.profiles.blocks())), axis=1)
+    ends, last = np.stack(observed, axis=1), observed[1]
+    span = data.span([Curves(ends, ends)])
     axes = frame.panels(ax, 1)
     panel = axes.item()
     others = [each for each in panel.figure.axes if each is not panel and each.has_data()]

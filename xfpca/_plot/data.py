@@ -14,7 +14,6 @@ from xfpca._plot import style
 from xfpca._profiles import (
     Places,
     ProfileSet,
-    Schema,
     dates,
     extract,
     roles,
@@ -26,6 +25,10 @@ from xfpca._profiles.extraction import plain
 
 Variables = str | Sequence[str] | None
 Names = Mapping[str, str] | None
+Ends = tuple[np.ndarray, np.ndarray]
+
+_RANGE = ("observed_min", "observed_max")
+_PICKED = "drawn_profile"
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Curves:
         known = ~np.isnan(self.values[index])
         return self.levels[index][known], self.values[index][known]
 
-    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+    def ends(self) -> Ends:
         """The first and last level with a value in each profile; NaN if it has none."""
         first, last = (
             pick.reduce(self.levels, axis=1, initial=np.nan, where=~np.isnan(self.values))
@@ -85,31 +88,19 @@ def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate(padded)
 
 
-def read(profiles: ProfileSet, rows: np.ndarray | None = None) -> tuple[list[Curves], Places]:
-    """Each variable's curves, and their places, for all profiles or for `rows` in that order."""
-    wanted, order = (None, slice(None)) if rows is None else np.unique(rows, return_inverse=True)
-    pairs, places = [], []
-    for block in profiles.blocks():
-        own: Any = slice(None)
-        if wanted is not None:
-            own = wanted[(wanted >= block.start) & (wanted < block.start + block.size)]
-            own = own - block.start
-            if not own.size:
-                continue
-        pairs.append(block.measurements(own))
-        at = block.places()
-        places.append([each[own] for each in (at.longitude, at.latitude, at.time, at.platform)])
+def read(profiles: ProfileSet) -> tuple[list[Curves], Places]:
+    """Each variable's curves, and their places."""
+    pairs, places = zip(*((b.measurements(), b.places()) for b in profiles.blocks()), strict=True)
     curves = [
         Curves(
-            _joined([np.broadcast_to(levels, values.shape) for levels, values in parts])[order],
-            _joined([values for _, values in parts])[order],
+            _joined([np.broadcast_to(levels, values.shape) for levels, values in parts]),
+            _joined([values for _, values in parts]),
         )
         for parts in zip(*pairs, strict=True)
     ]
-    longitude, latitude, time, platform = (
-        np.concatenate(parts)[order] for parts in zip(*places, strict=True)
-    )
-    return curves, Places(longitude, latitude, time, platform)
+    columns = ("longitude", "latitude", "time", "platform")
+    joined: dict[str, Any] = {c: np.concatenate([getattr(p, c) for p in places]) for c in columns}
+    return curves, Places(**joined)
 
 
 def as_dataset(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
@@ -117,13 +108,13 @@ def as_dataset(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
 
 
 class Subject:
-    """The profiles that a figure is of, and the way to whatever else belongs to them."""
+    """The profiles that a figure is of, of which it may show only a sample."""
 
     def __init__(
         self, data: xr.Dataset | xr.DataArray, variables: Variables, along: str | None, names: Names
     ) -> None:
         self.ds, self._along, self._names = as_dataset(data), along, dict(names or {})
-        self.profiles = extract(self.ds, variables=variables, along=along, names=names)
+        self.profiles = extract(_measured(self.ds), variables=variables, along=along, names=names)
         if not self.profiles.size:
             raise XfpcaError(
                 f"A figure needs at least one profile, but the sizes are {dict(self.ds.sizes)}. "
@@ -134,37 +125,65 @@ class Subject:
         self.sizes = dict(zip(self.profiles.dims, self.profiles.shape, strict=True))
         self.reconstructed = any(f"{name}_variance" in self.ds for name in self.profiles.names)
 
-    def _extract(self, ds: xr.Dataset, **options: Any) -> ProfileSet:
+    def extract(self, ds: xr.Dataset, **options: Any) -> ProfileSet:
+        """The profiles of a related Dataset, found in the same way."""
         names = {role: name for role, name in self._names.items() if name in ds.variables}
-        ordered = ds.transpose(*self.sizes, ..., missing_dims="ignore")
-        return extract(ordered, along=self._along, names=names, **options)
+        return extract(_measured(ds), along=self._along, names=names, **options)
 
-    def beside(self, other: Any, what: str, rows: np.ndarray | None = None) -> list[Curves]:
-        """Another version of the same profiles, in the units of these."""
-        other = _lined_up(as_dataset(other), self.ds, self.sizes, f"data in {what}=")
-        profiles = self._extract(other, like=Schema(self.profiles.axis, self.variables))
-        if profiles.size != self.profiles.size:
-            raise XfpcaError(
-                f"{what}= must hold the same profiles, but it has {profiles.size} against "
-                f"{self.profiles.size}. Select the same profiles in both."
-            )
-        return read(profiles, rows)[0]
-
-    def companion(self, name: str, rows: np.ndarray) -> np.ndarray | None:
-        """The values of a variable that goes with a result, such as its variance, if it is here."""
-        if name not in self.ds:
+    def observed(self, ds: xr.Dataset, sizes: Mapping[str, int]) -> Ends | None:
+        """The range that was measured, as working levels, if `ds` is a result that records it."""
+        if not set(_RANGE) <= set(ds.variables):
             return None
-        return read(self._extract(self.ds, variables=name), rows)[0][0].values
-
-    def observed(self, rows: Any = slice(None)) -> tuple[np.ndarray, np.ndarray] | None:
-        """The range that was measured, as working levels, if this is a result that records it."""
-        if not {"observed_min", "observed_max"} <= set(self.ds.variables):
-            return None
-        first, last = (
-            self.profiles.axis.to_numbers(flat(self.ds, name, self.sizes)[rows])
-            for name in ("observed_min", "observed_max")
-        )
+        first, last = (self.profiles.axis.to_numbers(flat(ds, name, sizes)) for name in _RANGE)
         return first, last
+
+
+def _measured(ds: xr.Dataset) -> xr.Dataset:
+    """Along time, a result's observed range is two dates, and neither is the profile's own."""
+    return ds.drop_vars(_RANGE, errors="ignore")
+
+
+class Sample:
+    """Some of a subject's profiles in memory. Only their chunks are computed, and only once."""
+
+    def __init__(self, subject: Subject, rows: np.ndarray) -> None:
+        self._subject, self.rows = subject, rows
+        self._ds = self._picked(subject.ds)
+        own = subject.extract(self._ds, variables=subject.profiles.names)
+        self.curves, self.places = read(own)
+        self.observed = subject.observed(self._ds, {_PICKED: len(rows)})
+
+    def _picked(self, ds: xr.Dataset) -> xr.Dataset:
+        sizes = self._subject.sizes
+        ds = ds.assign({name: units.strip(ds.variables[name])[0] for name in ds.data_vars})
+        ds = ds.reset_index([dim for dim in sizes if dim in ds.xindexes])
+        if not sizes:
+            return ds.compute().expand_dims({_PICKED: len(self.rows)})
+        indices = np.unravel_index(self.rows, tuple(sizes.values()))
+        points = {dim: xr.Variable(_PICKED, at) for dim, at in zip(sizes, indices, strict=True)}
+        return ds.isel(points).compute()
+
+    def beside(self, other: Any, what: str) -> list[Curves]:
+        """Another version of the same profiles, in the units of these."""
+        subject = self._subject
+        other = _lined_up(as_dataset(other), subject.ds, subject.sizes, f"data in {what}=")
+        schema = subject.profiles.schema
+        if (size := subject.extract(other, like=schema).size) != subject.profiles.size:
+            raise XfpcaError(
+                f"{what}= must hold the same profiles, but it has {size} against "
+                f"{subject.profiles.size}. Select the same profiles in both."
+            )
+        return read(subject.extract(self._picked(other), like=schema))[0]
+
+    def companion(self, name: str) -> np.ndarray | None:
+        """The values of a variable that goes with a result, such as its variance, if it is here."""
+        if name not in self._ds:
+            return None
+        return read(self._subject.extract(self._ds, variables=name))[0][0].values
+
+    def values(self, value: Any) -> xr.DataArray:
+        """A variable's name, or an array over all the subject's profiles, for these ones."""
+        return flat(self._subject.ds, value, self._subject.sizes)[self.rows]
 
 
 def flat(ds: xr.Dataset, value: Any, sizes: Mapping[Any, int]) -> xr.DataArray:
@@ -215,11 +234,4 @@ def describe(values: xr.DataArray) -> str:
     """The label of an array of values."""
     name = values.attrs.get("long_name") or values.name or ""
     unit = None if dates.holds_dates(values.variable) else values.attrs.get("units")
-    return style.label(name, _symbol(unit))
-
-
-def _symbol(unit: object) -> str | None:
-    text = str(unit).lower()
-    if text.startswith("degree") and text.endswith(("north", "east")):
-        return "°N" if text.endswith("north") else "°E"
-    return units.spell(unit)
+    return style.label(name, unit)

@@ -77,7 +77,8 @@ class DatasetPlots:
         """The profiles along a track in colour, with the depth that each dive reached.
 
         Each variable has a column of panels with one colour scale. Values are joined by straight
-        lines within a profile, and never between profiles.
+        lines within a profile, and never between profiles. Of more than 5,000 profiles, that many
+        are drawn, evenly spread.
 
         Parameters
         ----------

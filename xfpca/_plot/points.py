@@ -13,7 +13,7 @@ from xfpca._model import Model, arguments
 from xfpca._model.model import state_of
 from xfpca._ocean.seawater import Kinds, Site, to_teos_units
 from xfpca._plot import data, style
-from xfpca._plot.data import Names, Subject
+from xfpca._plot.data import Names, Sample, Subject
 from xfpca._plot.model import mode_label
 from xfpca._plot.sections import unwrapped
 from xfpca._profiles import Variable, find_role
@@ -177,8 +177,8 @@ def temperature_salinity(subject: Subject, color: Any, ax: Any, options: dict[st
     pair = by_role["temperature"], by_role["salinity"]
     width = max(subject.ds[subject.profiles.names[i]].size for i in pair) // subject.profiles.size
     rows = data.evenly(subject.profiles.size, max(_MOST_POINTS // max(width, 1), 1))
-    curves = data.read(subject.profiles, rows)[0]
-    temperature, salinity = (curves[i] for i in pair)
+    sample = Sample(subject, rows)
+    temperature, salinity = (sample.curves[i] for i in pair)
     levels = temperature.levels
     same = np.array_equal(levels, salinity.levels, equal_nan=True)
     x, y = salinity.values if same else salinity.at(levels), temperature.values
@@ -191,7 +191,7 @@ def temperature_salinity(subject: Subject, color: Any, ax: Any, options: dict[st
         axis = subject.frame.axis.coordinate(levels.ravel(), "point")
         values = xr.DataArray(axis, name=subject.frame.axis.name)
     else:
-        values = data.flat(subject.ds, color, subject.sizes)[np.repeat(rows, levels.shape[1])]
+        values = sample.values(color)[np.repeat(np.arange(len(rows)), levels.shape[1])]
     panel = style.panels(ax, 1, 1, (5.8, 4.8)).item()
     _scatter(panel, x.ravel(), y.ravel(), values, options)
     variables = [subject.variables[i] for i in pair]

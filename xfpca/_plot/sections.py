@@ -7,10 +7,12 @@ import numpy as np
 
 from xfpca._errors import XfpcaError, warn
 from xfpca._plot import data, style
-from xfpca._plot.data import Subject
+from xfpca._plot.data import Sample, Subject
 from xfpca._profiles import Places
 
 _LEVELS = 400
+#: More than a printed page has dots across.
+_MOST_COLUMNS = 5000
 #: A profile is drawn at most this many usual spacings to either side, so that gaps stay blank.
 _REACH = 6
 
@@ -18,24 +20,22 @@ _REACH = 6
 def section(
     subject: Subject, measured: Any, reanalysis: Any, x: Any, ax: Any, options: dict[str, Any]
 ) -> Any:
-    own, places = data.read(subject.profiles)
+    sample = Sample(subject, data.evenly(subject.profiles.size, _MOST_COLUMNS))
+    own = sample.curves
     versions = {"Reconstructed" if subject.reconstructed else "Profiles": own}
     if measured is not None:
-        versions = {"Measured": subject.beside(measured, "measured"), **versions}
+        versions = {"Measured": sample.beside(measured, "measured"), **versions}
     if reanalysis is not None:
-        versions["Reanalysis"] = subject.beside(reanalysis, "reanalysis")
+        versions["Reanalysis"] = sample.beside(reanalysis, "reanalysis")
     frame, span = subject.frame, data.span(own)
-    positions, text, dated = _positions(subject, places, x)
+    positions, text, dated = _positions(subject, sample, x)
     order = np.argsort(positions, kind="stable")[: np.isfinite(positions).sum()]
     if not order.size:
         raise XfpcaError(f"No profile has a value for x={x!r}. Leave x out, or name another.")
-    if order.size < len(positions):
-        warn(
-            f"x has no value for {len(positions) - order.size} of {len(positions)} profiles, which are left out."
-        )
+    if lost := len(positions) - order.size:
+        warn(f"x has no value for {lost} of {len(positions)} profiles, which are left out.")
     edges, columns = _cells(positions[order])
     bounds = np.linspace(*span, _LEVELS + 1)
-    observed = subject.observed()
 
     size = (0.6 + 5.6 * len(own) + 2 * (len(own) == 1), 1 + 2.1 * len(versions))
     axes = style.panels(ax, len(versions), len(own), size, sharex=True, sharey=True)
@@ -43,7 +43,7 @@ def section(
         grids = [each[i].at((bounds[1:] + bounds[:-1]) / 2)[order] for each in versions.values()]
         look = _colors(grids, {"cmap": style.colormap_of(variable)} | options)
         # A result records only the measurements within its domain, and a dive may go beyond.
-        reached = observed if measured is None else versions["Measured"][i].ends()
+        reached = sample.observed if measured is None else versions["Measured"][i].ends()
         for panel, grid, title in zip(axes[:, i], grids, versions, strict=True):
             cells = np.where(columns >= 0, grid[columns].T, np.nan)
             mesh = panel.pcolormesh(edges, frame.place(bounds), cells, rasterized=True, **look)
@@ -94,15 +94,16 @@ def _outline(ax: Any, edges: np.ndarray, ends: np.ndarray) -> None:
     ax.set_title("Dots: end of measurements", loc="right", fontsize="small", color="0.35")
 
 
-def _positions(subject: Subject, places: Places, x: Any) -> tuple[np.ndarray, str, bool]:
+def _positions(subject: Subject, sample: Sample, x: Any) -> tuple[np.ndarray, str, bool]:
     """Each profile's place across the page, its label, and whether it is a date."""
+    places = sample.places
     time, tracks = places.time, len(set(places.platform))
     if x is None:
         is_track = tracks == 1 and np.isfinite(time).all() and len(set(time)) > len(time) / 2
         x = "time" if is_track and subject.frame.axis.kind != "time" else "profile"
     word = x if isinstance(x, str) else None
     if word == "profile":
-        return np.arange(len(time), dtype=float), "Profile", False
+        return sample.rows.astype(float), "Profile", False
     if word in ("time", "distance") and tracks > 1:
         warn(
             f"A section by {word} follows one track, but these profiles are from {tracks} "
@@ -116,7 +117,7 @@ def _positions(subject: Subject, places: Places, x: Any) -> tuple[np.ndarray, st
         return unwrapped(places.longitude), "Longitude (°E)", False
     if word == "latitude":
         return places.latitude, "Latitude (°N)", False
-    values = data.flat(subject.ds, x, subject.sizes)
+    values = sample.values(x)
     numbers, dated = data.numbers_of(values)
     return numbers, data.describe(values), dated
 

@@ -46,7 +46,7 @@ def _cuts(study: xr.Dataset, ax: Any) -> np.ndarray:
         ax.set_xlabel("Cut")
     else:
         unit = cuts.attrs.get("units")
-        ax.set_xlabel(style.label("cut depth" if unit in ("m", "meter") else "cut", unit))
+        ax.set_xlabel(style.label(cuts.attrs.get("long_name", "cut"), unit))
     return data.numbers_of(cuts)[0]
 
 

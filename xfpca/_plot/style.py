@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,13 +11,14 @@ import numpy as np
 
 from xfpca._errors import XfpcaError, require
 from xfpca._profiles import Axis, Variable
+from xfpca._profiles.units import conversion, spell
 
 #: Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GUIDE = {"color": "0.45", "linewidth": 0.7, "zorder": 1}
 
 MAPS = {"temperature": "thermal", "salinity": "haline", "depth": "deep"}
-_SYMBOLS = {"degC": "°C", "degF": "°F", "1": ""}
+_SYMBOLS = {"degC": "°C", "degF": "°F", "K": "K", "K^2": "K²", "m": "m", "g/kg": "g/kg"}
 _NO_BREAK = "\N{NO-BREAK SPACE}"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "^")
 
@@ -30,7 +32,10 @@ def color(index: int) -> str:
 
 
 def colormap(name: str) -> Any:
-    return getattr(library("cmocean.cm"), name)
+    with warnings.catch_warnings():
+        # cmocean 4.0 raises this on import, and no user can act on it.
+        warnings.filterwarnings("ignore", "Passing 'N' to ListedColormap")
+        return getattr(library("cmocean.cm"), name)
 
 
 def dot_colormap(name: str) -> Any:
@@ -78,13 +83,25 @@ def literal(text: object) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
+def _symbol(units: object) -> str:
+    """Units as a journal prints them, however a file or pint spells them."""
+    if side := re.fullmatch(r"degrees?_?(n|e)(orth|ast)?", str(units).lower()):
+        return f"°{side[1].upper()}"
+    text = spell(units)
+    if text is None or text == "1":
+        return ""
+    for known, symbol in _SYMBOLS.items():
+        if conversion(text, known) == (1, 0):
+            return symbol
+    return re.sub(r"\^-?\d+(?![.\d])", lambda power: power[0].translate(_SUPERSCRIPTS), text)
+
+
 def label(name: object, units: object = None, width: int = 32) -> str:
     """A name with its units. Names such as "pH" keep their case."""
     text = str(name)
     if text.partition(" ")[0].islower():
         text = text[0].upper() + text[1:]
-    symbol = _SYMBOLS.get(str(units), str(units or ""))
-    symbol = re.sub(r"\^-?\d+(?![.\d])", lambda power: power[0].translate(_SUPERSCRIPTS), symbol)
+    symbol = _symbol(units)
     whole = text + f" ({symbol})".replace(" ", _NO_BREAK) if symbol else text
     return literal(textwrap.fill(whole, width).replace(_NO_BREAK, " "))
 
