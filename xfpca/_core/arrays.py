@@ -43,6 +43,11 @@ def pieces(rows: Integers, step: int) -> list[Integers]:
     return np.array_split(rows, -(-len(rows) // step)) if len(rows) else []
 
 
+def evenly(rows: Integers, most: int) -> Integers:
+    """At most so many of the rows, evenly spaced."""
+    return rows[np.arange(most) * len(rows) // most] if len(rows) > most else rows
+
+
 def as_slice(rows: Integers) -> Integers | slice:
     """Increasing rows as a slice if they are consecutive, which spares a copy."""
     return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows

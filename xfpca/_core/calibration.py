@@ -57,8 +57,8 @@ class Clues(Table):
         ]
 
     def unseen(self) -> Floats:
-        """A measure, in logarithms, of how much of each profile lies away from the data."""
-        return np.log((self.distance > 0).mean(1) + 0.05)
+        """The share of each profile that lies away from the data."""
+        return (self.distance > 0).mean(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +71,9 @@ class Calibration:
     limits: Floats
     #: Standard deviation of the logarithm of a profile's error scale.
     tail: float
-    #: How the logarithm of a profile's largest standardised error grows with ``Clues.unseen``.
-    band_slope: float
-    #: Quantiles of what that leaves.
+    #: (c,) and (c, q): a few values of ``Clues.unseen``, and at each the quantiles of a profile's
+    #: largest standardised error.
+    band_shares: Floats
     band_quantiles: Floats
 
     def factor(self, basis: Basis, clues: Clues) -> Floats:
@@ -89,8 +89,8 @@ class Calibration:
 
     def band_multiplier(self, level: float, clues: Clues) -> Floats:
         """The same, (n,), for a band that holds all of a profile's measurements at once."""
-        quantile = np.interp(level, _BAND_QUANTILES, self.band_quantiles)
-        return np.exp(quantile + self.band_slope * clues.unseen())
+        widths = [np.interp(level, _BAND_QUANTILES, row) for row in self.band_quantiles]
+        return np.interp(clues.unseen(), self.band_shares, widths)
 
     def scale(self, normal: Floats) -> Floats:
         """Standard normal numbers to error scales, whose mean square is one."""
@@ -118,7 +118,9 @@ def calibrate(
     features = np.stack(np.broadcast_arrays(*clues.features(basis)), axis=-1)
     # Close measurements repeat each other: a dozen a trial say as much as all of them.
     kept = np.arange(len(rows)) % np.ceil(counts[rows] / 12) == 0
-    design = np.einsum("pk,pkf->pf", basis.design(levels[kept]), features[rows[kept]])
+    design = np.stack(
+        [basis.evaluate(f, rows[kept], levels[kept]) for f in features.transpose(2, 0, 1)], axis=1
+    )
     coefficients = _regress(design, errors[kept] ** 2, 1 / np.bincount(rows[kept])[rows[kept]])
 
     logarithm = features @ coefficients
@@ -130,12 +132,14 @@ def calibrate(
     coefficients[0] += 2 * log_scale
 
     tried = counts > 0
-    largest = np.log(np.maximum.reduceat(size, (np.cumsum(counts) - counts)[tried])) - log_scale
+    largest = np.maximum.reduceat(size, (np.cumsum(counts) - counts)[tried]) / np.exp(log_scale)
     unseen = clues.unseen()[tried]
-    centred = unseen - unseen.mean()
-    slope = max(float(centred @ largest / (centred @ centred + 1)), 0.0)
-    quantiles = np.quantile(largest - slope * unseen, _BAND_QUANTILES, method="weibull")
-    return Calibration(coefficients, limits + 2 * log_scale, tail, slope, quantiles)
+    classes = np.array_split(np.argsort(unseen, kind="stable"), min(4, len(unseen)))
+    shares = np.array([np.median(unseen[some]) for some in classes])
+    quantiles = np.array(
+        [np.quantile(largest[some], _BAND_QUANTILES, method="weibull") for some in classes]
+    )
+    return Calibration(coefficients, limits + 2 * log_scale, tail, shares, quantiles)
 
 
 def _regress(design: Floats, squares: Floats, weights: Floats) -> Floats:

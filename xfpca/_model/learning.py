@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xfpca._core import noise as noise_model
-from xfpca._core.arrays import Floats, Integers, Mask, Measurements, stack, take
+from xfpca._core.arrays import Floats, Integers, Mask, Measurements, evenly, stack, take
 from xfpca._core.basis import Space
 from xfpca._core.curves import Curves, count_known
 from xfpca._core.evidence import first_measurement
@@ -35,11 +35,7 @@ class Sample:
     measurements: Measurements
 
     def for_smoothing(self) -> Measurements:
-        return take(self.measurements, _evenly(np.flatnonzero(self.spans), _SMOOTHING_SAMPLE))
-
-
-def _evenly(rows: Integers, most: int) -> Integers:
-    return rows[np.arange(most) * len(rows) // most] if len(rows) > most else rows
+        return take(self.measurements, evenly(np.flatnonzero(self.spans), _SMOOTHING_SAMPLE))
 
 
 def select(found: Survey, space: Space, short_too: bool) -> Integers:
@@ -60,7 +56,7 @@ def select(found: Survey, space: Space, short_too: bool) -> Integers:
 def draw_sample(profiles: ProfileSet, selected: Integers, spans: Mask) -> Sample:
     wanted = np.zeros(profiles.size, dtype=bool)
     for kind in (spans[selected], ~spans[selected]):
-        wanted[_evenly(selected[kind], _SAMPLE)] = True
+        wanted[evenly(selected[kind], _SAMPLE)] = True
     # Copied, or a slice would keep its whole chunk alive.
     parts = visit(profiles, wanted, lambda _, rows, found: take(found, np.arange(len(rows))))
     rows = selected[wanted[selected]]

@@ -10,6 +10,7 @@ import numpy as np
 from xfpca._model.arguments import span
 from xfpca._model.choices import Global, Kernel, Kriging
 from xfpca._model.state import State
+from xfpca._priors.correlation import inverse_ranges
 from xfpca._priors.kernel import KernelPrior
 from xfpca._priors.kriging import KrigingPrior
 from xfpca._profiles import ProfileSet
@@ -101,7 +102,10 @@ def describe_fit(
 def _ranges(state: State) -> str:
     if not isinstance(state.prior, KrigingPrior):
         return ""
-    embedding, ranges = state.prior.search.embedding, state.prior.correlation[:, 1:3] ** -0.5
+    embedding, ranges = (
+        state.prior.search.embedding,
+        inverse_ranges(state.prior.correlation)[:, :2] ** -0.5,
+    )
     parts = [
         f"{near:,.3g} and {broad:,.0f} {unit}"
         if near < 100

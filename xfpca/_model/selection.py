@@ -10,7 +10,7 @@ from xfpca._core.trials import Fold, make_folds
 from xfpca._errors import XfpcaError, warn
 from xfpca._model.choices import Global, Kernel, Kriging
 from xfpca._model.state import State
-from xfpca._priors import checking, kernel, kriging, ranges
+from xfpca._priors import checking, kernel, ranges
 from xfpca._priors._x import X
 from xfpca._priors.base import GlobalPrior, Prior
 
@@ -47,29 +47,31 @@ def settle(
     def tuning() -> list[Fold]:
         return [fold.share(_FOR_TUNING) for fold in folds()]
 
+    def error(prior: Prior) -> float:
+        return checking.overall_error(checking.try_out(prior, state.noises, tuning()))
+
     @cache
     def outcomes(prior: Prior) -> list[checking.Outcome]:
         return checking.try_out(prior, state.noises, folds())
-
-    def error(prior: Prior) -> float:
-        return checking.overall_error(checking.try_out(prior, state.noises, tuning()))
 
     prior = state.prior
     if isinstance(choice, Kernel):
         prior = _kernel(state, choice, error)
     elif not isinstance(choice, Global):
-        prior = ranges.tune(kriging.start(space, curves), tuning(), error)
-        # Kriging was tuned on some of these trials, which flatters it a little.
-        if choice == "auto" and not checking.overall_error(
-            outcomes(prior)
-        ) < 0.99 * checking.overall_error(outcomes(state.prior)):
-            prior = state.prior
+        prior = ranges.tune(space, curves, tuning())
+    if choice == "auto" and not _wins(outcomes(prior), outcomes(state.prior)):
+        prior = state.prior
     calibrations = (
         checking.calibrate(prior, _checked(outcomes(prior), state)) if calibrate else None
     )
     if isinstance(prior, GlobalPrior) and not curves.complete.all():
         prior = prior.learning_from(curves.complete)
     return replace(state, prior=prior, calibrations=calibrations)
+
+
+def _wins(tuned: Sequence[checking.Outcome], plain: Sequence[checking.Outcome]) -> bool:
+    """By a margin, since it was tuned on some of these trials."""
+    return checking.overall_error(tuned) < 0.99 * checking.overall_error(plain)
 
 
 def _checked(outcomes: Sequence[checking.Outcome], state: State) -> Sequence[checking.Outcome]:

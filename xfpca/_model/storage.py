@@ -42,9 +42,10 @@ _ARRAYS = {
     "prior_season": ((), "kernel bandwidth in time of year, days"),
     "prior_covariates": (("covariate",), "kernel bandwidths in the other coordinates"),
     "prior_shrinkage": ((), "weight, in profiles, of what the local estimate is shrunk towards"),
-    "prior_correlation": (("term", "parameter"), "variance; inverse squared range in km, days, shape"),
-    "prior_covariance": (("spline", "spline_2"), "covariance of the nugget"),
-    "prior_scale": ((), "factor from the local anomalies' covariance to that of the nugget"),
+    "prior_correlation": (("parameter",), "variances and inverse squared ranges of the kriging"),
+    "prior_covariance": (("spline", "spline_2"), "covariance of the local anomalies"),
+    "prior_squares": (("spline",), "mean square of their innovations, from the top down"),
+    "prior_scale": ((), "covariance of the nugget, as a multiple of that of the anomalies"),
     "basis_breaks": (("break",), "breakpoints of the cubic B-splines"),
     "smoother_weight": ((), "weight of the roughness penalty"),
     "smoother_widest_gap": ((), "widest gap that is bridged in any profile"),
@@ -54,8 +55,8 @@ _ARRAYS = {
     "calibration_coefficients": (("feature",), "regression of the log variance factor"),
     "calibration_limits": (("limit",), "least and most log variance factor"),
     "calibration_tail": ((), "standard deviation of the log error scale"),
-    "calibration_band_slope": ((), "growth of the largest log error with the unseen share"),
-    "calibration_band_quantiles": (("quantile",), "quantiles of the largest log error"),
+    "calibration_band_shares": (("band",), "unseen shares of the domain"),
+    "calibration_band_quantiles": (("band", "quantile"), "quantiles of the largest error at each"),
 }  # fmt: skip
 
 

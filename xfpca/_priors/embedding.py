@@ -55,6 +55,11 @@ class Embedding:
                 space[rows] = self._guess(str(sites.platform[rows[0]]), sites.time[rows])
         return space, time
 
+    def standardised(self, sites: Sites) -> Floats:
+        """Both together, for when no range is known yet. Place counts for more than time."""
+        place, time = self(sites)
+        return np.hstack([place / (self.radius or 1), 0.3 * time / (self.duration or 1)])
+
     def _guess(self, platform: str, time: Floats) -> Floats:
         doubt, position = np.ones(len(time)), np.zeros((len(time), 3))
         when = np.where(np.isnan(time), self._epoch, time)

@@ -1,73 +1,120 @@
-"""Choosing the kriging prior's settings by how well they predict withheld measurements."""
+"""Choosing the kriging prior's settings by how well they predict withheld measurements.
+
+A probe is a withheld measurement. What conditioning alone would leave unexplained there is computed
+once, for the trial and for each of its neighbours. Trying a correlation function then only means
+kriging those few numbers.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
 
-from xfpca._core.arrays import Floats, Mask, Table, significant, slices
+from xfpca._core.arrays import Floats, Integers, Mask, Table, significant, slices
+from xfpca._core.basis import Space
+from xfpca._core.curves import Curves
 from xfpca._core.linalg import WIDTH, whiten
 from xfpca._core.posterior import by_reach, condition
 from xfpca._core.threads import spread
 from xfpca._core.trials import Fold
+from xfpca._priors import vertical
 from xfpca._priors._x import X
-from xfpca._priors.kriging import KrigingPrior, correlations
+from xfpca._priors.correlation import correlate
+from xfpca._priors.embedding import Embedding
+from xfpca._priors.kriging import KrigingPrior
 
+#: Per trial and variable.
 _PROBES = 4
+_SHRINKAGES = (4.0, 40.0, 400.0)
 
 
 @dataclass(frozen=True)
 class _Problems(Table):
-    """Trials reduced to kriging a few numbers each, so that trying a setting is cheap.
-
-    A probe is a withheld measurement. What conditioning alone would leave unexplained there is
-    computed once for the target and for each of its neighbours.
-    """
-
     #: (n, 3, m + 1, m + 1) and (n, m)
     distances: Floats
     valid: Mask
     #: (n, m, P): the neighbours' residuals, and whether they reach the probe.
     residuals: Floats
     reached: Mask
-    #: (n, P): the target's residuals, and their variance per unit of kriging variance.
+    #: (n, P): the trial's residuals, and their variance per unit of kriging variance.
     target: Floats
     variance: Floats
     #: (n, P): whether there is a probe.
     present: Mask
 
 
-def _problems(prior: KrigingPrior, fold: Fold) -> _Problems:
-    space, count = prior.space, len(fold.sites)
-    design = np.zeros((count, len(space.bases), _PROBES, space.size))
-    values, levels = np.zeros((2, count, len(space.bases), _PROBES))
+def tune(space: Space, curves: Curves, folds: Sequence[Fold]) -> KrigingPrior:
+    """Choose the shrinkage under a first guess of the ranges, then the ranges."""
+    embedding = Embedding(curves)
+    radius, duration = embedding.radius or 1.0, embedding.duration or 1.0
+    near = [3.0, (0.15 * radius) ** -2, (0.3 * duration) ** -2, 0.2]
+    broad = [30.0, (5 * radius) ** -2, (15 * duration) ** -2, 0.04]
+    guess = correlation = np.array([*near, *broad, 3.0])
+    shrinkages: Sequence[float] = _SHRINKAGES
+    for _ in range(X["rounds"]):
+        posed = spread(
+            lambda fold: _pose(space, curves[fold.learning], fold, correlation, shrinkages), folds
+        )
+        options = [_Problems.concatenate(parts) for parts in zip(*posed, strict=True)]
+        floors = _floors(options[-1])
+        best = (
+            int(np.argmin([_loss(correlation, problems, floors)[0] for problems in options]))
+            if len(options) > 1
+            else 0
+        )
+        correlation, scale = _optimise(correlation, guess, options[best], floors)
+        shrinkages = [shrinkages[best]]
+    return KrigingPrior.of(space, curves, correlation, shrinkages[0], scale)
+
+
+def _probes(space: Space, fold: Fold) -> tuple[Floats, Floats, Integers]:
+    """Their design, (n, P, d); their values; and how many coefficients it takes to reach them."""
+    count, variables = len(fold.sites), len(space.bases)
+    design = np.zeros((count, variables, _PROBES, space.size))
+    values, levels = np.zeros((2, count, variables, _PROBES))
     for i, points in enumerate(fold.withheld):
         some = points.counts > 0
-        picks = points.starts[some, None] + (
-            points.counts[some, None] * (np.arange(_PROBES) + 0.5) / _PROBES
-        ).astype(int)
+        offsets = points.counts[some, None] * (np.arange(_PROBES) + 0.5) / _PROBES
+        picks = points.starts[some, None] + offsets.astype(int)
         levels[some, i], values[some, i] = points.levels[picks], points.values[picks]
         design[some, i, :, space.parts[i]] = space.bases[i].design(points.levels[picks])
-    design, values = design.reshape(count, -1, space.size), values.reshape(count, -1)
     needed = np.searchsorted(space.nodes[space.downward], levels.reshape(count, -1))
+    return design.reshape(count, -1, space.size), values.reshape(count, -1), needed.clip(1)
 
-    targets = prior.search.targets(fold.sites, fold.evidence)
-    found, valid = prior.search.find(targets, prior.correlation[:, 1:])
-    mean, band = prior.overall[0], fold.evidence.gram()[0]
-    target, variance, functional = np.empty(values.shape), np.empty(values.shape), design.copy()
-    for rows in by_reach(fold.evidence):
-        covariance = np.broadcast_to(3 * prior.covariance, (len(rows), space.size, space.size))
-        posterior = condition(mean[None], covariance, fold.evidence[rows])
-        target[rows] = values[rows] - np.einsum("npd,nd->np", design[rows], posterior.mean)
-        gain = posterior.gain
-        cross = design[rows] @ covariance - (design[rows] @ gain.transpose(0, 2, 1)) @ gain
-        variance[rows] = (cross * design[rows]).sum(2) / 3
-        functional[rows] -= _times_band(cross, band[rows])
-    residuals = prior.innovations[found] @ (functional @ prior.root).transpose(0, 2, 1)
-    reached = (prior.curves.known[found] * valid)[..., None] >= np.maximum(needed, 1)[:, None]
-    distances = prior.search.distances(targets, found).transpose(1, 0, 2, 3)
-    return _Problems(distances, valid, residuals, reached, target, variance, design.any(2))
+
+def _pose(
+    space: Space, curves: Curves, fold: Fold, correlation: Floats, shrinkages: Sequence[float]
+) -> list[_Problems]:
+    """One fold's problems under each shrinkage; they share the neighbours."""
+    anomalies = vertical.anomalies(space, curves, Embedding(curves))
+    priors = [
+        KrigingPrior(space, curves, correlation, s, 1.0, *anomalies.covariance(s))
+        for s in shrinkages
+    ]
+    targets, found, valid = priors[0].neighbours(fold.sites, fold.evidence)
+    distances = priors[0].search.distances(targets, found).transpose(1, 0, 2, 3)
+    design, values, needed = _probes(space, fold)
+    reached = (curves.known[found] * valid)[..., None] >= needed[:, None]
+    band, mean = fold.evidence.gram()[0], priors[0].overall[0]
+    used, index = np.unique(found, return_inverse=True)
+
+    problems = []
+    for prior in priors:
+        (target, variance), functional = np.empty((2, *values.shape)), design.copy()
+        for rows in by_reach(fold.evidence, 16):
+            posterior = condition(mean[None], prior.covariance[None], fold.evidence[rows])
+            probes, gain = design[rows], posterior.gain
+            target[rows] = values[rows] - np.einsum("npd,nd->np", probes, posterior.mean)
+            cross = probes @ prior.covariance - (probes @ gain.transpose(0, 2, 1)) @ gain
+            variance[rows] = (cross * probes).sum(2)
+            functional[rows] -= _times_band(cross, band[rows])
+        innovations = prior.innovations_of(used)[index.reshape(found.shape)]
+        residuals = innovations @ (functional @ prior.root).transpose(0, 2, 1)
+        problems.append(
+            _Problems(distances, valid, residuals, reached, target, variance, design.any(2))
+        )
+    return problems
 
 
 def _times_band(vectors: Floats, band: Floats) -> Floats:
@@ -78,92 +125,74 @@ def _times_band(vectors: Floats, band: Floats) -> Floats:
     return result
 
 
-def _evaluate(
-    parameters: Floats, problems: _Problems, floors: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Each variable's summed loss (V,), its gradient in the log parameters (V, 2, 4), and the
-    probes' squared errors over their variances.
+def _floors(problems: _Problems) -> Floats:
+    """For each variable, an error too small to matter. It also serves as the unit."""
+    errors = np.sqrt((problems.target.reshape(len(problems), -1, _PROBES) ** 2).mean(2))
+    return 0.05 * np.array([np.median(e[e > 0]) if e.any() else 1.0 for e in errors.T])
+
+
+def _loss(parameters: Floats, problems: _Problems, floors: Floats) -> tuple[float, Floats, Floats]:
+    """The logarithm of the typical error; its gradient in the logarithms of the parameters; and
+    the probes' squared errors over their variances.
     """
-    distances = problems.distances
-    count, size = problems.valid.shape
-    matrix, terms, scaled = correlations(
-        parameters, distances.transpose(1, 0, 2, 3), problems.valid
+    blocks = [problems[rows] for rows in slices(len(problems), 64)]
+    losses, gradients, ratios = zip(
+        *spread(lambda b: _summed_loss(parameters, b, floors), blocks), strict=True
     )
-    inverse = np.tile(np.eye(size), (count, 1, 1))
+    total = sum(losses) + 1e-300
+    return np.log(total) / X["power"], sum(gradients) / total / X["power"], np.concatenate(ratios)
+
+
+def _summed_loss(
+    parameters: Floats, problems: _Problems, floors: Floats
+) -> tuple[float, Floats, Floats]:
+    count, size = problems.valid.shape
+    distances = np.ascontiguousarray(problems.distances.transpose(1, 0, 2, 3))
+    correlations = correlate(parameters, distances, problems.valid)
+    matrix, inverse = correlations.matrix, np.tile(np.eye(size), (count, 1, 1))
     whiten(np.ascontiguousarray(matrix[:, :-1, :-1]), inverse)
     weights = (inverse @ matrix[:, :-1, -1:]) * problems.reached
     whitened = (inverse @ problems.residuals) * problems.reached
     errors = (problems.target - (weights * whitened).sum(1)) * problems.present
-    kriging_variance = matrix[:, -1, -1:] - (weights**2).sum(1)
-    ratios = errors**2 / np.maximum(problems.variance * kriging_variance, 1e-300)
+    variances = problems.variance * (matrix[:, -1, -1:] - (weights**2).sum(1))
+    ratios = (errors**2 / np.maximum(variances, 1e-300))[problems.present]
 
-    errors = errors.reshape(count, len(floors), _PROBES)
-    squares = (errors**2).mean(2) + floors**2
+    errors = errors.reshape(count, -1, _PROBES) / floors[:, None]
+    squares = (errors**2).mean(2) + 1
     losses = squares ** (X["power"] / 2) * problems.present[:, ::_PROBES]
-    slopes = (
-        (X["power"] * losses / squares / _PROBES)[..., None]
-        * errors
-        / floors[:, None] ** X["power"]
-    )
+    slopes = (X["power"] * losses / squares / _PROBES / floors)[..., None] * errors
+    # A prediction k' K⁻¹ y changes by (K⁻¹ y)' (dk - dK K⁻¹ k).
     transposed = inverse.transpose(0, 2, 1)
-    pull = (transposed @ whitened) * slopes.reshape(count, 1, -1)
-    push = np.concatenate([transposed @ weights, -np.ones((count, 1, pull.shape[2]))], axis=1)
-    # The loss changes by Σ sensitivity * d(matrix), over the neighbours' rows.
-    terms = terms[:, :, :-1] * (pull @ push.transpose(0, 2, 1))
-    gradient = np.empty(parameters.shape)
-    gradient[:, 0] = terms.sum((1, 2, 3))
-    terms /= np.maximum(scaled[:, :, :-1], 1e-9)
-    flat = distances[:, :, :-1].reshape(count, 3, -1)
-    by_range = (flat @ terms.reshape(2, count, -1).transpose(1, 2, 0)).sum(0).T
-    gradient[:, 1:] = -0.5 * by_range * parameters[:, 1:]
-    return (losses / floors ** X["power"]).sum(), gradient, ratios[problems.present]
+    pull = np.zeros((count, size + 1, weights.shape[2]))
+    push = np.full(pull.shape, -1.0)
+    pull[:, :-1], push[:, :-1] = (
+        (transposed @ whitened) * slopes.reshape(count, 1, -1),
+        transposed @ weights,
+    )
+    return losses.sum(), correlations.gradient(pull @ push.transpose(0, 2, 1)), ratios
 
 
-def _optimise(start: Floats, guess: Floats, problems: _Problems) -> tuple[Floats, float]:
-    variables = problems.target.shape[1] // _PROBES
-    errors = np.sqrt((problems.target.reshape(len(problems), variables, -1) ** 2).mean(2))
-    floors = 0.05 * np.array([np.median(e[e > 0]) if e.any() else 1.0 for e in errors.T])
-    blocks = [problems[rows] for rows in slices(len(problems), 64)]
-    ratios = []
+def _optimise(
+    start: Floats, guess: Floats, problems: _Problems, floors: Floats
+) -> tuple[Floats, float]:
+    """The parameters, and the nugget's scale. The fewer the trials, the nearer to the guess."""
+    centre, stiffness = np.log(guess), X["pen"] * 500 / len(problems)
 
     def objective(logarithms: Floats) -> tuple[float, Floats]:
-        parameters = np.exp(logarithms).reshape(start.shape)
-        losses, gradients, ratios[:] = zip(
-            *spread(lambda b: _evaluate(parameters, b, floors), blocks), strict=True
-        )
-        away = logarithms - np.log(guess).ravel()
-        total, pen = sum(losses), X["pen"] * 0.1
-        return (
-            100 * (np.log(total) / X["power"] + pen * away @ away),
-            100 * (sum(gradients).ravel() / total / X["power"] + 2 * pen * away),
-        )
+        loss, gradient, _ = _loss(np.exp(logarithms), problems, floors)
+        away = logarithms - centre
+        return 100 * (loss + stiffness * away @ away), 100 * (gradient + 2 * stiffness * away)
 
-    bounds = np.log(guess).reshape(-1, 1) + np.array([-9, 7])
     found = minimize(
         objective,
-        np.log(start).ravel(),
+        np.log(start),
         jac=True,
         method="L-BFGS-B",
-        bounds=bounds,
+        bounds=centre[:, None] + np.array([-9, 7]),
         options={"maxfun": X["iters"], "gtol": 0.05},
     )
-    ratio = np.concatenate(ratios)
-    return np.vectorize(significant)(np.exp(found.x).reshape(start.shape)), float(
-        np.minimum(ratio, 50 * np.median(ratio)).mean()
-    )
-
-
-def tune(prior: KrigingPrior, folds: Sequence[Fold], error) -> KrigingPrior:
-    """Alternate between the ranges, which decide who the neighbours are, and the covariance."""
-    guess = prior.correlation
-    for step in range(X["rounds"]):
-        problems = _Problems.concatenate(
-            spread(lambda fold: _problems(prior.learning_from(fold.learning), fold), folds)
-        )
-        correlation, ratio = _optimise(prior.correlation, guess, problems)
-        prior = replace(prior, correlation=correlation).estimated(
-            scale=significant(prior.scale * ratio)
-        )
-        if step == 0 and not X["fixnu"]:
-            prior = min((prior.estimated(shrinkage=s) for s in (3.0, 30.0, 300.0)), key=error)
-    return prior
+    parameters = np.array([significant(value) for value in np.exp(found.x)])
+    ratios = _loss(parameters, problems, floors)[2]
+    # Capped at ten standard deviations or so, lest one spike set the scale.
+    scale = np.minimum(ratios, 50 * np.median(ratios)).mean() if len(ratios) else 1.0
+    return parameters, significant(max(scale, 1e-6))

@@ -1,92 +1,92 @@
 """The covariance, over depth and variables, of what neighbours do not explain."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import scipy.linalg
 from scipy.spatial import KDTree
 
-from xfpca._core.arrays import Floats, Integers
+from xfpca._core.arrays import Floats, Integers, evenly
 from xfpca._core.basis import Space
 from xfpca._core.curves import Curves
-from xfpca._priors._x import X
 from xfpca._priors.embedding import Embedding
 
-_SAMPLE = 4000
+#: The most curves, complete and short each, that the estimate uses.
+_SAMPLE = 3000
+_NEAREST = 3
 
 
-def local_anomalies(curves: Curves, rng_seed: int = 0) -> tuple[Floats, Integers]:
-    """Curves less the mean of their nearest complete ones; and how much of each is known."""
-    rows = np.concatenate(
-        [
-            some[:: 1 + len(some) // _SAMPLE]
-            for some in (np.flatnonzero(curves.complete), np.flatnonzero(~curves.complete))
-        ]
-    )
-    embedding, complete = Embedding(curves), np.flatnonzero(curves.complete)
-    coefficients = curves.coefficients
-    if not embedding.radius + embedding.duration or len(complete) < 3 * X["knear"]:
-        return coefficients[rows] - coefficients[complete].mean(0), curves.known[rows]
+@dataclass(frozen=True, eq=False)
+class Anomalies:
+    """Curves less the mean of their nearest complete ones, from the top down; zero if unknown."""
 
-    def points(some: Integers) -> Floats:
-        place, time = embedding(curves.sites[some])
-        return np.hstack([place / (embedding.radius or 1), 0.3 * time / (embedding.duration or 1)])
+    space: Space
+    values: Floats
+    known: Integers
 
-    tree = KDTree(points(complete), balanced_tree=False)
-    near = complete[tree.query(points(rows), X["knear"] + 1)[1]]
-    others = near != rows[:, None]
-    others &= others.cumsum(1) <= X["knear"]
-    near = near[others].reshape(len(rows), -1)
-    return coefficients[rows] - coefficients[near].mean(1), curves.known[rows]
+    def covariance(self, shrinkage: float) -> tuple[Floats, Floats]:
+        """Their covariance, (d, d); and under it, the mean square of each innovation, (d,).
 
-
-def estimate(space: Space, anomalies: Floats, known: Integers, shrinkage: float) -> Floats:
-    """Their covariance, to which each curve contributes down to the depth it reached.
-
-    Each coefficient is regressed on those above it, over all curves that reach it; for data that
-    only ever stop short this is the maximum-likelihood estimate. It is shrunk towards a plain
-    model, exponential in depth, that counts as ``shrinkage`` curves. Without that, a hundred
-    correlated predictors would be fitted to a few hundred curves. Wild curves are weighted down,
-    as under a Student-t distribution.
-    """
-    order, size = space.downward, space.size
-    seen = np.arange(size) < known[:, None]
-    anomalies = anomalies[:, order] * seen
-    variance = _floored(space, (anomalies**2).sum(0) / seen.sum(0))
-    energy = (anomalies**2 / variance).sum(1) / known
-    weights = 1 / (X["robust"] * np.median(energy) + energy + 1e-12)
-    anomalies *= np.sqrt(weights / weights.mean())[:, None]
-
-    variance = _floored(space, (anomalies**2).sum(0) / seen.sum(0))
-    anomalies /= np.sqrt(variance)
-    scatter = shrinkage * _plain_correlation(space, anomalies, seen)
-    regression, unexplained = np.eye(size), np.empty(size)
-    count, stops = shrinkage, np.unique(known)[::-1]
-    for stop, start in zip(stops, [*stops[1:], 0], strict=True):
-        ending = anomalies[known == stop, :stop]
-        scatter = scatter[:stop, :stop] + ending.T @ ending
-        count += len(ending)
-        root = np.linalg.cholesky(scatter)
-        pivots = np.diag(root)[start:]
-        rows = scipy.linalg.solve_triangular(root, np.eye(stop)[:, start:], trans="T", lower=True)
-        regression[start:stop, :stop] = (rows * pivots).T
-        unexplained[start:stop] = pivots**2 / count
-    root = scipy.linalg.solve_triangular(regression, np.diag(np.sqrt(unexplained)), lower=True)
-    root = (root * np.sqrt(variance)[:, None])[np.argsort(order)]
-    return root @ root.T
+        Each coefficient is regressed on those above it, over all curves that reach it. For data
+        that only ever stop short, this is the maximum-likelihood estimate. It is shrunk towards a
+        plain model that counts as ``shrinkage`` curves, or a hundred correlated predictors would
+        be fitted to a few hundred curves.
+        """
+        size, known = self.space.size, self.known
+        seen = np.arange(size) < known[:, None]
+        spread = np.sqrt(_variance(self.space, self.values, known))
+        values = self.values / spread
+        scatter = shrinkage * _plain_correlation(self.space, values)
+        whitener = np.zeros((size, size))
+        count, stops = shrinkage, np.unique(known)[::-1]
+        for stop, start in zip(stops, [*stops[1:], 0], strict=True):
+            ending = values[known == stop, :stop]
+            scatter = scatter[:stop, :stop] + ending.T @ ending
+            count += len(ending)
+            root = np.linalg.cholesky(scatter / count)
+            whitener[start:stop, :stop] = scipy.linalg.solve_triangular(
+                root, np.eye(stop)[:, start:], trans="T", lower=True, check_finite=False
+            ).T
+        squares = ((values @ whitener.T * seen) ** 2).sum(0) / seen.sum(0)
+        root = scipy.linalg.solve_triangular(whitener, np.eye(size), lower=True) * spread[:, None]
+        root = root[np.argsort(self.space.downward)]
+        return root @ root.T, np.maximum(squares, 1e-6)
 
 
-def _floored(space: Space, variance: Floats) -> Floats:
+def anomalies(space: Space, curves: Curves, embedding: Embedding) -> Anomalies:
+    """Wild curves are weighted down, as under a Student-t distribution."""
+    complete = np.flatnonzero(curves.complete)
+    rows = np.r_[evenly(complete, _SAMPLE), evenly(np.flatnonzero(~curves.complete), _SAMPLE)]
+    if embedding.radius + embedding.duration and len(complete) > 3 * _NEAREST:
+        tree = KDTree(embedding.standardised(curves.sites[complete]), balanced_tree=False)
+        near = complete[tree.query(embedding.standardised(curves.sites[rows]), _NEAREST + 1)[1]]
+        others = near != rows[:, None]
+        others &= others.cumsum(1) <= _NEAREST
+        expected = curves.coefficients[near[others].reshape(len(rows), -1)].mean(1)
+    else:
+        expected = curves.coefficients[complete].mean(0)
+    # In steps of four, which saves most of the factorisations.
+    known = np.where(curves.complete[rows], space.size, curves.known[rows] // 4 * 4)
+    values = (curves.coefficients[rows] - expected)[:, space.downward]
+    values *= np.arange(space.size) < known[:, None]
+    energy = (values**2 / _variance(space, values, known)).sum(1) / known
+    weights = 1 / (2 * np.median(energy) + energy + 1e-3)
+    return Anomalies(space, values * np.sqrt(weights / weights.mean())[:, None], known)
+
+
+def _variance(space: Space, values: Floats, known: Integers) -> Floats:
+    variance = (values**2).sum(0) / (np.arange(space.size) < known[:, None]).sum(0)
     owner = space.owner[space.downward]
     means = np.bincount(owner, variance) / np.bincount(owner)
     return np.maximum(variance, 1e-4 * means[owner] + 1e-30)
 
 
-def _plain_correlation(space: Space, anomalies: Floats, seen: Floats) -> Floats:
-    """Exponential in depth, times one correlation between variables at the same depth."""
+def _plain_correlation(space: Space, values: Floats) -> Floats:
+    """One correlation between the variables, times one in depth: a broad part and a fine one."""
     owner, depth = space.owner[space.downward], space.fraction[space.downward]
     lag = np.abs(depth[:, None] - depth)
     members = np.eye(len(space.bases))[owner]
-    close = np.exp(-((lag / 0.02) ** 2))
-    between = members.T @ (anomalies.T @ anomalies * close) @ members
-    between /= np.sqrt(np.outer(np.diag(between), np.diag(between))) + 1e-300
-    np.fill_diagonal(between, 1 / 0.95)
-    return 0.95 * between[owner][:, owner] * np.exp(-lag / X["ell"]) + 1e-6 * np.eye(len(lag))
+    between = members.T @ (values.T @ values * np.exp(-((lag / 0.02) ** 2))) @ members
+    between *= 0.95 / (np.sqrt(np.outer(np.diag(between), np.diag(between))) + 1e-300)
+    np.fill_diagonal(between, 1)
+    return between[owner][:, owner] * (0.75 * np.exp(-lag / 0.3) + 0.25 * np.exp(-lag / 0.01))
