@@ -32,7 +32,7 @@ def test_usual_names_in_any_case_and_order():
     ds = profiles().drop_attrs()[["salinity", "temperature"]]
     ds = ds.rename(temperature="Temp", salinity="PSAL", depth="DEPTH", latitude="Lat")
     found = extract(ds.assign(oxygen=ds.Temp))
-    assert (found.names, found.axis.name) == (("PSAL", "Temp"), "DEPTH")
+    assert (found.names, found.axis.name) == (("Temp", "PSAL"), "DEPTH")
     assert extract(ds, variables="temperature").names == ("Temp",)
 
 
@@ -41,7 +41,7 @@ def test_two_candidates_are_named_and_can_be_settled():
     ds["second"] = ds.temperature
     with pytest.raises(XfpcaError, match=r"'temperature', 'second'.*names=\{'temperature'"):
         extract(ds)
-    assert extract(ds, names={"temperature": "second"}).names == ("salinity", "second")
+    assert extract(ds, names={"temperature": "second"}).names == ("second", "salinity")
     assert extract(ds, variables=["second", "temperature"]).names == ("second", "temperature")
 
 
@@ -51,7 +51,7 @@ def test_without_temperature_or_salinity_all_measurements_are_taken():
     ds = ds.assign(
         oxygen_QC=ds.oxygen, oxygen_variance=ds.oxygen, note=ds.oxygen.astype(str), pres=ds.oxygen
     )
-    assert extract(ds).names == ("oxygen", "nitrate")
+    assert extract(ds).names == ("nitrate", "oxygen")
 
 
 def test_a_result_is_valid_input():
@@ -217,8 +217,8 @@ def test_no_vertical():
     ("name", "size", "names"),
     [
         ("GLORYS_NA_2012.nc", 432, ("thetao", "so")),
-        ("ibi-argo-7900573.nc", 208, ("so", "thetao")),
-        ("argo-7900573.nc", 10, ("PSAL", "TEMP")),
+        ("ibi-argo-7900573.nc", 208, ("thetao", "so")),
+        ("argo-7900573.nc", 10, ("TEMP", "PSAL")),
         ("argo_sample_test.nc", 100, ("TEMP", "PSAL")),
         ("IMOS_AATAMS-SATTAG_TSP_20090208T184000Z_Q9900180_FV00.nc", 1, ("TEMP", "PSAL")),
     ],

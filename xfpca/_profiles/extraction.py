@@ -168,6 +168,12 @@ def find_places(layout: Layout, dims: Sequence[str], level_dims: Sequence[str]) 
     return found
 
 
+def _listed(matched: Sequence[str | None], order: Sequence[Any]) -> tuple[int, ...]:
+    """Indices that put the variables in this order; an absent one keeps its place."""
+    present = (matched.index(name) for name in order if name is not None and name in matched)
+    return tuple(i if name is None else next(present) for i, name in enumerate(matched))
+
+
 def extract(
     ds: xr.Dataset | xr.DataArray,
     *,
@@ -245,6 +251,7 @@ def extract(
         order=tuple(dict.fromkeys(dim if dim in sizes else axis.name for dim in order)),
         axis=axis,
         targets=tuple(targets),
+        listed=_listed(matched, list(ds.variables) if variables is None else matched),
         places=places,
         axis_is_quantity=pint_units[first.name] is not None,
         quantities_in_chunks=units.has_quantities_in_chunks(ds[next(iter(tracks))].data),

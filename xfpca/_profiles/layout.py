@@ -183,12 +183,16 @@ class Layout:
         return found
 
     def choose(self, variables: str | Sequence[str] | None) -> list[str]:
-        """The variables asked for, by name or role; by default temperature and salinity."""
+        """The variables asked for, by name or role; by default temperature and salinity.
+
+        The default order is fixed, because a fit depends on it and some formats do not keep it.
+        """
         pool = self.profiles()
         both = ("temperature", "salinity")
         if variables is None:
-            found = {roles.find_role(self.ds, role, self.names, among=pool) for role in both}
-            asked = [str(name) for name in self.ds.variables if name in found] or self.measured()
+            found = (roles.find_role(self.ds, role, self.names, among=pool) for role in both)
+            known = [str(name) for name in dict.fromkeys(found) if name in self.ds.variables]
+            asked = known or sorted(self.measured())
         else:
             asked = [variables] if isinstance(variables, str) else list(variables)
         chosen = []

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from xfpca._errors import XfpcaError
 from xfpca._profiles import stacked, units
 from xfpca._profiles.schema import Axis, Variable
 
@@ -48,6 +49,7 @@ class Labels:
     order: tuple[str, ...]  # the caller's dimensions, with the axis in place of the levels
     axis: Axis
     targets: tuple[Target, ...]
+    listed: tuple[int, ...]  # the targets' indices, in the order in which results list them
     places: Mapping[str, str]
     axis_is_quantity: bool
     quantities_in_chunks: bool
@@ -171,6 +173,12 @@ def _evenly_chunked(ds: xr.Dataset, dims: Iterable[str]) -> xr.Dataset:
     return ds.assign(even)
 
 
+def _as_listed(fields: Mapping[str, Field], listed: tuple[int, ...]) -> list[str]:
+    """The fields' names, with those that belong to a variable put in the caller's order."""
+    own = (name for i in listed for name, result in fields.items() if result.variable == i)
+    return [name if result.variable is None else next(own) for name, result in fields.items()]
+
+
 def wrap(
     labels: Labels,
     fields: Mapping[str, Field],
@@ -178,10 +186,16 @@ def wrap(
     attrs: Mapping[str, Any],
 ) -> xr.Dataset:
     """Assemble a result. No data is copied unless its units change."""
+    for dim in {dim for result in fields.values() for dim in result.dims} & labels.sizes.keys():
+        raise XfpcaError(
+            f"The result has a dimension {dim!r} of its own, but the profiles already lie along "
+            f"one. Rename theirs: ds.rename({dim}='my_{dim}')."
+        )
     pint_units = [target.pint_unit for target in labels.targets if target.pint_unit is not None]
     registry = pint_units[0]._REGISTRY if pint_units else None
     variables = {}
-    for name, result in fields.items():
+    for name in _as_listed(fields, labels.listed):
+        result = fields[name]
         data, described, unit = result.data, {"long_name": name, **result.attrs}, None
         if result.variable is not None:
             target = labels.targets[result.variable]
@@ -209,4 +223,6 @@ def wrap(
     out = _evenly_chunked(out, labels.sizes)
     if labels.form is None:
         return out
-    return stacked.restack(out, labels.form, [target.variable.name for target in labels.targets])
+    return stacked.restack(
+        out, labels.form, [labels.targets[i].variable.name for i in labels.listed]
+    )
