@@ -191,7 +191,8 @@ def peer(size, step):
     def lists(rows):
         return {"t": [levels[~np.isnan(y)] for y in rows], "y": [y[~np.isnan(y)] for y in rows]}
 
-    learning, targets = lists(values[complete]), lists(values[~complete])
+    # It predicts only if the targets between them have every level, so one complete dive joins.
+    learning, targets = lists(values[complete]), lists([values[complete][0], *values[~complete]])
     start = time.perf_counter()
     # Its quickest setting: moments level by level, with no search for a bandwidth.
     settings = FunctionalPCAMuCovParams(estimate_method="cross-sectional")
