@@ -1,6 +1,6 @@
 """Putting profiles on a model's splines in order to compare them, on plain arrays."""
 
-from dataclasses import replace
+import functools
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from xfpca._core.smoothing import Smoother
 
 #: A profile may miss an end by its own last step, held between these shares of the domain.
 _NEAR_MISS = (0.01, 0.05)
+_MATRIX_LEVELS = 1500
 
 
 def project(smoother: Smoother, levels: Floats, values: Floats) -> Floats:
@@ -21,13 +22,27 @@ def project(smoother: Smoother, levels: Floats, values: Floats) -> Floats:
     The roughness penalty is left out. It would smooth a reconstruction a second time, and flatter
     a model by smoothing the truth that it is measured against.
     """
-    coefficients = np.full((len(values), smoother.basis.size), np.nan)
-    usable = (~np.isnan(values)).sum(1) > 1
-    if usable.any():
-        levels = levels if levels.ndim == 1 else levels[usable]
-        extended = _held_to_the_ends(smoother.basis, levels, values[usable])
-        coefficients[usable] = _least_squares(replace(smoother, weight=0.0), *extended)
+    basis, present = smoother.basis, ~np.isnan(values)
+    coefficients = np.full((len(values), basis.size), np.nan)
+    top, bottom = extent(levels, present)
+    miss = np.maximum(top - basis.top, basis.bottom - bottom)
+    remaining = miss <= _NEAR_MISS[1] * basis.length + basis.slack
+    if levels.ndim == 1 and len(levels) <= _MATRIX_LEVELS:
+        full = remaining & present.all(1)
+        if full.any():
+            coefficients[full] = values[full] @ _matrix(smoother, levels.tobytes())
+        remaining &= ~full
+    if remaining.any():
+        own = levels if levels.ndim == 1 else levels[remaining]
+        coefficients[remaining] = _least_squares(smoother, own, values[remaining])
     return coefficients
+
+
+@functools.lru_cache(maxsize=8)
+def _matrix(smoother: Smoother, levels: bytes) -> Floats:
+    """The projection is linear, so on levels that profiles share it is one (L, K) matrix."""
+    grid = np.frombuffer(levels)
+    return _least_squares(smoother, grid, np.eye(len(grid)))
 
 
 def squared_distance(basis: Basis, first: Floats, second: Floats) -> Floats:
@@ -63,6 +78,7 @@ def _least_squares(smoother: Smoother, levels: Floats, values: Floats) -> Floats
     A faint pull towards the straight lines between them stops that.
     """
     basis, grid = smoother.basis, smoother.basis.subdivide(3)
+    levels, values = _held_to_the_ends(basis, levels, values)
     band, right, centre, reach = smoother.equations(levels, values)
     line, above, below = Points.of(levels, values).interpolate(grid)
     pull = np.where(basis.position(below) - basis.position(above) > 0.7, 0.03, 0.0)
