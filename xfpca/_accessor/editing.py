@@ -6,7 +6,7 @@ import xarray as xr
 
 from xfpca import _ocean, _profiles
 from xfpca._accessor.base import Methods, Names, Profiles, Variables, documented_by
-from xfpca._model.fitting import prepared
+from xfpca._model.inputs import prepared
 from xfpca._profiles.stacked import as_dataset
 
 

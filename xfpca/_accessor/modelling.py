@@ -9,7 +9,7 @@ from xfpca import _model
 from xfpca._accessor.base import Methods, Names, Variables
 from xfpca._errors import XfpcaError
 from xfpca._model import Global, Kernel, Kriging, LocalFit, Model
-from xfpca._model.fitting import prepared
+from xfpca._model.inputs import Input
 from xfpca._model.reconstruction import check_options
 
 
@@ -102,6 +102,11 @@ class Modelling(Methods):
         >>> local.mean.temperature.dims
         ('longitude', 'depth')
         """
+        if fixed := sorted(options.keys() & {"prior", "calibrate"}):
+            raise XfpcaError(
+                f"fit_local is the kernel's plain local fit, and takes no {fixed[0]}. For another, "
+                "use ds.fpca.fit(...).at(longitude=..., latitude=...)."
+            )
         model = self.fit(prior=Kernel(bandwidth, shrinkage=shrinkage), calibrate=False, **options)
         return model.at(longitude=longitude, latitude=latitude)
 
@@ -157,27 +162,22 @@ class Modelling(Methods):
         (('profile', 'depth'), 'K^2')
         """
         check_options(variance, interval, simultaneous)
-        data = prepared(self._data)
+        given = Input(self._data, variables, along, names).prepared()
         if model is None:
-            model = _model.fit(
-                data, variables=variables, along=along, names=names, progress=progress, **options
-            )
+            model = _model.fit(**vars(given), progress=progress, **options)
         elif options:
             raise XfpcaError(
                 f"{sorted(options)} cannot be used with a model, which is already fitted. "
                 "Settings of the fit go to ds.fpca.fit."
             )
         return _model.reconstruct(
-            data,
-            model,
+            **vars(given),
+            model=model,
             depth=depth,
             n_modes=n_modes,
             variance=variance,
             interval=interval,
             simultaneous=simultaneous,
-            variables=variables,
-            along=along,
-            names=names,
             progress=progress,
         )
 

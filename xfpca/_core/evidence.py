@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xfpca._core import design
-from xfpca._core.arrays import Floats, Mask, Measurements, Table
+from xfpca._core.arrays import Floats, Integers, Mask, Measurements, Table, take
 from xfpca._core.basis import Basis, Space
 from xfpca._core.linalg import WIDTH, band_whiten, transposed_times
 from xfpca._core.noise import Noise
@@ -29,9 +29,11 @@ class Evidence(Table):
     misfit: Floats
     #: (n,): how many independent measurements there are.
     count: Floats
-    #: (n, V) each: the observed range within the domain; NaN for a variable with no data.
+    #: (n, V) each: the range that informs the curve; NaN for a variable with no data in the domain.
     top: Floats
     bottom: Floats
+    #: (n, 2): the range of all measurements, inside the domain or not.
+    observed: Floats
     #: (n, V, 2): level and value of the first measurement, by which a profile is recognised.
     first: Floats
 
@@ -74,7 +76,9 @@ def nothing(space: Space, size: int) -> Evidence:
     """The evidence of profiles without measurements."""
     unknown = np.full((size, len(space.bases), 2), np.nan)
     root, none = np.zeros((size, WIDTH, space.size)), np.zeros(size)
-    return Evidence(root, root[:, 0], none, none, unknown[..., 0], unknown[..., 0], unknown)
+    return Evidence(
+        root, root[:, 0], none, none, unknown[..., 0], unknown[..., 0], unknown[:, 0], unknown
+    )
 
 
 def first_measurement(levels: Floats, values: Floats, inside: Mask) -> Floats:
@@ -96,16 +100,30 @@ def weigh(
     root, data = np.empty((size, WIDTH, space.size)), np.empty((size, space.size))
     misfit, count = np.zeros(size), np.zeros(size)
     top, bottom = np.empty((2, size, variables))
-    first = np.empty((size, variables, 2))
+    first, observed = np.empty((size, variables, 2)), np.full((size, 2), np.nan)
     for i, (basis, part) in enumerate(zip(space.bases, space.parts, strict=True)):
         levels, values = measurements[i]
-        inside = basis.contains(levels) & ~np.isnan(values)
+        present = ~np.isnan(values)
+        inside = basis.contains(levels) & present
         top[:, i], bottom[:, i] = extent(levels, inside)
+        ends = extent(levels, present)
+        observed[:, 0], observed[:, 1] = (
+            np.fmin(observed[:, 0], ends[0]),
+            np.fmax(observed[:, 1], ends[1]),
+        )
         first[:, i] = first_measurement(levels, values, inside)
         equations = _on_grid if levels.ndim == 1 else _at_points
         band, right, squares, shares = equations(
             basis, noises[i], levels, values, centres[i], inside
         )
+        for end, inner, outer in ((0, top[:, i], ends[0]), (-1, bottom[:, i], ends[1])):
+            rows, value, weight = _across_end(basis, noises[i], levels, values, end, inner, outer)
+            value -= centres[i]
+            band[rows, 0, end] += weight
+            right[rows, end] += weight * value
+            squares[rows] += weight * value**2
+            shares[rows] += 1
+            inner[rows] = basis.breaks[end]
         touched = band[:, 0] != 0
         band[:, 0] += np.where(touched, _LIFT * band[:, 0].max(1, keepdims=True), 1.0)
         factor, whitened = band_whiten(band, right)
@@ -116,7 +134,32 @@ def weigh(
         data[:, part] = whitened + transposed_times(
             root[..., part], np.full(basis.size, centres[i])
         )
-    return Evidence(root, data, misfit, count, top, bottom, first)
+    return Evidence(root, data, misfit, count, top, bottom, observed, first)
+
+
+def _across_end(
+    basis: Basis,
+    noise: Noise,
+    levels: Floats,
+    values: Floats,
+    end: int,
+    inner: Floats,
+    outer: Floats,
+) -> tuple[Integers, Floats, Floats]:
+    """Profiles whose wide gap spans an end of the domain, their value at that end, and its weight.
+
+    A dive measured at 400 m and next at 520 m says much about 500 m. The value is on the straight
+    line between the two, and as uncertain as a random walk tied to both.
+    """
+    edge, drift = basis.breaks[end], noise.drift[end]
+    wide = np.abs(basis.position(inner) - basis.position(edge[None])) > 1
+    rows = np.flatnonzero(wide & ((outer - edge) * (edge - inner) > 0) & np.isfinite(drift))
+    if not len(rows):
+        return rows, np.zeros(0), np.zeros(0)
+    points = Points.of(*take([(levels, values)], rows)[0])
+    value, above, below = (column[:, 0] for column in points.interpolate(edge[None]))
+    distance = (edge - above) * (below - edge) / (below - above)
+    return rows, value, 1 / (noise.at(edge[None]) + drift * distance)
 
 
 def _on_grid(

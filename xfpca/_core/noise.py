@@ -14,12 +14,15 @@ class Noise:
     """One variable's noise variance, linear between ``levels``.
 
     Measurements closer together than ``correlation_length`` share their noise, and so share the
-    weight of one. Zero makes every measurement independent.
+    weight of one. Zero makes every measurement independent. ``drift`` is the variance that a
+    curve gains per unit distance from a measurement, at each end of the domain. It gives the weight
+    of measurements just outside, which are not used if it is infinite.
     """
 
     levels: Floats
     variance: Floats
     correlation_length: float = 0.0
+    drift: tuple[float, float] | Floats = (np.inf, np.inf)
 
     def at(self, levels: Floats) -> Floats:
         return np.interp(levels, self.levels, self.variance)
@@ -79,3 +82,10 @@ def correlation_length(basis: Basis, residuals: Points, noise: Noise) -> float:
         return 0.0
     length = np.median(spacing[close]) * (1 + correlation) / max(1 - correlation, 1e-3)
     return significant(min(float(length), step))
+
+
+def drift(basis: Basis, coefficients: Floats) -> Floats:
+    """At the top and at the bottom, from how curves change over a fifth of the domain."""
+    lag = basis.length / 5
+    values = coefficients @ basis.design(basis.top + lag * np.array([0.0, 1, 5, 4])).T
+    return np.var(values[:, ::2] - values[:, 1::2], axis=0) / lag

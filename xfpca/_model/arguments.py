@@ -90,6 +90,11 @@ def breakpoints(value: Any, ends: tuple[float, float] | None, axis: Axis) -> Flo
             "knots must be two or more breakpoints in increasing order, both ends included, "
             f"such as knots=[20, 50, 100, 200, 500], but got {value!r}."
         )
+    if np.diff(breaks).min() < 1e-4 * np.ptp(breaks):
+        raise XfpcaError(
+            f"knots must be at least a ten-thousandth of the domain apart, but two differ by "
+            f"{np.diff(breaks).min():g}. Drop one of them."
+        )
     if ends is not None and np.abs(breaks[[0, -1]] - ends).max() > 1e-6 * np.ptp(breaks):
         raise XfpcaError(
             f"knots must include both ends of the domain, {span(axis, *ends)}, but they run from "
@@ -120,9 +125,9 @@ def noise(value: Any, variable: Variable) -> str | float:
         return value
     example = "0.02, or else 'auto' or 'residual'"
     error = number("noise", value, difference_units(variable.units), example)
-    if not 0 < error < math.inf:
+    if not 0 < error < 1e100:
         raise XfpcaError(
-            f"noise is the instrument's standard error and must be positive, as in "
+            f"noise is the instrument's standard error and must be positive and finite, as in "
             f"noise={{{variable.name!r}: 0.02}}, but got {value!r}."
         )
     return error
@@ -148,7 +153,7 @@ def levels(value: Any, space: Space, axis: Axis) -> Floats:
     """The output levels, in the caller's order."""
     if value is None:
         return regular_levels(space)
-    size = len(value) if isinstance(value, range) else np.size(getattr(value, "magnitude", value))
+    size = len(value) if isinstance(value, Sequence) else getattr(value, "size", 1)
     if size > MAX_LEVELS:
         raise XfpcaError(f"A result has at most {MAX_LEVELS:,} levels, but depth has {size:,}.")
     found = np.atleast_1d(_positions("depth", value, axis))

@@ -104,6 +104,6 @@ def number(name: str, value: Any, unit: str | None, example: str) -> float:
 def _width(name: str, value: Any, unit: str | None) -> float:
     example = f"'100 {unit}'" if unit else "0.1"
     width = number(name, value, unit, example)
-    if not width > 0:
+    if not width > 1e-100:
         raise XfpcaError(f"{name} must be positive, such as {example}, but got {value!r}.")
     return width

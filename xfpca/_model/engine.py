@@ -54,8 +54,6 @@ class Group:
             state.prior, state.noises, prediction, evidence
         )
         self.out["status"][rows] = status_of(state, self.sites[some], prediction.far)
-        self.out["observed_min"][rows] = np.fmin.reduce(evidence.top, axis=1)
-        self.out["observed_max"][rows] = np.fmax.reduce(evidence.bottom, axis=1)
         return clues
 
 
@@ -87,6 +85,7 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
         empty = np.isnan(evidence.top).all(1)
         for name, array in out.items():
             array[rows[empty]] = NO_DATA if name == "status" else np.nan
+        out["observed_min"][rows], out["observed_max"][rows] = evidence.observed.T
         if not empty.all():
             kept = np.flatnonzero(~empty) if empty.any() else slice(None)
             job.fill(Group(state, rows[kept], block.start, sites[rows[kept]], evidence[kept], out))

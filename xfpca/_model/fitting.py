@@ -1,23 +1,23 @@
 """The fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xfpca._core.arrays import Floats, take
+from xfpca._core.arrays import Floats
 from xfpca._core.basis import Basis, Space
 from xfpca._core.threads import one_blas_thread
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments, learning, record, selection, survey
 from xfpca._model.choices import Global, Kernel, Kriging
+from xfpca._model.inputs import Input, is_gridded
 from xfpca._model.model import Model
 from xfpca._model.state import State
 from xfpca._priors.base import GlobalPrior
-from xfpca._profiles import Schema, extract
-from xfpca._readers import standardize
+from xfpca._profiles import Schema, Variable
 
 
 @one_blas_thread()
@@ -40,61 +40,45 @@ def fit(
     selection.check_choice(prior)
     arguments.one_of("calibrate", calibrate, (True, False))
     covariates = tuple(dict(prior.coordinates)) if isinstance(prior, Kernel) else ()
-    profiles = extract(
-        prepared(ds), variables=variables, along=along, names=names, covariates=covariates
+    short_too = not isinstance(prior, Global | Kernel)
+
+    profiles, found = survey.look_at(
+        Input(ds, variables, along, names).prepared(), covariates, progress
     )
     schema = profiles.schema
-    domains, breaks = _layout(domain, n_basis, knots, schema)
-    weights = [
-        arguments.smoothing(x)
-        for x in arguments.per_variable("smoothing", smoothing, schema, "auto")
-    ]
-    noise_choices = list(
-        map(
-            arguments.noise,
-            arguments.per_variable("noise", noise, schema, "auto"),
-            schema.variables,
-        )
-    )
-
-    found = survey.survey(profiles, covariates, progress)
-    space = _space(survey.choose_domains(found, domains, schema), breaks)
+    domains, bases = _layout(domain, n_basis, knots, schema)
+    weights = _each("smoothing", smoothing, schema, lambda value, _: arguments.smoothing(value))
+    noises = _each("noise", noise, schema, arguments.noise)
+    space = _space(survey.choose_domains(found, domains, schema), bases)
     survey.check_complete(found.spans(space).sum(), found, space, schema)
-    selected = learning.select(found, space, short_too=not isinstance(prior, Global | Kernel))
+
+    selected = learning.select(found, space, short_too)
     sample = learning.draw_sample(profiles, selected, found.spans(space))
     smoothers = learning.choose_smoothers(space, sample, weights)
-    grids = learning.noise_levels(space, sample)
-    curves, tallies = learning.fit_curves(profiles, found, selected, smoothers, grids, progress)
+    limits = learning.plausible_limits(space, sample, schema, noises)
+    curves, tallies = learning.fit_curves(
+        profiles, found, selected, smoothers, sample, limits, progress
+    )
     survey.check_complete(curves.complete.sum(), found, space, schema)
 
-    usable = curves.complete if isinstance(prior, Global | Kernel) else curves.known >= 4
+    usable = curves.known >= 4 if short_too else curves.complete
     overall = GlobalPrior(space, curves if usable.all() else curves[usable])
-    spreads = space.spread(overall.overall[1])
-    learning.check_varies(spreads, curves, space, schema)
+    sample = sample.among(selected[usable])
+    learning.check_varies(overall, schema)
     survey.warn_if_few(curves.complete.sum())
-    noises = map(
-        learning.estimate_noise,
-        noise_choices,
-        smoothers,
-        grids,
-        tallies,
-        sample.for_smoothing(),
-        spreads,
-    )
-    state = State(
-        schema, overall, smoothers, tuple(noises), None, covariates, record.is_gridded(profiles), {}
-    )
+    estimated = learning.estimate_noises(noises, smoothers, tallies, sample, overall)
 
-    sampled = np.isin(selected[usable], sample.rows)
-    raw = take(sample.measurements, np.isin(sample.rows, selected[usable]))
-    state = selection.settle(state, prior, calibrate, np.flatnonzero(sampled), raw)
-    described = record.describe_fit(state, profiles.size, domains, weights, noise_choices, prior)
+    state = State(schema, overall, smoothers, estimated, None, covariates, is_gridded(profiles), {})
+    sampled = np.flatnonzero(np.isin(selected[usable], sample.rows))
+    state = selection.settle(state, prior, calibrate, sampled, sample.measurements)
+    described = record.describe_fit(state, profiles.size, domains, weights, noises, prior)
     return Model(replace(state, record=described), [t.pint_unit for t in profiles.labels.targets])
 
 
-def prepared(ds: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
-    """Reshape the file layouts that need it; anything else is used as it is."""
-    return standardize(ds) if isinstance(ds, xr.Dataset) else ds
+def _each(
+    name: str, value: Any, schema: Schema, check: Callable[[Any, Variable], Any]
+) -> list[Any]:
+    return list(map(check, arguments.per_variable(name, value, schema, "auto"), schema.variables))
 
 
 def _layout(

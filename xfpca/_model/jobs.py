@@ -116,7 +116,7 @@ class Curves(Job):
         if self.variance == "predictive":
             variance += state.noises[i].at(levels)
         if state.calibrations:
-            variance *= curve_at(basis, state.calibrations[i].factor(basis, clues), levels)
+            variance *= curve_at(basis, state.factor(i, clues), levels)
         if dropped is not None:
             variance += variance_at(basis, dropped[..., part], levels)
         outside = np.flatnonzero(~basis.contains(levels))
@@ -153,11 +153,10 @@ class Scores(Job):
             centre, _, modes = state.prior.frame(batch)
             duals = modes.leading(self.n_modes).duals
             group.out["score"][rows] = ((posterior.mean - centre)[:, None] @ duals)[:, 0]
-            if state.calibrations:
-                factors = map(
-                    lambda c, *rest: c.factor(*rest), state.calibrations, state.space.bases, clues
-                )
-                duals = duals * np.sqrt(np.hstack(list(factors)))[..., None]
+            duals = (
+                duals
+                * np.sqrt(np.hstack([state.factor(*pair) for pair in enumerate(clues)]))[..., None]
+            )
             variance = ((posterior.covariance() @ duals) * duals).sum(1)
             group.out["score_variance"][rows] = variance.clip(0)
 
@@ -180,10 +179,8 @@ class Draws(Job):
         for batch, posterior, prediction in posteriors(state.prior, group.sites, group.evidence):
             clues, roots = group.assess(batch.rows, prediction), square_root(posterior.covariance())
             factors = [
-                curve_at(basis, calibration.factor(basis, clue), self.levels)
-                for basis, calibration, clue in zip(
-                    state.space.bases, state.calibrations or (), clues, strict=False
-                )
+                curve_at(basis, state.factor(i, clues[i]), self.levels)
+                for i, basis in enumerate(state.space.bases)
             ]
             for k, row in enumerate(group.rows[batch.rows]):
                 rng = np.random.default_rng([self.seed, group.start + row])

@@ -13,9 +13,10 @@ from xfpca._core.evidence import first_measurement
 from xfpca._core.noise import Noise
 from xfpca._core.smoothing import Smoother, choose_weight, usual_widest_gap
 from xfpca._core.threads import spread
-from xfpca._errors import XfpcaError
+from xfpca._errors import XfpcaError, warn
 from xfpca._model.progress import bar
-from xfpca._model.survey import Survey, visit
+from xfpca._model.survey import FEW, Survey, visit
+from xfpca._priors.base import Prior
 from xfpca._profiles import Block, ProfileSet, Schema
 
 #: Short dives are learnt from, deepest first, until there are this many curves (160 MB).
@@ -33,6 +34,10 @@ class Sample:
     rows: Integers
     spans: Mask
     measurements: Measurements
+
+    def among(self, rows: Integers) -> "Sample":
+        kept = np.isin(self.rows, rows)
+        return Sample(self.rows[kept], self.spans[kept], take(self.measurements, kept))
 
     def for_smoothing(self) -> Measurements:
         return take(self.measurements, evenly(np.flatnonzero(self.spans), _SMOOTHING_SAMPLE))
@@ -74,12 +79,37 @@ def choose_smoothers(
         smoother = Smoother(basis, weight or 0.0, usual_widest_gap(basis, *measurements[i]))
         if weight is None:
             return replace(smoother, weight=choose_weight(smoother, *measurements[i]))
+        if weight > (most := 1e10 / basis.roughness[0].max()):
+            raise XfpcaError(
+                f"smoothing can be at most {most:.0e} on these knots, which already gives straight "
+                f"lines, but got {weight:g}. Lower it, or use smoothing='auto'."
+            )
         return smoother
 
     return tuple(spread(choose, range(len(space.bases))))
 
 
-def noise_levels(space: Space, sample: Sample) -> list[Floats]:
+def plausible_limits(
+    space: Space, sample: Sample, schema: Schema, noises: Sequence[str | float]
+) -> Floats:
+    """(V, 2): values past which a temperature or salinity is a sensor's fault, not the sea's.
+
+    They lie twice the range of nearly all profiles beyond that range. Other quantities may be
+    as skewed as they like, and the paper's estimator learns from every profile.
+    """
+    limits = np.tile([-np.inf, np.inf], (len(space.bases), 1))
+    for i, (levels, values) in enumerate(sample.measurements):
+        values = np.where(space.bases[i].contains(levels), values, np.nan)
+        low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+        low, high = np.sort(low[low <= high]), np.sort(high[low <= high])
+        if schema.variables[i].role and noises[i] != "residual" and len(low) >= FEW:
+            spared = max(1, len(low) // 50)
+            low, high = low[spared], high[-1 - spared]
+            limits[i] = (3 * low - 2 * high, 3 * high - 2 * low) if high > low else limits[i]
+    return limits
+
+
+def _noise_levels(space: Space, sample: Sample) -> list[Floats]:
     """Where residuals are tallied: on the profiles' own levels if they share them."""
     grids = []
     for basis, (levels, values) in zip(space.bases, sample.measurements, strict=True):
@@ -94,11 +124,13 @@ def fit_curves(
     found: Survey,
     selected: Integers,
     smoothers: Sequence[Smoother],
-    grids: Sequence[Floats],
+    sample: Sample,
+    limits: Floats,
     progress: bool,
-) -> tuple[Curves, list[Floats]]:
-    """Smooth the selected profiles, and tally the complete ones' residuals on the grids."""
+) -> tuple[Curves, list[tuple[Floats, Floats]]]:
+    """Smooth the selected profiles; and for each variable, tally the complete ones' residuals."""
     space = Space(tuple(smoother.basis for smoother in smoothers))
+    grids, faulty = _noise_levels(space, sample), np.zeros(profiles.size, dtype=bool)
     slots = np.full(profiles.size, -1)
     slots[selected] = np.arange(len(selected))
     curves = Curves(
@@ -115,6 +147,9 @@ def fit_curves(
         at = slots[block.start + rows]
         fits = [s.fit(*pair) for s, pair in zip(smoothers, measurements, strict=True)]
         curves.known[at] = count_known(space, np.stack([reach for _, reach in fits], axis=1))
+        for (coefficients, _), (low, high) in zip(fits, limits, strict=True):
+            faulty[block.start + rows] |= ((coefficients < low) | (coefficients > high)).any(1)
+        curves.known[at[faulty[block.start + rows]]] = 0
         complete = curves.known[at] == space.size
         whole, tallies = take(measurements, complete), []
         for i, (smoother, (levels, values)) in enumerate(zip(smoothers, measurements, strict=True)):
@@ -129,10 +164,17 @@ def fit_curves(
     with bar(len(selected), "Smoothing", progress) as advance:
         for tallies in visit(profiles, slots >= 0, smooth, advance):
             totals = [total + tally for total, tally in zip(totals, tallies, strict=True)]
-    return curves, totals
+    if faulty.any():
+        warn(
+            f"{faulty.sum()} of {profiles.size} profiles (the first is number {faulty.argmax()}) "
+            "have values far beyond all the others', as from a faulty sensor, and are not learnt "
+            "from. If they are right, fit them apart."
+        )
+    return curves, list(zip(grids, totals, strict=True))
 
 
-def check_varies(spreads: Floats, curves: Curves, space: Space, schema: Schema) -> None:
+def check_varies(overall: Prior, schema: Schema) -> None:
+    space, curves, spreads = overall.space, overall.curves, overall.spread
     for variable, part, size in zip(schema.variables, space.parts, spreads, strict=True):
         if not size > 1e-9 * np.abs(curves.coefficients[0, part]).max():
             others = [other.name for other in schema.variables if other is not variable]
@@ -143,11 +185,22 @@ def check_varies(spreads: Floats, curves: Curves, space: Space, schema: Schema) 
             )
 
 
-def estimate_noise(
+def estimate_noises(
+    choices: Sequence[str | float],
+    smoothers: Sequence[Smoother],
+    tallies: Sequence[tuple[Floats, Floats]],
+    sample: Sample,
+    overall: Prior,
+) -> tuple[Noise, ...]:
+    return tuple(
+        map(_estimate_noise, choices, smoothers, tallies, sample.for_smoothing(), overall.spread)
+    )
+
+
+def _estimate_noise(
     choice: str | float,
     smoother: Smoother,
-    grid: Floats,
-    tallies: Floats,
+    tallies: tuple[Floats, Floats],
     sample: tuple[Floats, Floats],
     spread: float,
 ) -> Noise:
@@ -156,12 +209,16 @@ def estimate_noise(
     if not isinstance(choice, str):
         return Noise(basis.breaks[[0, -1]], np.full(2, max(choice, 1e-5 * spread) ** 2))
     if choice == "residual":
-        return noise_model.per_level(grid, tallies, floor=(1e-5 * spread) ** 2)
+        return noise_model.per_level(*tallies, floor=(1e-5 * spread) ** 2)
     # The curve absorbs part of the noise, the more so the fewer the levels.
     absorbed = min(smoother.leverage(*sample), 0.9)
-    variance = noise_model.smoothed(basis, grid, tallies) / (1 - absorbed)
+    variance = noise_model.smoothed(basis, *tallies) / (1 - absorbed)
     noise = Noise(basis.breaks, np.maximum(variance, (2e-3 * spread) ** 2))
-    residuals = smoother.residuals(*sample, smoother.fit(*sample)[0])
+    curves = smoother.fit(*sample)[0]
     return replace(
-        noise, correlation_length=noise_model.correlation_length(basis, residuals, noise)
+        noise,
+        correlation_length=noise_model.correlation_length(
+            basis, smoother.residuals(*sample, curves), noise
+        ),
+        drift=noise_model.drift(basis, curves),
     )

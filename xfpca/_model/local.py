@@ -32,6 +32,12 @@ class LocalFit(Moments):
         places = places.assign_coords(
             {k: v for k, v in _as_given(coordinates).items() if k not in places.coords}
         )
+        if taken := {"mode", state.schema.axis.name} & {*places.dims, *places.coords}:
+            name = taken.pop()
+            raise XfpcaError(
+                f"A local fit has a dimension {name!r} of its own, but so have the coordinates. "
+                f"Rename or drop theirs."
+            )
         count, size = places.size, state.space.size
         arguments.check_size(count, 8 * 6 * size**2, False, FEWER_PLACES)
 
@@ -81,14 +87,22 @@ def _as_given(coordinates: Mapping[str, Any]) -> dict[str, xr.DataArray]:
     arrays = {}
     for name, value in coordinates.items():
         if not isinstance(value, xr.DataArray):
-            values = np.asarray(value.m_as("degree") if hasattr(value, "m_as") else value)
+            value = value.m_as("degree") if hasattr(value, "m_as") else value
+            if isinstance(value, list | tuple) and any(np.ndim(item) for item in value):
+                value = np.empty((len(value), np.size(value[0])))
+            values = np.asarray(value)
             if values.ndim > 1:
                 raise XfpcaError(
                     f"{name} must be a number, a list or a DataArray, but got an array of shape "
                     f"{values.shape}. Name its dimensions: xarray.DataArray({name}, dims=...)."
                 )
             if name == "time" and values.dtype.kind in "UO":
-                values = dates.from_days(dates.to_days(values))
+                days = dates.to_days(values)
+                if np.isnan(days).any():
+                    raise XfpcaError(
+                        f"time must be dates, such as '2012-03-31', but got {value!r}."
+                    )
+                values = dates.from_days(days)
             value = xr.DataArray(values, {name: values}, (name,) * values.ndim)
         arrays[name] = value
     return arrays

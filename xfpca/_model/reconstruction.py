@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xfpca._errors import XfpcaError
+from xfpca._errors import XfpcaError, warn
 from xfpca._model import arguments, engine, jobs, record
-from xfpca._model.fitting import prepared
+from xfpca._model.inputs import Input, is_gridded
 from xfpca._model.model import Model, state_of
 from xfpca._model.moments import mode_coordinate, status_attrs
 from xfpca._model.state import State
-from xfpca._profiles import Field, ProfileSet, extract
+from xfpca._profiles import Field, ProfileSet
 from xfpca._profiles.dates import from_days
 
 VARIANCES = {
@@ -66,7 +66,7 @@ def reconstruct(
 
     axis, fields = profiles.axis.name, {}
     kind = f"{100 * (interval or 0):g} % {'simultaneous band' if simultaneous else 'interval'}"
-    for i, name in _in_callers_order(profiles):
+    for i, name in enumerate(profiles.names):
         described = {
             "": {
                 "ancillary_variables": " ".join([*(name + s for s in job.suffixes[1:]), "status"])
@@ -141,7 +141,7 @@ def sample(
     axis = profiles.axis.name
     fields = {
         name: Field(arrays[f"{i}"], ("draw", axis), {"ancillary_variables": "status"}, i)
-        for i, name in _in_callers_order(profiles)
+        for i, name in enumerate(profiles.names)
     }
     draw = xr.Variable("draw", np.arange(job.n_draws, dtype=np.int32), {"long_name": "draw"})
     return profiles.wrap(
@@ -160,16 +160,16 @@ def _match(
     along: str | None,
     names: Mapping[str, str] | None,
 ) -> tuple[State, ProfileSet, Mapping[Any, Any]]:
-    state, ds = state_of(model), prepared(ds)
-    profiles = extract(
-        ds,
-        variables=variables,
-        along=along,
-        names=names,
-        like=state.schema,
-        covariates=state.covariates,
-    )
-    return state, profiles, ds.attrs
+    state, given = state_of(model), Input(ds, variables, along, names).prepared()
+    profiles = given.profiles(state.covariates, like=state.schema)
+    if state.gridded and not is_gridded(profiles):
+        warn(
+            "This model was learnt from a gridded product, which cannot show how real profiles "
+            f"differ from it. {'Its uncertainty is widened, but' if state.calibrations else 'Its uncertainty is too small, and'} "
+            "is not calibrated for these profiles. If any of them span the domain, fit on those."
+        )
+        state = state.for_measurements() if state.calibrations else state
+    return state, profiles, given.ds.attrs
 
 
 def _mode_count(n_modes: int | None, state: State) -> int:
@@ -189,17 +189,13 @@ def _apply(job: engine.Job, state: State, profiles: ProfileSet, progress: bool) 
     return profiles.map(run, shapes | engine.PER_PROFILE, payload=state)
 
 
-def _in_callers_order(profiles: ProfileSet) -> list[tuple[int, str]]:
-    return list(enumerate(profiles.names))
-
-
 def _with_per_profile(
     fields: dict[str, Field], arrays: engine.Arrays, profiles: ProfileSet
 ) -> dict[str, Field]:
     axis = profiles.axis
     extra = {"status": Field(arrays["status"], attrs=status_attrs())}
     for name, end in (("observed_min", "first"), ("observed_max", "last")):
-        attrs = {"long_name": f"{end} {axis.name} with a measurement in the domain"}
+        attrs = {"long_name": f"{end} {axis.name} with a measurement"}
         data = arrays[name]
         if axis.kind == "time":
             data = (

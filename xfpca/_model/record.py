@@ -13,7 +13,6 @@ from xfpca._model.state import State
 from xfpca._priors.correlation import inverse_ranges
 from xfpca._priors.kernel import KernelPrior
 from xfpca._priors.kriging import KrigingPrior
-from xfpca._profiles import ProfileSet
 from xfpca._profiles.units import difference_units
 
 #: Attributes of the input that still hold for a result: its origin, terms and credit.
@@ -25,15 +24,6 @@ _INHERITED = (
 
 def version() -> str:
     return importlib.metadata.version("xfpca")
-
-
-def is_gridded(profiles: ProfileSet) -> bool:
-    """Whether positions vary over two dimensions, as in a model's cube."""
-    labels = profiles.labels
-    names = [labels.places.get(role) for role in ("longitude", "latitude")]
-    if None in names or "platform" in labels.places:
-        return False
-    return len({dim for name in names for dim in labels.coords[name].dims}) > 1
 
 
 def public_prior(state: State) -> Global | Kernel | Kriging:

@@ -99,6 +99,12 @@ def _kernel(state: State, choice: Kernel, error: Callable[[Prior], float]) -> Pr
             f"{choice!r} weights profiles by time, but no complete profile has one. Name the "
             "coordinate, as in names={'time': 'date'}, or leave out time and season."
         )
+    for name, values in zip(state.covariates, curves.covariates.T, strict=True):
+        if np.isnan(values).all():
+            raise XfpcaError(
+                f"{choice!r} weights profiles by {name!r}, but it is missing in every complete "
+                "profile. Fill it in, or leave it out of the kernel."
+            )
     prior = kernel.KernelPrior(
         state.space,
         curves,

@@ -1,13 +1,13 @@
 """What a fitted model consists of: all that is saved, and all that goes to a worker."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xfpca._core.arrays import Measurements, Rows
+from xfpca._core.arrays import Floats, Measurements, Rows
 from xfpca._core.basis import Space
-from xfpca._core.calibration import Calibration
+from xfpca._core.calibration import Calibration, Clues
 from xfpca._core.evidence import Evidence, weigh
 from xfpca._core.noise import Noise
 from xfpca._core.sites import Sites, on_sphere
@@ -30,10 +30,37 @@ class State:
     gridded: bool
     #: How it was fitted, in words, by topic.
     record: dict[str, str]
+    #: Whether a gridded product's model is being applied to measurements. Never saved.
+    borrowed: bool = False
 
     @property
     def space(self) -> Space:
         return self.prior.space
+
+    def for_measurements(self) -> "State":
+        """A gridded product is smoother than the sea, so its own noise would overfit real data."""
+        noises = tuple(
+            replace(noise, variance=np.maximum(noise.variance, (0.02 * spread) ** 2))
+            for noise, spread in zip(self.noises, self.prior.spread, strict=True)
+        )
+        return replace(self, noises=noises, borrowed=True)
+
+    def factor(self, i: int, clues: Clues) -> Floats:
+        """Spline coefficients, (n, K), of the calibrated factor on a variable's variance.
+
+        Trials within a gridded product cannot show how far it is from the sea. Applied to
+        measurements, it also gets its whole overall variance, in proportion to the distance from
+        the data.
+        """
+        if self.calibrations is None:
+            return np.ones(clues.distance.shape)
+        factor = self.calibrations[i].factor(self.space.bases[i], clues)
+        if self.borrowed:
+            overall = np.diag(self.prior.overall[1])[self.space.parts[i]]
+            factor = (
+                np.maximum(factor, 1) + clues.distance * overall / overall.mean() / clues.variance
+            )
+        return factor
 
     def weigh(self, measurements: Measurements) -> Evidence:
         mean = self.prior.overall[0]

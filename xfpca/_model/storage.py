@@ -2,6 +2,7 @@
 
 import json
 import os
+import zlib
 from dataclasses import fields
 from typing import Any
 
@@ -52,6 +53,7 @@ _ARRAYS = {
     "noise_levels": (("noise_level",), "levels between which the noise variance is linear"),
     "noise_variance": (("noise_level",), "noise variance"),
     "noise_correlation_length": ((), "distance over which measurements share their noise"),
+    "noise_drift": (("end",), "variance gained per unit distance from a measurement, at each end"),
     "calibration_coefficients": (("feature",), "regression of the log variance factor"),
     "calibration_limits": (("limit",), "least and most log variance factor"),
     "calibration_tail": ((), "standard deviation of the log error scale"),
@@ -123,7 +125,17 @@ def to_dataset(state: State) -> xr.Dataset:
         "gridded": np.int32(state.gridded),
         "record": json.dumps(state.record),
     }
-    return xr.Dataset(arrays, attrs=attrs)
+    ds = xr.Dataset(arrays, attrs=attrs)
+    return ds.assign_attrs(checksum=_checksum(ds))
+
+
+def _checksum(ds: xr.Dataset) -> str:
+    """A Zarr store that has lost a chunk still opens, with wrong numbers."""
+    total = 0
+    for name in sorted(map(str, ds.data_vars)):
+        values = np.where(np.isnan(ds[name].values), np.nan, ds[name].values + 0.0)
+        total = zlib.crc32(values.astype("<f8").tobytes(), total)
+    return f"crc32:{total:08x}"
 
 
 def from_dataset(ds: xr.Dataset) -> State:
@@ -134,6 +146,8 @@ def from_dataset(ds: xr.Dataset) -> State:
             given[name] = np.ascontiguousarray(values) if dims else values.item()
         return kind(**given)
 
+    if ds.attrs["checksum"] != _checksum(ds):
+        raise ValueError("its numbers are not those that were saved")
     schema, covariates = Schema.from_json(ds.attrs["schema"]), json.loads(ds.attrs["covariates"])
     suffixes = [f"_{i}" for i in range(len(schema.variables))]
     space = Space(tuple(get("basis", Basis, suffix) for suffix in suffixes))
@@ -148,8 +162,6 @@ def from_dataset(ds: xr.Dataset) -> State:
         if covariates
         else np.empty((ds.sizes["curve"], 0)),
     )
-    if curves.coefficients.shape[1] != space.size or not np.isfinite(curves.coefficients).all():
-        raise ValueError("the learning curves are missing or do not match the basis")
     kind, widths = _PRIORS[ds.attrs["prior"]], {}
     if kind is KernelPrior:
         widths["covariates"] = tuple(ds["prior_covariates"].values.tolist()) if covariates else ()

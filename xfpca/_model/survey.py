@@ -1,19 +1,19 @@
 """A first look at the learning profiles: how far each goes, and so which domain they support."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
 from xfpca._core.arrays import Floats, Integers, Mask, Measurements, as_slice, pieces
 from xfpca._core.basis import Space
-from xfpca._core.evidence import first_measurement
 from xfpca._core.points import extent
 from xfpca._core.sites import Sites
 from xfpca._core.threads import spread
 from xfpca._errors import XfpcaError, warn
 from xfpca._model.arguments import span
+from xfpca._model.inputs import Input
 from xfpca._model.progress import bar
 from xfpca._model.state import sites_of
 from xfpca._profiles import Block, ProfileSet, Schema
@@ -26,15 +26,17 @@ FEWEST, FEW = 3, 10
 
 @dataclass(frozen=True)
 class Survey(Sites):
-    #: (n, V): each variable's first and last level, NaN without data, and its first value.
+    #: (n, V): each variable's first and last level, NaN without data.
     top: Floats
     bottom: Floats
-    value: Floats
+    #: (n, V, 2): its first and last value, to tell profiles apart.
+    values: Floats
 
     def canonical_order(self) -> Integers:
         """By time, then place, then content: the same however the profiles were ordered."""
+        values = self.values.reshape(len(self), -1).T
         place = self.position.round(3).T
-        return np.lexsort((*self.value.T, *self.bottom.T.round(3), *place, self.time.round(6)))
+        return np.lexsort((*values, *self.bottom.T.round(3), *place, self.time.round(6)))
 
     def starts(self, space: Space) -> Mask:
         return (self.top <= [basis.top + basis.slack for basis in space.bases]).all(1)
@@ -61,33 +63,39 @@ def visit(
         yield from spread(run, pieces(rows, 512))
 
 
-def survey(profiles: ProfileSet, covariates: Sequence[str], progress: bool) -> Survey:
+def look_at(given: Input, covariates: Sequence[str], progress: bool) -> tuple[ProfileSet, Survey]:
+    """The profiles and their survey. A variable without data is left out, unless asked for."""
+    profiles = given.profiles(covariates)
     if not profiles.size:
         raise XfpcaError(f"A fit needs at least {FEWEST} profiles, but the Dataset has none.")
 
     def look(block: Block, rows: Integers, measurements: Measurements) -> Survey:
         columns = []
         for levels, values in measurements:
+            if not values.shape[1]:
+                levels, values = np.full(1, np.nan), np.full((len(rows), 1), np.nan)
             present = ~np.isnan(values)
-            value = first_measurement(levels, values, present)[:, 1]
-            columns.append((*extent(levels, present), value))
-        top, bottom, value = np.transpose(columns, (1, 2, 0))
+            picks = np.stack([present.argmax(1), -1 - present[:, ::-1].argmax(1)], axis=1)
+            columns.append(np.c_[*extent(levels, present), np.take_along_axis(values, picks, 1)])
+        table = np.stack(columns, axis=1)
         sites = sites_of(block.places(), covariates, rows)
-        return Survey(**vars(sites), top=top, bottom=bottom, value=value)
+        return Survey(**vars(sites), top=table[..., 0], bottom=table[..., 1], values=table[..., 2:])
 
     with bar(profiles.size, "Reading", progress) as advance:
-        found = Survey.concatenate(
-            list(visit(profiles, np.ones(profiles.size, bool), look, advance))
-        )
-    for variable, top in zip(profiles.schema.variables, found.top.T, strict=True):
-        if np.isnan(top).all():
-            others = [v.name for v in profiles.schema.variables if v is not variable]
-            raise XfpcaError(
-                f"Every variable needs data, but '{variable.name}' has no value in any of the "
-                f"{profiles.size} profiles."
-                + (f" Leave it out: variables={others}." if others else "")
-            )
-    return found
+        everything = np.ones(profiles.size, dtype=bool)
+        found = Survey.concatenate(list(visit(profiles, everything, look, advance)))
+    filled = ~np.isnan(found.top).all(0)
+    if filled.all():
+        return profiles, found
+    names = np.array(profiles.names)
+    fault = f"{str(names[~filled][0])!r} has no value in any of the {profiles.size} profiles"
+    others = names[filled].tolist()
+    if given.variables is not None or not others:
+        advice = f"Leave it out: variables={others}." if others else "Check flags and fill values."
+        raise XfpcaError(f"Every variable needs data, but {fault}. {advice}")
+    warn(f"{fault}, and is left out. To silence this, pass variables={others}.")
+    columns = {name: getattr(found, name)[:, filled] for name in ("top", "bottom", "values")}
+    return replace(given, variables=others).profiles(covariates), replace(found, **columns)
 
 
 def supported_domain(found: Survey, columns: Mask, schema: Schema) -> tuple[float, float] | None:

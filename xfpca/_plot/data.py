@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError
-from xfpca._model.fitting import prepared
+from xfpca._model.inputs import prepared
 from xfpca._plot import style
 from xfpca._profiles import (
     Places,

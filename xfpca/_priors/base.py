@@ -66,6 +66,11 @@ class Prior(ABC):
         return moments(self.curves.coefficients[self.curves.complete])
 
     @cached_property
+    def spread(self) -> Floats:
+        """Each variable's standard deviation in the global fit."""
+        return self.space.spread(self.overall[1])
+
+    @cached_property
     def modes(self) -> Modes:
         """Of the global fit."""
         return decompose(self.space, self.overall[1])

@@ -46,6 +46,8 @@ class Search:
         self._space, self._curves, self._mean = space, curves, mean
         self._spread = space.spread(covariance)
         self._variance = np.diag(covariance) + 0.01 * self._spread[space.owner] ** 2
+        # Curves set aside for a trial may be the only ones in which a variable differs.
+        self._variance[self._variance <= (1e-9 * mean) ** 2] = np.inf
         self.embedding = Embedding(curves)
         self._place, self._time = self.embedding(curves)
         self._trees: dict[tuple[int, float, float], tuple[KDTree, Integers]] = {}

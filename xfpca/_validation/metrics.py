@@ -16,7 +16,7 @@ from xfpca._core.smoothing import Smoother
 from xfpca._core.threads import one_blas_thread, serial, spread
 from xfpca._errors import XfpcaError
 from xfpca._model import Model, arguments
-from xfpca._model.fitting import prepared
+from xfpca._model.inputs import prepared
 from xfpca._model.model import state_of
 from xfpca._model.state import State, sites_of
 from xfpca._profiles import Block, Field, ProfileSet, extract, unstack_variables

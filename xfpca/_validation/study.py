@@ -11,7 +11,7 @@ from xfpca._core.arrays import Floats
 from xfpca._core.basis import Basis, Space
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments, record, survey
-from xfpca._model.fitting import prepared
+from xfpca._model.inputs import prepared
 from xfpca._profiles import Axis, ProfileSet, Schema, extract, unstack_variables
 
 #: The paper's cuts, 50, 70, ..., 490 m, in 480ths of its domain of 20 to 500 m.

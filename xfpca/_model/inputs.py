@@ -1,0 +1,64 @@
+"""From whatever Dataset the user has to its profiles."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import xarray as xr
+
+from xfpca._profiles import ProfileSet, Schema, extract
+from xfpca._readers import standardize
+
+
+def prepared(ds: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
+    """Reshape the file layouts that need it; anything else is used as it is."""
+    return standardize(ds)
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """A Dataset, and what the user said about finding the profiles in it."""
+
+    ds: xr.Dataset | xr.DataArray
+    variables: str | Sequence[str] | None = None
+    along: str | None = None
+    names: Mapping[str, str] | None = None
+
+    def prepared(self) -> "Input":
+        """With a file format's own layout brought to standard form, whose names then apply."""
+        if self.along is not None:
+            return self
+        ds = standardize(self.ds, names=self.names)
+        if ds.attrs.get("reading_report") is self.ds.attrs.get("reading_report"):
+            return replace(self, ds=ds)
+        if self.variables is None:
+            return Input(ds)
+        renamed: dict[Any, str] = {}
+        for name, variable in ds.data_vars.items():
+            source = str(variable.attrs.get("source_name", name))
+            renamed |= dict.fromkeys(
+                (source, f"{source}_ADJUSTED", source.removesuffix("_ADJUSTED")), str(name)
+            )
+        asked = [self.variables] if isinstance(self.variables, str) else self.variables
+        return Input(ds, [renamed.get(name, name) for name in asked])
+
+    def profiles(self, covariates: Sequence[str], like: Schema | None = None) -> ProfileSet:
+        return extract(
+            self.ds,
+            variables=self.variables,
+            along=self.along,
+            names=self.names,
+            like=like,
+            covariates=covariates,
+        )
+
+
+def is_gridded(profiles: ProfileSet) -> bool:
+    """Whether the profiles are columns of a gridded product, going by their labels."""
+    coords, places = profiles.labels.coords, profiles.labels.places
+    if not {"longitude", "latitude"} <= places.keys() or "platform" in places:
+        return False
+    longitude, latitude = coords[places["longitude"]], coords[places["latitude"]]
+    stacked = places["longitude"] in coords.xindexes and places["latitude"] in coords.xindexes
+    moving = "time" in places and set(coords[places["time"]].dims) & set(longitude.dims)
+    return longitude.dims != latitude.dims or (not moving and (stacked or longitude.ndim > 1))
