@@ -63,7 +63,8 @@ def test_a_second_result_goes_on_the_same_axes_in_another_colour(out):
     assert list(again) == list(axes)
     assert line(axes[0], "first").get_color() != line(axes[0], "second").get_color()
     (legend,) = axes[0].figure.legends
-    assert {"first", "second"} <= {text.get_text() for text in legend.texts}
+    entries = ["first", "first: 90 % interval", "second", "second: 90 % interval"]
+    assert [text.get_text() for text in legend.texts][:4] == entries
 
 
 @pytest.mark.parametrize(

@@ -111,6 +111,8 @@ def _fetch(command: _Parser) -> None:
 
 
 def _files(command: _Parser, output: str, required: bool) -> None:
+    # The usual line puts FILES last, where an option that takes a list would swallow them.
+    command.usage = f"%(prog)s FILES... {'-o PATH' if required else '[-o PATH]'} [options]"
     add = command.add_argument
     add(
         "files", nargs="+", metavar="FILES", help="files, folders or patterns: NetCDF, Zarr, tables"

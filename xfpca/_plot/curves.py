@@ -48,12 +48,15 @@ def profiles(
     span = data.span(curves)
     alone = len(rows) == 1 or not overlay
     axes, by_variable = _panels(frame, ax, count, 1 if overlay else len(rows))
-    earlier = len({line.get_color() for line in axes.flat[0].lines if line.get_gid() == "curve"})
+    earlier = len(
+        {line.get_color() for line in axes.flat[0].lines if line.get_gid() == style.RESULT}
+    )
     look: dict[str, Any] = {
         "color": style.color(earlier) if color is None else color,
-        "gid": "curve",
+        "gid": style.RESULT,
     }
     look |= {"linewidth": 1.5} if alone else {"linewidth": 0.7, "alpha": _opacity(len(rows))}
+    owner = "" if label is None else f"{label}: "
     if label is None:
         label = "Reconstructed" if subject.reconstructed else "Profile" if others else ""
     for i, name in enumerate(subject.profiles.names):
@@ -63,8 +66,15 @@ def profiles(
             panel = by_variable[i, 0 if overlay else j]
             frame.line(panel, *curves[i].row(j), label=style.literal(label), **look)
             if band is not None:
-                ends, text = [end[j] for end in band[:2]], band[2]
-                frame.band(panel, curves[i].levels[j], ends, color=look["color"], label=text)
+                ends, text = [end[j] for end in band[:2]], style.literal(owner + band[2])
+                frame.band(
+                    panel,
+                    curves[i].levels[j],
+                    ends,
+                    color=look["color"],
+                    label=text,
+                    gid=style.RESULT,
+                )
             for what, theirs in others.items():
                 _reference(frame, panel, what, *theirs[i].row(j), span, alone)
             for end in observed if alone and observed else ():

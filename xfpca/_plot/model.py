@@ -122,6 +122,7 @@ class ModelPlots:
                 frame.show_levels(scale, self._span)
                 lines = [style.label(style.title_of(variable), width=28), scale.get_label_text()]
                 scale.set_label_text("\n".join(lines if scale is panel.yaxis else lines[::-1]))
+            panel.yaxis.set_inverted(True)  # on any axis, so that the diagonals join up
             panel.set_box_aspect(1)
         style.label_rim(axes)
         panel.figure.colorbar(

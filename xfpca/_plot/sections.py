@@ -86,7 +86,7 @@ def _outline(ax: Any, edges: np.ndarray, ends: np.ndarray) -> None:
         (edges[:-1] + edges[1:]) / 2,
         ends,
         "o",
-        markersize=float(np.clip(40 / np.sqrt(len(ends)), 1.2, 4)),
+        markersize=float(np.clip(40 / np.sqrt(len(ends)), 1.8, 4)),
         markerfacecolor="white",
         markeredgecolor="black",
         markeredgewidth=0.3,

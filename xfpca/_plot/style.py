@@ -15,6 +15,8 @@ from xfpca._profiles.units import conversion, spell
 
 #: Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+#: Marks the lines and bands of a result, as against what it is compared with.
+RESULT = "result"
 GUIDE = {"color": "0.45", "linewidth": 0.7, "zorder": 1}
 
 MAPS = {"temperature": "thermal", "salinity": "haline", "depth": "deep"}
@@ -93,13 +95,14 @@ def _symbol(units: object) -> str:
     for known, symbol in _SYMBOLS.items():
         if conversion(text, known) == (1, 0):
             return symbol
+    text = text.replace("percent", "%")
     return re.sub(r"\^-?\d+(?![.\d])", lambda power: power[0].translate(_SUPERSCRIPTS), text)
 
 
 def label(name: object, units: object = None, width: int = 32) -> str:
-    """A name with its units. Names such as "pH" keep their case."""
+    """A name with its units. Symbols such as "pH" and "u" keep their case."""
     text = str(name)
-    if text.partition(" ")[0].islower():
+    if len(word := text.partition(" ")[0]) > 2 and word.islower():
         text = text[0].upper() + text[1:]
     symbol = _symbol(units)
     whole = text + f" ({symbol})".replace(" ", _NO_BREAK) if symbol else text
@@ -127,6 +130,7 @@ def legend(axes: Iterable[Any], outside: bool = False, **options: Any) -> None:
     }
     if not entries:
         return
+    entries = dict(sorted(entries.items(), key=lambda entry: not _is_result(entry[1])))
     figure, options = axes[0].figure, {"frameon": False, "fontsize": "small"} | options
     engine = library("matplotlib.layout_engine").ConstrainedLayoutEngine
     has_room = isinstance(figure.figure.get_layout_engine(), engine)
@@ -138,6 +142,10 @@ def legend(axes: Iterable[Any], outside: bool = False, **options: Any) -> None:
         )
     else:
         axes[0].legend(entries.values(), entries, **options)
+
+
+def _is_result(handle: Any) -> bool:
+    return hasattr(handle, "get_gid") and handle.get_gid() == RESULT
 
 
 def date_numbers(days: Any) -> Any:
