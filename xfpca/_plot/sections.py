@@ -82,6 +82,8 @@ def _colors(grids: list[np.ndarray], look: dict[str, Any]) -> dict[str, Any]:
 
 def _outline(ax: Any, edges: np.ndarray, ends: np.ndarray) -> None:
     """The dive depth, as a dot on each profile: a line through them all would hide the data."""
+    if np.isnan(ends).all():
+        return
     ax.plot(
         (edges[:-1] + edges[1:]) / 2,
         ends,
