@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from xfpca._core.arrays import Floats, Integers, Table
+from xfpca._core.arrays import Floats, Integers, Mask, Table
 from xfpca._core.basis import Basis
 
 #: Distances from the nearest measurement, as shares of the domain, between which the factor
@@ -36,6 +36,8 @@ class Clues(Table):
     departure: Floats
     #: (n,): the prior variance relative to the overall one.
     vagueness: Floats
+    #: (n,): whether the profile lacks its position or its time.
+    lacking: Mask
 
     def features(self, basis: Basis) -> list[Floats]:
         """The regressors, each broadcastable to (n, K)."""
@@ -52,6 +54,7 @@ class Clues(Table):
             np.ones(1),
             *(np.clip(position - step, 0, 1) for step in range(len(_DISTANCES) - 1)),
             (self.distance.min(1, keepdims=True) >= 1) * 1.0,
+            self.lacking[:, None] * beyond,
             *terms,
             *(term * beyond for term in terms),
         ]
@@ -131,15 +134,15 @@ def calibrate(
     log_scale, tail = _match_quantiles(size, weights)
     coefficients[0] += 2 * log_scale
 
-    tried = counts > 0
-    largest = np.maximum.reduceat(size, (np.cumsum(counts) - counts)[tried]) / np.exp(log_scale)
-    unseen = clues.unseen()[tried]
+    # Bands are for the missing part, so single measurements withheld among the rest do not count.
+    away = basis.evaluate(clues.distance, rows, levels) > 1e-9
+    largest = np.zeros(len(clues))
+    np.maximum.at(largest, rows, size * (away | ~away.any()) / np.exp(log_scale))
+    unseen, largest = clues.unseen()[largest > 0], largest[largest > 0]
     classes = np.array_split(np.argsort(unseen, kind="stable"), min(4, len(unseen)))
     shares = np.array([np.median(unseen[some]) for some in classes])
-    quantiles = np.array(
-        [np.quantile(largest[some], _BAND_QUANTILES, method="weibull") for some in classes]
-    )
-    return Calibration(coefficients, limits + 2 * log_scale, tail, shares, quantiles)
+    quantiles = [np.quantile(largest[some], _BAND_QUANTILES, method="weibull") for some in classes]
+    return Calibration(coefficients, limits + 2 * log_scale, tail, shares, np.array(quantiles))
 
 
 def _regress(design: Floats, squares: Floats, weights: Floats) -> Floats:

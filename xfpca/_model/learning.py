@@ -79,7 +79,7 @@ def choose_smoothers(
         smoother = Smoother(basis, weight or 0.0, usual_widest_gap(basis, *measurements[i]))
         if weight is None:
             return replace(smoother, weight=choose_weight(smoother, *measurements[i]))
-        if weight > (most := 1e10 / basis.roughness[0].max()):
+        if weight > (most := 1e13 / basis.roughness[0].max()):
             raise XfpcaError(
                 f"smoothing can be at most {most:.0e} on these knots, which already gives straight "
                 f"lines, but got {weight:g}. Lower it, or use smoothing='auto'."

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
+
 from xfpca._core.arrays import Integers, Measurements
 from xfpca._core.trials import Fold, make_folds
 from xfpca._errors import XfpcaError, warn

@@ -29,12 +29,12 @@ class Survey(Sites):
     #: (n, V): each variable's first and last level, NaN without data.
     top: Floats
     bottom: Floats
-    #: (n, V, 2): its first and last value, to tell profiles apart.
+    #: (n, V, 3): its first, last and (without place and time) mean value, to tell profiles apart.
     values: Floats
 
     def canonical_order(self) -> Integers:
         """By time, then place, then content: the same however the profiles were ordered."""
-        values = self.values.reshape(len(self), -1).T
+        values = self.values.T.reshape(-1, len(self))[::-1]
         place = self.position.round(3).T
         return np.lexsort((*values, *self.bottom.T.round(3), *place, self.time.round(6)))
 
@@ -70,15 +70,17 @@ def look_at(given: Input, covariates: Sequence[str], progress: bool) -> tuple[Pr
         raise XfpcaError(f"A fit needs at least {FEWEST} profiles, but the Dataset has none.")
 
     def look(block: Block, rows: Integers, measurements: Measurements) -> Survey:
-        columns = []
-        for levels, values in measurements:
-            if not values.shape[1]:
-                levels, values = np.full(1, np.nan), np.full((len(rows), 1), np.nan)
-            present = ~np.isnan(values)
-            picks = np.stack([present.argmax(1), -1 - present[:, ::-1].argmax(1)], axis=1)
-            columns.append(np.c_[*extent(levels, present), np.take_along_axis(values, picks, 1)])
-        table = np.stack(columns, axis=1)
         sites = sites_of(block.places(), covariates, rows)
+        anonymous = ~(sites.located | sites.dated)
+        table = np.zeros((len(rows), len(measurements), 5))
+        for i, (levels, values) in enumerate(measurements):
+            present = ~np.isnan(values)
+            table[:, i, 0], table[:, i, 1] = extent(levels, present)
+            if values.shape[1]:
+                picks = np.stack([present.argmax(1), -1 - present[:, ::-1].argmax(1)], axis=1)
+                table[:, i, 2:4] = np.take_along_axis(values, picks, 1)
+                sums = np.nansum(values[anonymous], axis=1)
+                table[anonymous, i, 4] = sums / np.maximum(present[anonymous].sum(1), 1)
         return Survey(**vars(sites), top=table[..., 0], bottom=table[..., 1], values=table[..., 2:])
 
     with bar(profiles.size, "Reading", progress) as advance:

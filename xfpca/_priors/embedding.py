@@ -4,7 +4,8 @@ import zlib
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, group_by
+from xfpca._core.arrays import Floats, Mask, group_by
+from xfpca._core.curves import Curves
 from xfpca._core.sites import Sites
 
 #: Radians per distance travelled, in units of the learning set's radius; no two in simple ratio.
@@ -20,7 +21,7 @@ class Embedding:
     Distances stay Euclidean, which keeps correlations valid.
     """
 
-    def __init__(self, learning: Sites) -> None:
+    def __init__(self, learning: Curves) -> None:
         positions, times = learning.position[learning.located], learning.time[learning.dated]
         self._centre = positions.mean(0) if len(positions) else np.zeros(3)
         self._epoch = float(times.mean()) if len(times) else 0.0
@@ -28,7 +29,8 @@ class Embedding:
         self.radius = float(np.sqrt(positions.var(0).sum())) if len(positions) else 0.0
         self.duration = float(times.std()) if len(times) else 0.0
 
-        fixes = learning[learning.located & learning.dated]
+        self._adrift = set(learning.platform[learning.dated & ~learning.located].tolist())
+        fixes = learning.sites[learning.located & learning.dated]
         fixes = fixes[np.argsort(fixes.time, kind="stable")]
         self._tracks = {
             str(fixes.platform[rows[0]]): (fixes.time[rows], fixes.position[rows] - self._centre)
@@ -55,19 +57,40 @@ class Embedding:
                 space[rows] = self._guess(str(sites.platform[rows[0]]), sites.time[rows])
         return space, time
 
+    def usable(self, sites: Sites) -> Mask:
+        """(n, 2): whether a site's place, and its time, say anything about its neighbours.
+
+        Without a position, the time does only along a platform that the learning set knows.
+        """
+        placed = sites.located & (self.radius > 0)
+        lost = np.flatnonzero(sites.dated & ~sites.located & (self.radius > 0))
+        for some in group_by(sites.platform[lost]):
+            platform, rows = str(sites.platform[lost[some[0]]]), lost[some]
+            placed[rows] = (platform in self._adrift) | (
+                self._doubt(platform, sites.time[rows]) < 1
+            )
+        dated = sites.dated & (self.duration > 0) & (placed | (self.radius == 0))
+        return np.stack([placed, dated], axis=1)
+
     def standardised(self, sites: Sites) -> Floats:
         """Both together, for when no range is known yet. Place counts for more than time."""
         place, time = self(sites)
         return np.hstack([place / (self.radius or 1), 0.3 * time / (self.duration or 1)])
 
+    def _doubt(self, platform: str, time: Floats) -> Floats:
+        """From 0, at a known position of the platform, to 1 where it could be anywhere."""
+        if platform not in self._tracks:
+            return np.ones(len(time))
+        times = self._tracks[platform][0]
+        after = np.searchsorted(times, time).clip(max=len(times) - 1)
+        lag = np.minimum(np.abs(times[after] - time), np.abs(times[(after - 1).clip(0)] - time))
+        return np.fmin(self._speed * lag / self.radius / 2, 1)
+
     def _guess(self, platform: str, time: Floats) -> Floats:
-        doubt, position = np.ones(len(time)), np.zeros((len(time), 3))
+        doubt, position = self._doubt(platform, time), np.zeros((len(time), 3))
         when = np.where(np.isnan(time), self._epoch, time)
         if platform in self._tracks:
             times, positions = self._tracks[platform]
-            after = np.searchsorted(times, when).clip(max=len(times) - 1)
-            lag = np.minimum(np.abs(times[after] - when), np.abs(times[(after - 1).clip(0)] - when))
-            doubt = np.where(np.isnan(time), 1, np.minimum(self._speed * lag / self.radius / 2, 1))
             position = np.stack([np.interp(when, times, x) for x in positions.T], axis=1)
         phases = np.random.default_rng(zlib.crc32(platform.encode())).uniform(0, 2 * np.pi, 3)
         travelled = self._speed * (when - self._epoch) / self.radius

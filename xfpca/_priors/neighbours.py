@@ -27,6 +27,8 @@ class Targets(Table):
     #: (n, 9) and (n, 2): see :class:`Embedding`.
     place: Floats
     time: Floats
+    #: (n, 2): whether each of those counts. One that does not is left out for the neighbours too.
+    usable: Mask
     #: (n, d): a rough curve through the measurements.
     shape: Floats
     #: (n, d): each coefficient's weight in a squared distance between shapes.
@@ -70,6 +72,7 @@ class Search:
         deepest = np.nan_to_num(np.fmax.reduce(evidence.bottom, axis=1), nan=-np.inf)
         return Targets(
             *self.embedding(sites),
+            usable=self.embedding.usable(sites),
             shape=band_whiten(band, right, solve=True)[1],
             emphasis=self._emphasis(evidence),
             reach=np.searchsorted(space.nodes[space.downward], deepest, side="right"),
@@ -97,17 +100,17 @@ class Search:
         Three lists take turns: the nearest deep curves, so that short dives cannot crowd those out;
         the nearest of all that go deeper than the target; and the deep curves most like it.
         """
-        size, wanted = self._space.size, X["m"] * 5 // 8
-        found = np.full((len(targets), wanted, 3), -1)
-        self._nearest(targets, self._deep, ranges[0], found[..., 0])
+        size = self._space.size
+        found = np.full((len(targets), X["m"], 3), -1)
         depths = np.minimum((targets.reach * _STEPS // size + 1) * size // _STEPS, self._deep)
-        for rows in group_by(depths):
-            if depths[rows[0]] < self._deep:
-                found[rows, :, 1] = self._nearest(
-                    targets[rows], depths[rows[0]], ranges[0], found[rows, :, 1]
-                )
-        for some in slices(len(targets), 128):
-            self._likest(targets[some], ranges[1], found[some, :, 2])
+        for rows in group_by(4 * depths + targets.usable @ (1, 2)):
+            some, depth = targets[rows], depths[rows[0]]
+            if some.usable[0].any():
+                found[rows, :, 0] = self._nearest(some, self._deep, ranges[0, :2] * some.usable[0])
+                if depth < self._deep:
+                    found[rows, :, 1] = self._nearest(some, depth, ranges[0, :2] * some.usable[0])
+        for block in slices(len(targets), 128):
+            self._likest(targets[block], ranges[1], found[block, :, 2])
 
         found = found.reshape(len(targets), -1)
         valid = (found >= 0) & _first_occurrences(found)
@@ -118,28 +121,24 @@ class Search:
         deepest = np.argsort(-(self._curves.known[found] * valid), axis=1, kind="stable")
         return _reordered(deepest, found, valid)
 
-    def _nearest(self, targets: Targets, depth: int, ranges: Floats, out: Integers) -> Integers:
+    def _nearest(self, targets: Targets, depth: int, ranges: Floats) -> Integers:
         """In space and time, among the curves with at least ``depth`` known coefficients."""
-        key, factors = (depth, ranges[0], ranges[1]), np.sqrt(np.repeat(ranges[:2], (9, 2)))
+        key, factors = (depth, ranges[0], ranges[1]), np.sqrt(np.repeat(ranges, (9, 2)))
         if key not in self._trees:
             pool = np.flatnonzero(self._curves.known >= depth)
             points = np.hstack([self._place[pool], self._time[pool]]) * factors
             self._trees[key] = KDTree(points, leafsize=24, balanced_tree=False), pool
         tree, pool = self._trees[key]
-        count = min(out.shape[1], len(pool))
-        if self.embedding.radius or self.embedding.duration:
-            points = np.hstack([targets.place, targets.time]) * factors
-            out[:, :count] = pool[tree.query(points, count)[1]].reshape(-1, count)
-        return out
+        found, count = np.full((len(targets), X["m"]), -1), min(X["m"] * 5 // 8, len(pool))
+        points = np.hstack([targets.place, targets.time]) * factors
+        found[:, :count] = pool[tree.query(points, count)[1]].reshape(-1, count)
+        return found
 
     def _likest(self, targets: Targets, ranges: Floats, out: Integers) -> None:
         """In space, time and shape, among the library."""
         points = np.hstack([targets.place, targets.time, targets.shape - self._mean])
-        weights = np.empty(points.shape)
-        weights[:, :11], weights[:, 11:] = (
-            np.repeat(ranges[:2], (9, 2)),
-            ranges[2] * targets.emphasis,
-        )
+        by_site = np.repeat(ranges[:2] * targets.usable, (9, 2), axis=1)
+        weights = np.hstack([by_site, ranges[2] * targets.emphasis])
         distances = np.hstack([weights, weights * points]) @ self._library_terms
         count = min(out.shape[1], len(self._library))
         best = np.argpartition(distances, count - 1, axis=1)[:, :count]
@@ -178,6 +177,7 @@ class Search:
             targets.shape[:, None, used],
             out=shape[:, :-1],
         )
+        place[~targets.usable[:, 0]] = time[~targets.usable[:, 1]] = 0
         shape *= np.sqrt(targets.emphasis[:, None, used])
         return np.stack([squared_distances(x, x) for x in (place, time, shape)])
 

@@ -31,15 +31,18 @@ class Prediction(Table):
     prior_variance: Floats
     #: (n,): chi-square of the measurements under the prior, per independent measurement.
     surprise: Floats
-    #: (n,)
+    #: (n,): whether the learning set has nothing nearby.
     far: Mask
+    #: (n,): whether the profile lacks a position or a time that learning profiles have.
+    lacking: Mask
 
 
 def posteriors(
     prior: Prior, sites: Sites, evidence: Evidence
 ) -> Iterator[tuple[Batch, Posterior, Prediction]]:
     """Condition every profile, a batch at a time."""
-    far = prior.is_far(sites)
+    far, curves = prior.is_far(sites), prior.curves
+    lacking = (~sites.located & curves.located.any()) | (~sites.dated & curves.dated.any())
     for batch in prior.batches(sites, evidence):
         some = evidence[batch.rows]
         posterior = condition(batch.mean, batch.covariance, some, batch.alike)
@@ -50,6 +53,7 @@ def posteriors(
             np.einsum("nii->ni", batch.covariance),
             (posterior.departure + some.misfit + 1) / (some.count + 1),
             far[batch.rows] | batch.far,
+            lacking[batch.rows],
         )
         yield batch, posterior, prediction
 
@@ -63,8 +67,8 @@ def predict(
     """All the predictions together. ``also`` sees each batch while its matrices still exist."""
     count, size = evidence.data.shape
     mean, prior_mean, prior_variance = np.empty((3, count, size))
-    band, far = np.empty((count, WIDTH, size)), np.empty(count, dtype=bool)
-    whole = Prediction(mean, band, prior_mean, prior_variance, np.empty(count), far)
+    band, flags = np.empty((count, WIDTH, size)), np.empty((2, count), dtype=bool)
+    whole = Prediction(mean, band, prior_mean, prior_variance, np.empty(count), *flags)
     for batch, posterior, prediction in posteriors(prior, sites, evidence):
         for name, column in vars(prediction).items():
             getattr(whole, name)[batch.rows] = column
@@ -99,11 +103,16 @@ def read_clues(
         ]
         novelty = np.maximum(novelty, np.maximum(*departures))
         variance = variance_at(basis, prediction.band[..., part], basis.nodes) + noise_variance
-        scale = overall[part].mean()
+        scale = overall[part].mean() + noise_variance.mean()
         vagueness = np.broadcast_to(expected.mean(1) / scale, len(curve))
         clues.append(
             Clues(
-                distance[:, part], variance / scale, prediction.surprise, departures[0], vagueness
+                distance[:, part],
+                variance / scale,
+                prediction.surprise,
+                departures[0],
+                vagueness,
+                prediction.lacking,
             )
         )
     return clues, np.sqrt(novelty)

@@ -26,7 +26,7 @@ from xfpca._priors.kriging import KrigingPrior
 
 #: Per trial and variable.
 _PROBES = 4
-_SHRINKAGES = (4.0, 40.0, 400.0)
+_SHRINKAGES = (1.0, 30.0, 400.0)
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,9 @@ def tune(space: Space, curves: Curves, folds: Sequence[Fold]) -> KrigingPrior:
         )
         options = [_Problems.concatenate(parts) for parts in zip(*posed, strict=True)]
         floors = _floors(options[-1])
-        best = (
-            int(np.argmin([_loss(correlation, problems, floors)[0] for problems in options]))
-            if len(options) > 1
-            else 0
-        )
+        losses = np.array([_loss(correlation, problems, floors)[0] for problems in options])
+        # The least shrinkage that does about as well as any keeps the covariance nearest the data's.
+        best = int(np.argmax(losses <= losses.min() + 0.002))
         correlation, scale = _optimise(correlation, guess, options[best], floors)
         shrinkages = [shrinkages[best]]
     return KrigingPrior.of(space, curves, correlation, shrinkages[0], scale)

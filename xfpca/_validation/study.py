@@ -1,7 +1,7 @@
 """What the studies that cut profiles have in common: the data, the domain and the cuts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from xfpca._core.arrays import Floats
 from xfpca._core.basis import Basis, Space
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments, record, survey
-from xfpca._model.inputs import prepared
-from xfpca._profiles import Axis, ProfileSet, Schema, extract, unstack_variables
+from xfpca._model.inputs import Input
+from xfpca._profiles import Axis, ProfileSet, Schema, unstack_variables
 
 #: The paper's cuts, 50, 70, ..., 490 m, in 480ths of its domain of 20 to 500 m.
 _PAPER_CUTS = np.arange(30, 480, 20)
@@ -40,11 +40,11 @@ class Study:
         names: Mapping[str, str] | None,
         progress: bool,
     ) -> "Study":
-        data = unstack_variables(prepared(ds))
-        profiles = extract(data, variables=variables, along=along, names=names)
+        source = Input(ds, variables, along, names).prepared()
+        data = unstack_variables(source.ds)
+        profiles, found = survey.look_at(replace(source, ds=data), (), progress)
         schema = profiles.schema
         given = _given_domains(domain, knots, schema)
-        found = survey.survey(profiles, (), progress)
         ends = survey.choose_domains(found, given, schema)
         space = Space(tuple(Basis(np.array(pair)) for pair in ends))
         survey.check_complete(found.spans(space).sum(), found, space, schema)
