@@ -1,7 +1,5 @@
 """Odd but legitimate input gives a usable result."""
 
-import warnings
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -19,6 +17,7 @@ from tests.model.samples import (
     dives,
     error,
     fitted,
+    gaussian,
     others,
     own_levels,
 )  # fmt: skip
@@ -135,11 +134,18 @@ def test_one_bad_learning_profile_does_not_spoil_the_others(prior):
     ds, truth = dives(), others(truth=True)
     row = np.flatnonzero(ds.salinity.sel(depth=500).notnull())[50]
     ds.salinity.values[row, 25:] = 5.0  # a fouled conductivity cell
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", xfpca.XfpcaWarning)
+    with pytest.warns(xfpca.XfpcaWarning):
         model = ds.fpca.fit(DOMAIN, n_basis=10, prior=PRIORS[prior])
     found, usual = (
         cut(truth, 200).fpca.reconstruct(m, depth=LEVELS) for m in (model, fitted(prior))
     )
     for name in NAMES:
         assert error(found, truth, name, 200) < 1.5 * error(usual, truth, name, 200)
+
+
+def test_a_rare_water_mass_is_not_taken_for_a_fault():
+    """Most dives are in uniform polar water; one in ten is 8 K warmer, in a place of its own."""
+    ds = gaussian(300, seed=6)[0]
+    warm = ds.longitude > 79
+    ds["temperature"] = ds.temperature.copy(data=0.2 * ds.temperature + 8 * warm)
+    assert "300 complete" in repr(ds.fpca.fit(**QUICK))

@@ -53,8 +53,11 @@ def test_a_constant_variable(value):
 
 
 def test_a_variable_without_any_value():
+    ds = blank(dives(), slice(None), ["salinity"])
+    with pytest.warns(XfpcaWarning, match="'salinity' has no value"):
+        assert list(ds.fpca.fit(**QUICK).mean) == ["temperature"]
     with pytest.raises(XfpcaError, match="'salinity' has no value"):
-        blank(dives(), slice(None), ["salinity"]).fpca.fit(**QUICK)
+        ds.fpca.fit(variables=NAMES, **QUICK)
 
 
 @pytest.mark.parametrize("value", [np.inf, -np.inf, 99999.0, -999.0, 9.96921e36])
@@ -183,8 +186,9 @@ def test_a_kernel_without_its_coordinates():
         assert_usable(ds.fpca.reconstruct(depth=LEVELS, **QUICK | {"prior": xfpca.Kernel(100)}))
     with pytest.raises(XfpcaError, match="time"):
         dives().drop_vars("time").fpca.fit(**QUICK | {"prior": xfpca.Kernel(100, time=5)})
-    with pytest.raises(XfpcaError, match="ice"):
-        dives().fpca.fit(**QUICK | {"prior": xfpca.Kernel(100, ice=5)})
+    for ds in (dives(), dives().assign_coords(ice=("profile", np.full(400, np.nan)))):
+        with pytest.raises(XfpcaError, match="ice"):
+            ds.fpca.fit(**QUICK | {"prior": xfpca.Kernel(100, ice=5)})
 
 
 def test_simultaneous_bands_need_calibration():

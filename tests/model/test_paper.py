@@ -174,6 +174,14 @@ def test_short_dives_are_not_learnt_from(targets, bandwidth):
     assert_agrees(out, *expected[1:], complete)
 
 
+def test_no_learning_profile_is_screened_out(learning, targets):
+    odd = learning.copy(deep=True)
+    odd.salinity.values[0, 25:] = 20
+    out = targets.fpca.reconstruct(fit(odd, None), depth=LEVELS, variance="marginal")
+    expected = literal.complete_all(literal.learn(odd, SPLINES, SMOOTHING), odd, targets, LEVELS)
+    assert_agrees(out, *expected[1:], odd)
+
+
 def test_the_result_published_with_fda_oce(real_file):
     stored = scipy.io.loadmat(real_file("GLORYS_SO_2015-12.mat"))
     depth, values = stored["Pi"].ravel().astype(float), stored["Xi"]
