@@ -60,6 +60,13 @@ def group_by(labels: NDArray[Any]) -> list[Integers]:
     return np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1) if len(order) else []
 
 
+def distinct_rows(mask: Mask) -> tuple[Integers, Integers]:
+    """One row of each distinct pattern, and for every row the number of its pattern."""
+    packed = np.ascontiguousarray(np.packbits(mask, axis=1))
+    rows = packed.view(f"V{packed.shape[1]}").ravel()
+    return np.unique(rows, return_index=True, return_inverse=True)[1:]
+
+
 def take(measurements: Measurements, rows: Rows) -> Measurements:
     return [(z if z.ndim == 1 else z[rows], y[rows]) for z, y in measurements]
 

@@ -24,12 +24,17 @@ class _Section:
     design: Floats
     products: Floats
 
+    @functools.cached_property
+    def both_sides(self) -> Floats:
+        """The products, with those off the diagonal counted twice."""
+        return self.products * np.repeat([1.0, 2.0, 2.0, 2.0], self.design.shape[1])
+
 
 @functools.lru_cache(maxsize=32)
 def _sections(basis: Basis, levels: bytes) -> list[_Section]:
     grid = np.frombuffer(levels)
     sections = []
-    for run in slices(len(grid), max(128, len(grid) // 8)):
+    for run in slices(len(grid), max(64, len(grid) // 8)):
         design = basis.design(grid[run])
         alive = np.flatnonzero(design.any(0))
         splines = slice(alive[0], alive[-1] + 1) if len(alive) else slice(0, 0)
@@ -56,13 +61,12 @@ def curve_at(basis: Basis, coefficients: Floats, grid: Floats, out: Floats | Non
     return out
 
 
-def variance_at(basis: Basis, band: Floats, grid: Floats) -> Floats:
+def variance_at(basis: Basis, band: Floats, grid: Floats, out: Floats | None = None) -> Floats:
     """The band of the coefficients' covariance, (n, 4, K), to (n, L) variances."""
-    out = np.empty((len(band), len(grid)))
+    out = np.empty((len(band), len(grid))) if out is None else out
     for s in _sections(basis, grid.tobytes()):
-        both_sides = band[..., s.splines] * np.array([1.0, 2.0, 2.0, 2.0])[:, None]
-        flat = both_sides.reshape(len(band), s.products.shape[1])
-        np.matmul(flat, s.products.T, out=out[:, s.levels])
+        flat = band[..., s.splines].reshape(len(band), s.products.shape[1])
+        np.matmul(flat, s.both_sides.T, out=out[:, s.levels])
     return np.maximum(out, 0, out=out)
 
 

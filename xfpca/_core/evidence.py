@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xfpca._core import design
-from xfpca._core.arrays import Floats, Integers, Mask, Measurements, Table, take
+from xfpca._core.arrays import Floats, Integers, Mask, Measurements, Table, distinct_rows, take
 from xfpca._core.basis import Basis, Space
 from xfpca._core.linalg import WIDTH, band_whiten, transposed_times
 from xfpca._core.noise import Noise
@@ -169,12 +169,7 @@ def _on_grid(
     if not inside.any():
         nothing = np.zeros((len(values), WIDTH, basis.size))
         return nothing, nothing[:, 0].copy(), np.zeros(len(values)), np.zeros(len(values))
-    packed = np.packbits(inside, axis=1)
-    _, index, pattern = np.unique(
-        np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel(),
-        return_index=True,
-        return_inverse=True,
-    )
+    index, pattern = distinct_rows(inside)
     present = inside[index]
     shares = present * 1.0
     if noise.correlation_length:

@@ -28,19 +28,25 @@ class Noise:
         return np.interp(levels, self.levels, self.variance)
 
 
-def tally(residuals: Points, levels: Floats) -> Floats:
+def tally(at: Floats, residuals: Floats, levels: Floats) -> Floats:
     """Squared residuals and their number, shared out to the nearest two levels; (2, len(levels)).
 
     Tallies add up over blocks of profiles.
     """
-    position = np.interp(residuals.levels, levels, np.arange(len(levels), dtype=float))
+    present = ~np.isnan(residuals)
+    if at.ndim == 1:
+        seen = present.any(0)
+        at, terms = at[seen], [np.nansum(residuals**2, axis=0)[seen], present.sum(0)[seen]]
+    else:
+        at, terms = at[present], [residuals[present] ** 2, 1.0]
+    position = np.interp(at, levels, np.arange(len(levels), dtype=float))
     index = position.astype(np.intp)
     share = position - index
     return np.stack(
         [
             np.bincount(index, term * (1 - share), len(levels))
             + np.bincount(index + 1, term * share, len(levels) + 1)[:-1]
-            for term in (residuals.values**2, 1.0)
+            for term in terms
         ]
     )
 

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from xfpca._core.arrays import Floats, Integers, group_by, pieces
+from xfpca._core.covariances import Covariances
 from xfpca._core.evidence import Evidence
-from xfpca._core.linalg import WIDTH, band_of, band_of_product, transposed_times, whiten
+from xfpca._core.linalg import WIDTH, band_of_product, transposed_times, whiten
 
 
 def batch_size(size: int) -> int:
@@ -29,23 +30,26 @@ class Posterior:
     mean: Floats
     #: (n,): the squared length of the measurements' whitened departure from the prior.
     departure: Floats
-    #: (n or 1, d, d)
-    prior_covariance: Floats
+    prior: Covariances
     #: (n or 1, p, d): Z.
     gain: Floats
 
+    def explained(self) -> Floats:
+        """The band of what the measurements take off the prior covariance."""
+        return band_of_product(self.gain, self.gain)
+
     def band(self) -> Floats:
         """The band of the covariance, which is all that pointwise variances need."""
-        return band_of(self.prior_covariance) - band_of_product(self.gain, self.gain)
+        return self.prior.band() - self.explained()
 
     def covariance(self) -> Floats:
-        return self.prior_covariance - self.gain.transpose(0, 2, 1) @ self.gain
+        return self.prior.full() - self.gain.transpose(0, 2, 1) @ self.gain
 
 
 def condition(
-    mean: Floats, covariance: Floats, evidence: Evidence, alike: bool = False
+    mean: Floats, covariance: Covariances, evidence: Evidence, alike: bool = False
 ) -> Posterior:
-    """Condition (n or 1, d) means and (n or 1, d, d) covariances on the evidence.
+    """Condition (n or 1, d) means and their covariances on the evidence.
 
     ``alike`` says that all profiles share the covariance and the same G.
     """
@@ -55,11 +59,17 @@ def condition(
     active = np.flatnonzero(root[:, 0].any(0))
     residual = residual[:, active]
 
-    transposed = _transposed_root(root, active)
     right = np.empty((count, len(active), size + (len(residual) if alike else 1)))
-    np.matmul(transposed, covariance[:, active], out=right[..., :size])
     right[..., size:] = residual.T if alike else residual[..., None]
-    inner = transposed @ right[..., active].transpose(0, 2, 1)
+    inner = np.empty((count, len(active), len(active)))
+    for rows, splines, block in _blocks(root, active):
+        np.matmul(block, covariance.rows(splines), out=right[:, rows, :size])
+        # Only the lower triangle is read, and it needs only the rows found so far.
+        np.matmul(
+            block,
+            right[:, : rows.stop, splines].transpose(0, 2, 1),
+            out=inner[:, rows, : rows.stop],
+        )
     diagonal = np.einsum("nii->ni", inner)
     # The second term outweighs the rounding that could make a singular prior look indefinite.
     diagonal += 1 + 1e-14 * diagonal.max(1, keepdims=True, initial=0)
@@ -70,15 +80,19 @@ def condition(
     return Posterior(mean + shift, (whitened**2).sum(2).ravel(), covariance, gain)
 
 
-def _transposed_root(root: Floats, active: Integers) -> Floats:
-    """``R'`` as dense matrices over the active splines, which hold all its entries."""
-    size = len(active)
-    dense = np.zeros((len(root), size * size))
-    compact = root[:, :, active]
-    for k in range(min(WIDTH, size)):
-        adjacent = active[k:] - active[: size - k] == k
-        dense[:, k :: size + 1][:, : size - k] = compact[:, k, : size - k] * adjacent
-    return dense.reshape(len(root), size, size)
+def _blocks(root: Floats, active: Integers) -> Iterator[tuple[slice, slice, Floats]]:
+    """``R'`` cut into small dense blocks along its band: rows among the active, columns, entries."""
+    size, start = root.shape[-1], 0
+    for run in np.split(active, np.flatnonzero(np.diff(active) > 1) + 1):
+        for rows in pieces(run, 64 if len(root) == 1 else 18):
+            height, width = len(rows), len(rows) + WIDTH - 1
+            # Rows one entry longer than the block's, read back at its width, shift by one each.
+            skewed = np.zeros((len(root), height, width + 1))
+            skewed[..., :WIDTH] = root[:, :, rows[0] : rows[0] + height].transpose(0, 2, 1)
+            block = skewed.reshape(len(root), -1)[:, : height * width].reshape(-1, height, width)
+            splines = slice(rows[0], min(rows[0] + width, size))
+            yield slice(start, start + height), splines, block[..., : size - rows[0]]
+            start += height
 
 
 def by_reach(evidence: Evidence, size: int | None = None) -> list[Integers]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xfpca._core import design
-from xfpca._core.arrays import Floats, significant
+from xfpca._core.arrays import Floats, Mask, distinct_rows, significant, take
 from xfpca._core.basis import Basis
 from xfpca._core.linalg import band_whiten, symmetric
 from xfpca._core.points import Points, extent
@@ -42,42 +42,59 @@ class Smoother:
 
     def equations(self, levels: Floats, values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Normal equations of the bridged profiles less their first value; that value; reach."""
-        basis, grid = self.basis, self.basis.subdivide(3)
-        centre = np.take_along_axis(values, np.isnan(values).argmin(1)[:, None], axis=1)
+        basis, present = self.basis, ~np.isnan(values)
+        centre = np.take_along_axis(values, present.argmax(1)[:, None], axis=1)
         values = values - centre
-        inside = basis.contains(levels) & ~np.isnan(values)
+        inside = basis.contains(levels) & present
         if levels.ndim == 1:
-            band, right = design.on_grid(basis, levels, inside * 1.0, np.where(inside, values, 0))
+            # Whether a gap is bridged depends only on which levels are present.
+            index, pattern = distinct_rows(present)
+            weights, reach = self._bridges(levels, values[index], inside[index])
+            band, right = design.on_grid(
+                basis, levels, inside[index] * 1.0, np.where(inside, values, 0)
+            )
         else:
+            pattern = np.arange(len(values))
+            weights, reach = self._bridges(levels, values, inside)
             measured = Points.of(levels, values, inside)
             band, right = design.at_points(basis, measured, np.ones(len(measured.levels)))
+        grid, rows = basis.subdivide(3), np.flatnonzero(weights.any(1)[pattern])
+        line = Points.of(*take([(levels, values)], rows)[0]).interpolate(grid)[0]
+        extra_band, extra_right = design.on_grid(
+            basis, grid, weights, weights[pattern[rows]] * line
+        )
+        right[rows] += extra_right
+        return (band + extra_band)[pattern], right, centre, reach[pattern]
 
+    def _bridges(self, levels: Floats, values: Floats, inside: Mask) -> tuple[Floats, Floats]:
+        """The weight of a bridging point at each third of a knot interval; and the reach."""
+        basis, grid = self.basis, self.basis.subdivide(3)
         points = Points.of(levels, values)
-        line, above, below = points.interpolate(grid)
+        above, below = points.interpolate(grid)[1:]
         bridged = basis.position(below) - basis.position(above) > 1 + 1e-6
         first, last = (basis.position(end) for end in extent(levels, inside))
         bridged[:, 0] |= ~(first < 0.25)
         bridged[:, -1] |= ~(last > len(basis.breaks) - 1.25)
         top, bottom = extent(levels, ~np.isnan(values))
         beyond = (grid < top[:, None] - basis.slack) | (grid > bottom[:, None] + basis.slack)
-        weights = np.where(beyond, 0.01, bridged)
-        extra_band, extra_right = design.on_grid(basis, grid, weights, weights * line)
 
         gap = np.minimum(below, basis.bottom) - np.maximum(above, basis.top)
         usual = (bottom - top)[:, None] - gap
         usual /= np.maximum(points.counts - 2, 1)[:, None]
         hole = (gap > self.widest_gap) & ((gap > 10 * usual) | (gap > basis.length / 2))
-        reach = np.where(hole | beyond, above, np.inf).min(1)
-        return band + extra_band, right + extra_right, centre, reach
+        return np.where(beyond, 0.01, bridged), np.where(hole | beyond, above, np.inf).min(1)
 
-    def residuals(self, levels: Floats, values: Floats, coefficients: Floats) -> Points:
-        """Measurement less curve, at the measurements in the domain."""
-        inside = self.basis.contains(levels) & ~np.isnan(values)
+    def residuals(self, levels: Floats, values: Floats, coefficients: Floats) -> Floats:
+        """(n, L): measurement less curve; NaN outside the domain."""
         if levels.ndim == 1:
-            return Points.of(levels, values - coefficients @ self.basis.design(levels).T, inside)
-        points = Points.of(levels, values, inside)
-        curve = self.basis.evaluate(coefficients, points.rows, points.levels)
-        return replace(points, values=points.values - curve)
+            curves = design.curve_at(self.basis, coefficients, levels)
+            curves[:, ~self.basis.contains(levels)] = np.nan
+        else:
+            curves = np.full(values.shape, np.nan)
+            inside = self.basis.contains(levels) & ~np.isnan(values)
+            points = Points.of(levels, values, inside)
+            curves[inside] = self.basis.evaluate(coefficients, points.rows, points.levels)
+        return values - curves
 
     def leverage(self, levels: Floats, values: Floats) -> float:
         """The degrees of freedom of the fit, per point."""
@@ -103,7 +120,7 @@ def choose_weight(smoother: Smoother, levels: Floats, values: Floats) -> float:
     def score(weight: float) -> float:
         trial = replace(smoother, weight=weight)
         curves = band_whiten(band + trial._penalty(), right, solve=True)[1] + centre
-        misfit = (trial.residuals(levels, values, curves).values ** 2).sum()
+        misfit = np.nansum(trial.residuals(levels, values, curves) ** 2)
         return misfit / max(1 - leverage(weight), 1e-3) ** 2
 
     balance = band[:, 0].mean() / np.median(basis.roughness[0])

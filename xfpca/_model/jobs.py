@@ -111,8 +111,13 @@ class Curves(Job):
     ) -> None:
         state, levels = group.state, self.levels
         basis, part = state.space.bases[i], state.space.parts[i]
-        mean = curve_at(basis, shown.mean[:, part], levels)
-        variance = variance_at(basis, shown.band[..., part], levels)
+        # Consecutive rows are views, which are then filled in place; others are copied in below.
+        direct = isinstance(rows, slice)
+        mean, variance = (
+            group.out[name][rows] if direct else None for name in (f"{i}", f"{i}_variance")
+        )
+        mean = curve_at(basis, shown.mean[:, part], levels, mean)
+        variance = variance_at(basis, shown.band[..., part], levels, variance)
         if self.variance == "predictive":
             variance += state.noises[i].at(levels)
         if state.calibrations:
@@ -121,7 +126,8 @@ class Curves(Job):
             variance += variance_at(basis, dropped[..., part], levels)
         outside = np.flatnonzero(~basis.contains(levels))
         mean[:, outside] = variance[:, outside] = np.nan
-        group.out[f"{i}"][rows], group.out[f"{i}_variance"][rows] = mean, variance
+        if not direct:
+            group.out[f"{i}"][rows], group.out[f"{i}_variance"][rows] = mean, variance
         if self.interval:
             half = np.full(len(mean), pointwise)
             if self.simultaneous and state.calibrations:

@@ -11,6 +11,7 @@ from xfpca._core.basis import Space
 from xfpca._core.curves import Curves, count_known
 from xfpca._core.evidence import first_measurement
 from xfpca._core.noise import Noise
+from xfpca._core.points import Points
 from xfpca._core.smoothing import Smoother, choose_weight, usual_widest_gap
 from xfpca._core.threads import spread
 from xfpca._errors import XfpcaError, warn
@@ -157,7 +158,7 @@ def fit_curves(
             inside = smoother.basis.contains(levels) & ~np.isnan(values)
             curves.first[at, i] = first_measurement(levels, values, inside)
             residuals = smoother.residuals(*whole[i], fits[i][0][complete])
-            tallies.append(noise_model.tally(residuals, grids[i]))
+            tallies.append(noise_model.tally(whole[i][0], residuals, grids[i]))
         return tallies
 
     totals = [np.zeros((2, len(grid))) for grid in grids]
@@ -218,7 +219,7 @@ def _estimate_noise(
     return replace(
         noise,
         correlation_length=noise_model.correlation_length(
-            basis, smoother.residuals(*sample, curves), noise
+            basis, Points.of(sample[0], smoother.residuals(*sample, curves)), noise
         ),
         drift=noise_model.drift(basis, curves),
     )

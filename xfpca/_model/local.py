@@ -57,7 +57,7 @@ class LocalFit(Moments):
             for rows in state.prior.groups(sites):
                 for batch in state.prior.batches(sites[rows], nothing(state.space, len(rows))):
                     at = rows[batch.rows]
-                    mean[at], covariance[at] = batch.mean, batch.covariance
+                    mean[at], covariance[at] = batch.mean, batch.covariance.full()
                     far[at] |= batch.far
             self._size = state.prior.effective_size(sites).reshape(places.shape)
         self._status = engine.status_of(state, sites, far).reshape(places.shape)

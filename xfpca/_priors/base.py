@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from xfpca._core.arrays import Floats, Integers, Mask, pieces
 from xfpca._core.basis import Space
+from xfpca._core.covariances import Covariances, Shared
 from xfpca._core.curves import Curves, moments
 from xfpca._core.evidence import Evidence
 from xfpca._core.modes import Modes, decompose
@@ -26,9 +27,9 @@ class Batch:
     """The prior of some of the profiles asked about."""
 
     rows: Integers
-    #: (n or 1, d) and (n or 1, d, d)
+    #: (n or 1, d)
     mean: Floats
-    covariance: Floats
+    covariance: Covariances
     #: Whether one factorisation serves all rows: same covariance, same measured levels.
     alike: bool = False
     #: (n,): whether the learning set has nothing nearby, if the prior has its own measure of it.
@@ -78,7 +79,8 @@ class Prior(ABC):
     def frame(self, batch: Batch) -> tuple[Floats, Floats, Modes]:
         """The mean, covariance and modes to which a batch's scores refer."""
         if self.local_modes:
-            return batch.mean, batch.covariance, decompose(self.space, batch.covariance)
+            covariance = batch.covariance.full()
+            return batch.mean, covariance, decompose(self.space, covariance)
         return self.overall[0][None], self.overall[1][None], self.modes
 
     def is_far(self, sites: Sites) -> Mask:
@@ -125,4 +127,4 @@ def shared_batches(
     """Batches that give the same prior to all of ``rows``."""
     if len(rows):
         for some, alike in by_pattern(evidence if len(rows) == len(evidence) else evidence[rows]):
-            yield Batch(rows[some], mean[None], covariance[None], alike)
+            yield Batch(rows[some], mean[None], Shared(covariance), alike)

@@ -1,7 +1,7 @@
 """Kernel weights of many nearby sites as combinations of a few shared ones.
 
 Over a cell a few bandwidths wide, each learning profile's weight is a smooth function of the
-site, which a short Chebyshev series gives to ten digits. Weighted sums are then needed once per
+site, which a short Chebyshev series gives to eight digits. Weighted sums are then needed once per
 term instead of once per site, wherever the sites lie in the cell and in whatever order.
 """
 
@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
-from xfpca._core.arrays import Floats, Integers, Mask
+from xfpca._core.arrays import Floats, Integers, Mask, slices
 from xfpca._core.sites import EARTH_RADIUS, great_circle
 
 #: The error allowed in a site's weights, summed over the learning set and relative to their sum.
-TOLERANCE = 3e-9
+#: It is a bound that assumes the worst sign everywhere; results err by a hundredth of it or so.
+TOLERANCE = 1e-7
 #: In bandwidths. Wider cells need more terms at each site; narrower ones, more terms in all.
 _HALF_WIDTH = 2.8
 
@@ -27,6 +28,8 @@ class Expansion:
     weights: Floats
     sources: Mask
     accurate: Mask
+    #: Terms come largest first. Past this many, single precision is enough for them.
+    precise: int
 
 
 def _axes(positions: Floats) -> Floats:
@@ -72,35 +75,43 @@ def expand(sites: Floats, sources: Floats, bandwidth: float) -> Expansion | None
         raised = EARTH_RADIUS * up + points @ axes
         return EARTH_RADIUS * raised / np.linalg.norm(raised, axis=1, keepdims=True)
 
-    orders = np.ceil(8 + 7 * half / bandwidth + 4 * np.sqrt(half / bandwidth)).astype(int)
+    orders = np.ceil(5 + 4.6 * half / bandwidth + 6 * np.sqrt(half / bandwidth)).astype(int)
     nodes = [chebpts1(order) for order in orders]
     grid = on_sphere(
         middle + half * np.stack(np.meshgrid(*nodes, indexing="ij"), -1).reshape(-1, 2)
     )
-    near = great_circle(on_sphere(middle[None]), sources)[0] < np.hypot(*half) + 8 * bandwidth
+    near = great_circle(on_sphere(middle[None]), sources)[0] < np.hypot(*half) + 7.5 * bandwidth
     if not near.any() or len(grid) * near.sum() > 2**25:
         return None
-    series = np.exp(-0.5 * (great_circle(grid, sources[near]) / bandwidth) ** 2)
     inverses = [np.linalg.inv(chebvander(x, len(x) - 1)) for x in nodes]
-    series = inverses[1] @ (inverses[0] @ series.reshape(orders[0], -1)).reshape(*orders, -1)
+    positions, slabs = sources[near], []
+    totals, by_term, by_source = np.zeros(orders), np.zeros(orders), np.empty(len(positions))
+    for some in slices(len(positions), 128):
+        slab = np.exp(great_circle(grid, positions[some]) ** 2 * (-0.5 / bandwidth**2))
+        slab = inverses[1] @ (inverses[0] @ slab.reshape(orders[0], -1)).reshape(*orders, -1)
+        size = np.abs(slab)
+        totals += slab.sum(2)
+        by_term += size.sum(2)
+        by_source[some] = size.sum((0, 1))
+        slabs.append(slab)
 
     across, along = (
         chebvander(x, n - 1) for x, n in zip(((plane - middle) / half).T, orders, strict=True)
     )
-    totals = ((across @ series.sum(2)) * along).sum(1)
-    size = np.abs(series)
+    totals = ((across @ totals) * along).sum(1)
     # Aim at the weights that nearly all sites have; the few with less are done directly.
     allowed = 0.3 * TOLERANCE * max(np.percentile(totals, 1), 1e-3)
-    by_term, by_source = size.sum(2), size.sum((0, 1))
     terms, kept = _essential(by_term, allowed), _essential(by_source, allowed)
-    error = by_term[~terms].sum() + by_source[~kept].sum() + np.exp(-32) * (~near).sum()
+    error = by_term[~terms].sum() + by_source[~kept].sum() + np.exp(-28) * (~near).sum()
     error += by_term[-1].sum() + by_term[:, -1].sum()  # for the orders left out
     accurate = error < TOLERANCE * totals
     if accurate.sum() < 1.3 * terms.sum() or not terms.any():
         return None
     near[near] = kept
-    i, j = np.nonzero(terms)
-    return Expansion(across[:, i] * along[:, j], series[i, j][:, kept], near, accurate)
+    i, j = np.unravel_index(np.argsort(-by_term, axis=None)[: terms.sum()], by_term.shape)
+    weights = np.hstack([slab[i, j] for slab in slabs])[:, kept]
+    precise = _essential(by_term, allowed / 1e-6).sum()
+    return Expansion(across[:, i] * along[:, j], weights, near, accurate, int(precise))
 
 
 def _essential(sizes: Floats, allowed: float) -> Mask:

@@ -7,13 +7,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, Mask, pieces, significant, slices
+from xfpca._core.arrays import Floats, Integers, Mask, pieces, significant
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence
 from xfpca._core.posterior import by_reach
 from xfpca._core.sites import Sites, great_circle
 from xfpca._priors import expansion
 from xfpca._priors.base import GROUP_SIZE, Batch, Prior, shared_batches
+from xfpca._priors.sums import Packed, Sums
 
 YEAR = 365.2425  # days
 #: The weight of one profile three bandwidths away. With less in all, a site is far from data.
@@ -113,21 +114,23 @@ class KernelPrior(Prior):
             found = expansion.expand(sites.position[local], self._sources.position, self.bandwidth)
             if found is not None:
                 rows = local[found.accurate]
-                sums = _Sums(self._sources.coefficients[found.sources], found.weights)
+                sums = Sums(self._sources.coefficients[found.sources], found.weights, found.precise)
                 terms = found.terms[found.accurate]
                 for block in by_reach(evidence[rows], 128):
-                    yield from self._finish(rows[block], sums, terms[block] @ sums.packed, evidence)
+                    yield from self._finish(
+                        rows[block], sums, sums.combined(terms[block]), evidence
+                    )
                 local = local[~found.accurate]
         for rows in pieces(local, _DIRECT):
             weights, total = self._weights(sites[rows])
             used = weights.max(0) > 1e-17
-            sums = _Sums(self._sources.coefficients[used], weights[:, used])
-            yield from self._finish(rows, sums, sums.packed, evidence, total)
+            sums = Sums(self._sources.coefficients[used], weights[:, used])
+            yield from self._finish(rows, sums, sums.combined(), evidence, total)
 
     def _finish(
         self,
         rows: Integers,
-        sums: "_Sums",
+        sums: Sums,
         packed: Floats,
         evidence: Evidence,
         total: Floats | None = None,
@@ -139,45 +142,8 @@ class KernelPrior(Prior):
         if self.shrinkage:
             packed += (1 - local) * sums.pack(*self.overall)
         for some in by_reach(evidence[rows]):
-            yield Batch(rows[some], *sums.unpack(packed[some]), far=total[some] < _FAR)
-
-
-class _Sums:
-    """Weighted sums of 1, of the curves and of their products, one packed row per set of weights.
-
-    Only the upper triangle of the products is formed, a slab of curves at a time.
-    """
-
-    def __init__(self, coefficients: Floats, weights: Floats) -> None:
-        importance = np.abs(weights).sum(0)
-        self._centre = importance @ coefficients / importance.sum()
-        size = coefficients.shape[1] + 1
-        self._upper = np.triu_indices(size)
-        index = np.zeros((size, size), dtype=np.intp)
-        index[self._upper] = index.T[self._upper] = np.arange(len(self._upper[0]))
-        self._square = index[1:, 1:].ravel()
-
-        self.packed = np.zeros((len(weights), len(self._upper[0])))
-        step = max(16, 2**22 // self.packed.shape[1])
-        products = np.empty((self.packed.shape[1], min(step, len(coefficients))))
-        for slab in slices(len(coefficients), step):
-            curves = np.ones((size, slab.stop - slab.start))
-            curves[1:] = (coefficients[slab] - self._centre).T
-            out = products[:, : curves.shape[1]]
-            for i, start in enumerate(np.diagonal(index)):
-                np.multiply(curves[i], curves[i:], out=out[start : start + size - i])
-            self.packed += weights[:, slab] @ out.T
-
-    def pack(self, mean: Floats, covariance: Floats) -> Floats:
-        first = np.r_[1, mean - self._centre]
-        return (np.outer(first, first) + np.pad(covariance, (1, 0)))[self._upper]
-
-    def unpack(self, packed: Floats) -> tuple[Floats, Floats]:
-        size = len(self._centre)
-        mean = packed[:, 1 : size + 1]
-        covariance = packed.take(self._square, axis=1, mode="wrap").reshape(-1, size, size)
-        covariance -= mean[:, :, None] @ mean[:, None, :]
-        return mean + self._centre, covariance
+            moments = Packed(packed[some], self.space.size)
+            yield Batch(rows[some], sums.centre + moments.mean, moments, far=total[some] < _FAR)
 
 
 def tune(prior: KernelPrior, error: Callable[[Prior], float]) -> KernelPrior:

@@ -16,9 +16,10 @@ import scipy.linalg
 
 from xfpca._core.arrays import Floats, Integers, Mask, pieces, slices
 from xfpca._core.basis import Space
+from xfpca._core.covariances import Rescaled
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence, nothing
-from xfpca._core.linalg import whiten
+from xfpca._core.linalg import band_of_product, whiten
 from xfpca._core.posterior import by_reach
 from xfpca._core.sites import Sites
 from xfpca._priors import vertical
@@ -57,6 +58,11 @@ class KrigingPrior(Prior):
         """(d, d): from innovations, in downward order, to coefficients."""
         order = self.space.downward
         return np.linalg.cholesky(self.covariance[np.ix_(order, order)])[np.argsort(order)]
+
+    @cached_property
+    def _bands(self) -> Floats:
+        columns = self.root.T[:, None]
+        return band_of_product(columns, columns)
 
     @cached_property
     def _whitener(self) -> Floats:
@@ -102,12 +108,8 @@ class KrigingPrior(Prior):
             distances = self.search.distances(targets[rows], found[rows])
             matrix = correlate(self.correlation, distances, valid[rows]).matrix
             mean, variance = self._krige(matrix, found[rows], valid[rows])
-            covariance = (self.root * variance[:, None]).reshape(-1, self.space.size) @ self.root.T
-            yield Batch(
-                rows,
-                self.overall[0] + mean @ self.root.T,
-                covariance.reshape(len(rows), -1, self.space.size),
-            )
+            covariance = Rescaled(self.root, self._bands, variance)
+            yield Batch(rows, self.overall[0] + mean @ self.root.T, covariance)
 
     def _krige(self, matrix: Floats, found: Integers, valid: Mask) -> tuple[Floats, Floats]:
         """The mean and variance of each innovation, (n, d)."""

@@ -46,11 +46,12 @@ def posteriors(
     for batch in prior.batches(sites, evidence):
         some = evidence[batch.rows]
         posterior = condition(batch.mean, batch.covariance, some, batch.alike)
+        band = batch.covariance.band()
         prediction = Prediction(
             posterior.mean,
-            posterior.band(),
+            band - posterior.explained(),
             batch.mean,
-            np.einsum("nii->ni", batch.covariance),
+            band[:, 0],
             (posterior.departure + some.misfit + 1) / (some.count + 1),
             far[batch.rows] | batch.far,
             lacking[batch.rows],

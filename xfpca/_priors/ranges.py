@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 
 from xfpca._core.arrays import Floats, Integers, Mask, Table, significant, slices
 from xfpca._core.basis import Space
+from xfpca._core.covariances import Shared
 from xfpca._core.curves import Curves
 from xfpca._core.linalg import WIDTH, whiten
 from xfpca._core.posterior import by_reach, condition
@@ -101,7 +102,7 @@ def _pose(
     for prior in priors:
         (target, variance), functional = np.empty((2, *values.shape)), design.copy()
         for rows in by_reach(fold.evidence, 16):
-            posterior = condition(mean[None], prior.covariance[None], fold.evidence[rows])
+            posterior = condition(mean[None], Shared(prior.covariance), fold.evidence[rows])
             probes, gain = design[rows], posterior.gain
             target[rows] = values[rows] - np.einsum("npd,nd->np", probes, posterior.mean)
             cross = probes @ prior.covariance - (probes @ gain.transpose(0, 2, 1)) @ gain

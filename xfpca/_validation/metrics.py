@@ -289,5 +289,5 @@ def _local_weights(state: State, sites: Sites) -> Floats:
     totals = np.empty((len(sites), len(state.space.bases)))
     for rows in state.prior.groups(sites) if len(sites) else ():
         for batch in state.prior.batches(sites[rows], nothing(state.space, len(rows))):
-            totals[rows[batch.rows]] = state.space.total_variance(batch.covariance)
+            totals[rows[batch.rows]] = state.space.total_variance(batch.covariance.full())
     return 1 / np.where(totals * global_weights(state) > 1e-12, totals, np.nan)
