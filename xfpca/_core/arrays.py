@@ -23,6 +23,8 @@ class Table:
         return len(next(iter(vars(self).values())))
 
     def __getitem__(self, rows: Rows) -> Self:
+        if isinstance(rows, np.ndarray) and rows.dtype != bool and len(rows):
+            rows = as_slice(rows)  # type: ignore[arg-type]
         return type(self)(**{name: column[rows] for name, column in vars(self).items()})
 
     @classmethod
@@ -49,8 +51,8 @@ def evenly(rows: Integers, most: int) -> Integers:
 
 
 def as_slice(rows: Integers) -> Integers | slice:
-    """Increasing rows as a slice if they are consecutive, which spares a copy."""
-    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows
+    """The rows as a slice if they are consecutive, which spares a copy."""
+    return slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
 
 
 def group_by(labels: NDArray[Any]) -> list[Integers]:

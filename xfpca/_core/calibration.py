@@ -6,6 +6,7 @@ errors are taken as Gaussian times a log-normal scale per profile, whose spread 
 heavy tails of the ocean. Variances, intervals and draws all follow from that one distribution.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from xfpca._core.basis import Basis
 #: Distances from the nearest measurement, as shares of the domain, between which the factor
 #: is interpolated.
 _DISTANCES = np.array([0.0, 0.03, 0.1, 0.3, 1.0])
+_COEFFICIENTS = len(_DISTANCES) + 2 + 2 * 6
 _LEVELS = np.array([0.5, 0.8, 0.95, 0.99])
 _BAND_QUANTILES = np.linspace(0, 1, 201)
 
@@ -39,25 +41,22 @@ class Clues(Table):
     #: (n,): whether the profile lacks its position or its time.
     lacking: Mask
 
-    def features(self, basis: Basis) -> list[Floats]:
-        """The regressors, each broadcastable to (n, K)."""
-        position = np.interp(self.distance, _DISTANCES, np.arange(len(_DISTANCES)))
-        beyond = np.minimum(position / 2, 1)
+    def log_factor(self, basis: Basis, coefficients: Floats) -> Floats:
+        """(n, K): the regression. Each clue has one slope among the data and another beyond."""
+        steps, (absent, lacking), slopes = np.split(
+            coefficients, [len(_DISTANCES), len(_DISTANCES) + 2]
+        )
         depth = 2 * (basis.nodes - basis.top) / basis.length - 1
         variance = np.log(self.variance + 1e-8) / 3 + 1
-        overall = [
-            np.log(clue + floor)[:, None]
-            for clue, floor in ((self.surprise, 0.1), (self.departure, 0.1), (self.vagueness, 1e-4))
-        ]
-        terms = [depth, depth**2, variance, *overall]
-        return [
-            np.ones(1),
-            *(np.clip(position - step, 0, 1) for step in range(len(_DISTANCES) - 1)),
-            (self.distance.min(1, keepdims=True) >= 1) * 1.0,
-            self.lacking[:, None] * beyond,
-            *terms,
-            *(term * beyond for term in terms),
-        ]
+        overall = np.log(np.c_[self.surprise + 0.1, self.departure + 0.1, self.vagueness + 1e-4])
+        among, beyond = (
+            own[0] * variance + (own[1] * depth + own[2] * depth**2) + (overall @ own[3:])[:, None]
+            for own in slopes.reshape(2, -1)
+        )
+        among += absent * (self.distance[:, :1] + self.distance[:, -1:] >= 2)
+        beyond += lacking * self.lacking[:, None]
+        beyond *= np.minimum(self.distance / _DISTANCES[2], 1)
+        return np.interp(self.distance, _DISTANCES, np.cumsum(steps)) + among + beyond
 
     def unseen(self) -> Floats:
         """The share of each profile that lies away from the data."""
@@ -68,7 +67,7 @@ class Clues(Table):
 class Calibration:
     """One variable's corrections."""
 
-    #: Of ``Clues.features``, for the logarithm of the variance factor.
+    #: Of ``Clues.log_factor``.
     coefficients: Floats
     #: (2,): the least and the most that logarithm may be.
     limits: Floats
@@ -81,10 +80,7 @@ class Calibration:
 
     def factor(self, basis: Basis, clues: Clues) -> Floats:
         """Spline coefficients, (n, K), of the factor on the variance."""
-        total = np.zeros(clues.distance.shape)
-        for coefficient, feature in zip(self.coefficients, clues.features(basis), strict=True):
-            total += coefficient * feature
-        return np.exp(total.clip(*self.limits))
+        return np.exp(clues.log_factor(basis, self.coefficients).clip(*self.limits))
 
     def multiplier(self, level: float) -> float:
         """Half the width of a pointwise interval, in standard deviations."""
@@ -100,6 +96,7 @@ class Calibration:
         return np.exp(self.tail * normal - self.tail**2)
 
 
+@functools.lru_cache(maxsize=256)
 def multiplier(level: float, tail: float = 0.0) -> float:
     """The central interval of unit-variance errors with the given tail; Gaussian at zero."""
     if not tail:
@@ -118,15 +115,14 @@ def calibrate(
     """
     counts = np.bincount(rows, minlength=len(clues))
     weights = 1 / counts[rows]
-    features = np.stack(np.broadcast_arrays(*clues.features(basis)), axis=-1)
     # Close measurements repeat each other: a dozen a trial say as much as all of them.
     kept = np.arange(len(rows)) % np.ceil(counts[rows] / 12) == 0
-    design = np.stack(
-        [basis.evaluate(f, rows[kept], levels[kept]) for f in features.transpose(2, 0, 1)], axis=1
-    )
+    # The regression is linear, so unit coefficients give its design.
+    columns = (clues.log_factor(basis, unit) for unit in np.eye(_COEFFICIENTS))
+    design = np.stack([basis.evaluate(x, rows[kept], levels[kept]) for x in columns], axis=1)
     coefficients = _regress(design, errors[kept] ** 2, 1 / np.bincount(rows[kept])[rows[kept]])
 
-    logarithm = features @ coefficients
+    logarithm = clues.log_factor(basis, coefficients)
     # Room is left upwards, for profiles odder than any that was tried.
     limits = np.percentile(logarithm, [0.5, 100]) + np.array([0, 3])
     factor = basis.evaluate(np.exp(logarithm.clip(*limits)), rows, levels)

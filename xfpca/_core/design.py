@@ -34,7 +34,7 @@ class _Section:
 def _sections(basis: Basis, levels: bytes) -> list[_Section]:
     grid = np.frombuffer(levels)
     sections = []
-    for run in slices(len(grid), max(64, len(grid) // 8)):
+    for run in slices(len(grid), max(128, len(grid) // 8)):
         design = basis.design(grid[run])
         alive = np.flatnonzero(design.any(0))
         splines = slice(alive[0], alive[-1] + 1) if len(alive) else slice(0, 0)
@@ -53,17 +53,17 @@ def on_grid(basis: Basis, grid: Floats, weights: Floats, weighted: Floats) -> tu
     return band, right
 
 
-def curve_at(basis: Basis, coefficients: Floats, grid: Floats, out: Floats | None = None) -> Floats:
+def curve_at(basis: Basis, coefficients: Floats, grid: Floats) -> Floats:
     """(n, K) coefficients to (n, L) values; zero outside the domain."""
-    out = np.empty((len(coefficients), len(grid))) if out is None else out
+    out = np.empty((len(coefficients), len(grid)))
     for s in _sections(basis, grid.tobytes()):
         np.matmul(coefficients[:, s.splines], s.design.T, out=out[:, s.levels])
     return out
 
 
-def variance_at(basis: Basis, band: Floats, grid: Floats, out: Floats | None = None) -> Floats:
+def variance_at(basis: Basis, band: Floats, grid: Floats) -> Floats:
     """The band of the coefficients' covariance, (n, 4, K), to (n, L) variances."""
-    out = np.empty((len(band), len(grid))) if out is None else out
+    out = np.empty((len(band), len(grid)))
     for s in _sections(basis, grid.tobytes()):
         flat = band[..., s.splines].reshape(len(band), s.products.shape[1])
         np.matmul(flat, s.both_sides.T, out=out[:, s.levels])

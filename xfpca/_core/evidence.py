@@ -6,9 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from xfpca._core import design
-from xfpca._core.arrays import Floats, Integers, Mask, Measurements, Table, distinct_rows, take
+from xfpca._core.arrays import (
+    Floats,
+    Integers,
+    Mask,
+    Measurements,
+    Table,
+    as_slice,
+    distinct_rows,
+    take,
+)
 from xfpca._core.basis import Basis, Space
-from xfpca._core.linalg import WIDTH, band_whiten, transposed_times
+from xfpca._core.linalg import WIDTH, band_root, band_substitute
 from xfpca._core.noise import Noise
 from xfpca._core.points import Points, extent
 
@@ -32,7 +41,7 @@ class Evidence(Table):
     #: (n, V) each: the range that informs the curve; NaN for a variable with no data in the domain.
     top: Floats
     bottom: Floats
-    #: (n, 2): the range of all measurements, inside the domain or not.
+    #: (n, V, 2): the range of all measurements, inside the domain or not.
     observed: Floats
     #: (n, V, 2): level and value of the first measurement, by which a profile is recognised.
     first: Floats
@@ -77,7 +86,7 @@ def nothing(space: Space, size: int) -> Evidence:
     unknown = np.full((size, len(space.bases), 2), np.nan)
     root, none = np.zeros((size, WIDTH, space.size)), np.zeros(size)
     return Evidence(
-        root, root[:, 0], none, none, unknown[..., 0], unknown[..., 0], unknown[:, 0], unknown
+        root, root[:, 0], none, none, unknown[..., 0], unknown[..., 0], unknown, unknown
     )
 
 
@@ -96,98 +105,113 @@ def weigh(
     """Reduce measurements to evidence. ``centres``, a typical value of each variable, is taken
     off before squaring so that a salinity near 35 or a temperature in kelvin loses no digits.
     """
-    size, variables = len(measurements[0][1]), len(space.bases)
-    root, data = np.empty((size, WIDTH, space.size)), np.empty((size, space.size))
-    misfit, count = np.zeros(size), np.zeros(size)
-    top, bottom = np.empty((2, size, variables))
-    first, observed = np.empty((size, variables, 2)), np.full((size, 2), np.nan)
-    for i, (basis, part) in enumerate(zip(space.bases, space.parts, strict=True)):
-        levels, values = measurements[i]
-        present = ~np.isnan(values)
-        inside = basis.contains(levels) & present
-        top[:, i], bottom[:, i] = extent(levels, inside)
-        ends = extent(levels, present)
-        observed[:, 0], observed[:, 1] = (
-            np.fmin(observed[:, 0], ends[0]),
-            np.fmax(observed[:, 1], ends[1]),
+    parts = [
+        _weigh_variable(basis, noise, centre, *pair)
+        for basis, noise, centre, pair in zip(
+            space.bases, noises, centres, measurements, strict=True
         )
-        first[:, i] = first_measurement(levels, values, inside)
-        equations = _on_grid if levels.ndim == 1 else _at_points
-        band, right, squares, shares = equations(
-            basis, noises[i], levels, values, centres[i], inside
-        )
-        for end, inner, outer in ((0, top[:, i], ends[0]), (-1, bottom[:, i], ends[1])):
-            rows, value, weight = _across_end(basis, noises[i], levels, values, end, inner, outer)
-            value -= centres[i]
-            band[rows, 0, end] += weight
-            right[rows, end] += weight * value
-            squares[rows] += weight * value**2
-            shares[rows] += 1
-            inner[rows] = basis.breaks[end]
-        touched = band[:, 0] != 0
-        band[:, 0] += np.where(touched, _LIFT * band[:, 0].max(1, keepdims=True), 1.0)
-        factor, whitened = band_whiten(band, right)
-        whitened *= touched
-        np.multiply(factor, touched[:, None], out=root[..., part])
-        misfit += np.maximum(squares - np.einsum("nj,nj->n", whitened, whitened), 0)
-        count += shares
-        data[:, part] = whitened + transposed_times(
-            root[..., part], np.full(basis.size, centres[i])
-        )
-    return Evidence(root, data, misfit, count, top, bottom, observed, first)
+    ]
+    return Evidence(
+        root=np.concatenate([part.root for part in parts], axis=2),
+        data=np.hstack([part.data for part in parts]),
+        misfit=np.sum([part.misfit for part in parts], axis=0),
+        count=np.sum([part.count for part in parts], axis=0),
+        top=np.hstack([part.top for part in parts]),
+        bottom=np.hstack([part.bottom for part in parts]),
+        observed=np.hstack([part.observed for part in parts]),
+        first=np.hstack([part.first for part in parts]),
+    )
 
 
-def _across_end(
-    basis: Basis,
-    noise: Noise,
-    levels: Floats,
-    values: Floats,
-    end: int,
-    inner: Floats,
-    outer: Floats,
-) -> tuple[Integers, Floats, Floats]:
-    """Profiles whose wide gap spans an end of the domain, their value at that end, and its weight.
+def _weigh_variable(
+    basis: Basis, noise: Noise, centre: float, levels: Floats, values: Floats
+) -> Evidence:
+    if not values.shape[1]:
+        return nothing(Space((basis,)), len(values))
+    present = ~np.isnan(values)
+    inside = basis.contains(levels) & present
+    index, pattern = distinct_rows(present) if levels.ndim == 1 else (np.arange(len(values)),) * 2
+    ends, observed = (
+        np.stack(extent(levels, mask[as_slice(index)]), 1) for mask in (inside, present)
+    )
+    if levels.ndim == 1:
+        band, right, squares, count = _on_grid(
+            basis, noise, levels, values - centre, inside[index], pattern
+        )
+    else:
+        band, right, squares, count = _at_points(
+            basis, noise, Points.of(levels, values - centre, inside)
+        )
+
+    for end in (0, -1):
+        crossing = _crosses(basis, noise, end, ends[:, end], observed[:, end])
+        if crossing.any():
+            rows = np.flatnonzero(crossing[pattern])
+            value, weight = _at_end(
+                basis, noise, end, Points.of(*take([(levels, values)], rows)[0])
+            )
+            band[pattern[rows], 0, end] += weight  # once for each pattern, as it should be
+            right[rows, end] += weight * (value - centre)
+            squares[rows] += weight * (value - centre) ** 2
+            count[crossing] += 1
+            ends[crossing, end] = basis.breaks[end]
+
+    touched = band[:, 0] != 0
+    band[:, 0] += np.where(touched, _LIFT * band[:, 0].max(1, keepdims=True), 1.0)
+    root = band_root(band)
+    data = band_substitute(root.transpose(0, 2, 1)[pattern].transpose(0, 2, 1), right)
+    data *= touched[pattern]
+    misfit = np.maximum(squares - np.einsum("nj,nj->n", data, data), 0)
+    root = np.ascontiguousarray(root * touched[:, None])
+    data += centre * root.sum(1)[pattern]
+    first = first_measurement(levels, values, inside)
+    return Evidence(
+        root[pattern],
+        data,
+        misfit,
+        count[pattern],
+        ends[pattern, :1],
+        ends[pattern, 1:],
+        observed[pattern, None],
+        first[:, None],
+    )
+
+
+def _crosses(basis: Basis, noise: Noise, end: int, inner: Floats, outer: Floats) -> Mask:
+    """Whether a wide gap spans an end of the domain, given the last levels inside it and out."""
+    edge = basis.breaks[[end]]
+    wide = np.abs(basis.position(inner) - basis.position(edge)) > 1
+    return wide & ((outer - edge) * (edge - inner) > 0) & np.isfinite(noise.drift[end])
+
+
+def _at_end(basis: Basis, noise: Noise, end: int, points: Points) -> tuple[Floats, Floats]:
+    """The value at an end of the domain, from measurements on both sides of it, and its weight.
 
     A dive measured at 400 m and next at 520 m says much about 500 m. The value is on the straight
     line between the two, and as uncertain as a random walk tied to both.
     """
-    edge, drift = basis.breaks[end], noise.drift[end]
-    wide = np.abs(basis.position(inner) - basis.position(edge[None])) > 1
-    rows = np.flatnonzero(wide & ((outer - edge) * (edge - inner) > 0) & np.isfinite(drift))
-    if not len(rows):
-        return rows, np.zeros(0), np.zeros(0)
-    points = Points.of(*take([(levels, values)], rows)[0])
-    value, above, below = (column[:, 0] for column in points.interpolate(edge[None]))
+    edge = basis.breaks[[end]]
+    value, above, below = (column[:, 0] for column in points.interpolate(edge))
     distance = (edge - above) * (below - edge) / (below - above)
-    return rows, value, 1 / (noise.at(edge[None]) + drift * distance)
+    return value, 1 / (noise.at(edge) + noise.drift[end] * distance)
 
 
 def _on_grid(
-    basis: Basis, noise: Noise, levels: Floats, values: Floats, centre: float, inside: Mask
+    basis: Basis, noise: Noise, levels: Floats, values: Floats, inside: Mask, pattern: Integers
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Shared levels: profiles with the same levels present have the same G, computed once."""
-    if not inside.any():
-        nothing = np.zeros((len(values), WIDTH, basis.size))
-        return nothing, nothing[:, 0].copy(), np.zeros(len(values)), np.zeros(len(values))
-    index, pattern = distinct_rows(inside)
-    present = inside[index]
-    shares = present * 1.0
+    """G and the count for each pattern of levels; r and the sum of squares for each profile."""
+    shares = inside * 1.0
     if noise.correlation_length:
-        shares[present] = _shares(Points.of(levels, shares, present), noise)
+        shares[inside] = _shares(Points.of(levels, shares, inside), noise)
     weights = shares / noise.at(np.nan_to_num(levels))
-    values = np.where(inside, values, centre)
-    values -= centre
+    np.copyto(values, 0, where=np.isnan(values))
     weighted = weights[pattern]
     weighted *= values
     band, right = design.on_grid(basis, levels, weights, weighted)
-    return band[pattern], right, np.einsum("nl,nl->n", weighted, values), shares.sum(1)[pattern]
+    return band, right, np.einsum("nl,nl->n", weighted, values), shares.sum(1)
 
 
-def _at_points(
-    basis: Basis, noise: Noise, levels: Floats, values: Floats, centre: float, inside: Mask
-) -> tuple[Floats, Floats, Floats, Floats]:
-    points = Points.of(levels, values, inside)
-    points.values[...] -= centre
+def _at_points(basis: Basis, noise: Noise, points: Points) -> tuple[Floats, Floats, Floats, Floats]:
     shares = _shares(points, noise) if noise.correlation_length else np.ones(len(points.levels))
     weights = shares / noise.at(points.levels)
     band, right = design.at_points(basis, points, weights)

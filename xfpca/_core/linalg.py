@@ -63,28 +63,37 @@ def whiten(matrix: Floats, right: Floats) -> None:
         a, b = a + matrix[0].nbytes, b + right[0].nbytes
 
 
-def band_whiten(band: Floats, right: Floats, *, solve: bool = False) -> tuple[Floats, Floats]:
-    """The band of ``L`` and ``L⁻¹ right`` (with ``solve``, ``band⁻¹ right``); right is (n, d).
+def band_root(band: Floats) -> Floats:
+    """The band of ``L``, where ``L L'`` has the given band.
 
     The matrices are laid end to end as one long banded matrix, so LAPACK is called once.
     """
-    (factor, integer), (substitute, _) = _routine("dpbtrf"), _routine("dtbsv")
-    root = np.array(band.transpose(0, 2, 1), order="C")
-    result = np.array(right, order="C")
-    if root.shape != (*result.shape, WIDTH):
-        raise TypeError(f"shapes {band.shape} and {right.shape} do not match")
-    info = integer()
-    size, below, width, step = (
-        ctypes.byref(integer(value)) for value in (result.size, WIDTH - 1, WIDTH, 1)
-    )
+    factor, integer = _routine("dpbtrf")
+    root, info = np.array(band.transpose(0, 2, 1), order="C"), integer()
+    size, below, width = (ctypes.byref(integer(x)) for x in (root.size // WIDTH, WIDTH - 1, WIDTH))
     factor(b"L", size, below, _address(root), width, ctypes.byref(info))
     if info.value:
         raise np.linalg.LinAlgError("banded matrix is not positive definite")
-    for transpose in (b"N", b"T") if solve else (b"N",):
-        substitute(
-            b"L", transpose, b"N", size, below, _address(root), width, _address(result), step
-        )
-    return root.transpose(0, 2, 1), result
+    return root.transpose(0, 2, 1)
+
+
+def band_substitute(root: Floats, right: Floats, *, transposed: bool = False) -> Floats:
+    """``L⁻¹ right``, or ``L'⁻¹ right``; (n, 4, d) and (n, d)."""
+    substitute, integer = _routine("dtbsv")
+    root, result = np.ascontiguousarray(root.transpose(0, 2, 1)), np.array(right, order="C")
+    if root.shape != (*result.shape, WIDTH):
+        raise TypeError(f"shapes {root.shape} and {right.shape} do not match")
+    size, below, width, step = (
+        ctypes.byref(integer(x)) for x in (result.size, WIDTH - 1, WIDTH, 1)
+    )
+    way = b"T" if transposed else b"N"
+    substitute(b"L", way, b"N", size, below, _address(root), width, _address(result), step)
+    return result
+
+
+def band_solve(band: Floats, right: Floats) -> Floats:
+    root = band_root(band)
+    return band_substitute(root, band_substitute(root, right), transposed=True)
 
 
 def band_of(matrix: Floats) -> Floats:

@@ -109,7 +109,7 @@ def by_pattern(evidence: Evidence) -> Iterator[tuple[Integers, bool]]:
     mantissa, exponent = np.frexp(signature)
     lone = []
     for rows in group_by(np.ldexp(mantissa.round(13), exponent)):
-        if len(rows) > 2:
+        if len(rows) > 3:
             yield from ((piece, True) for piece in pieces(rows, 1024))
         else:
             lone.append(rows)

@@ -8,7 +8,7 @@ import numpy as np
 from xfpca._core import design
 from xfpca._core.arrays import Floats, Mask, distinct_rows, significant, take
 from xfpca._core.basis import Basis
-from xfpca._core.linalg import band_whiten, symmetric
+from xfpca._core.linalg import band_solve, symmetric
 from xfpca._core.points import Points, extent
 
 
@@ -33,7 +33,7 @@ class Smoother:
         spans it. Every profile must have a measurement.
         """
         band, right, centre, reach = self.equations(levels, values)
-        coefficients = band_whiten(band + self._penalty(), right, solve=True)[1]
+        coefficients = band_solve(band + self._penalty(), right)
         return coefficients + centre, reach
 
     def _penalty(self) -> Floats:
@@ -119,7 +119,7 @@ def choose_weight(smoother: Smoother, levels: Floats, values: Floats) -> float:
 
     def score(weight: float) -> float:
         trial = replace(smoother, weight=weight)
-        curves = band_whiten(band + trial._penalty(), right, solve=True)[1] + centre
+        curves = band_solve(band + trial._penalty(), right) + centre
         misfit = np.nansum(trial.residuals(levels, values, curves) ** 2)
         return misfit / max(1 - leverage(weight), 1e-3) ** 2
 

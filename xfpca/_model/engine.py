@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from xfpca._core.arrays import Integers, as_slice, pieces
+from xfpca._core.arrays import Floats, Integers, as_slice, pieces, slices
 from xfpca._core.calibration import Clues
 from xfpca._core.evidence import Evidence
+from xfpca._core.points import extent
 from xfpca._core.sites import Sites
 from xfpca._core.threads import serial, spread
 from xfpca._model.progress import bar
@@ -47,8 +48,9 @@ class Group:
     evidence: Evidence
     out: Arrays
 
-    def assess(self, some: Integers | slice, prediction: Prediction) -> list[Clues]:
+    def assess(self, prediction: Prediction) -> list[Clues]:
         """Write what is reported per profile, and return each variable's clues."""
+        some = prediction.rows
         state, evidence, rows = self.state, self.evidence[some], self.rows[some]
         clues, self.out["novelty"][rows] = read_clues(
             state.prior, state.noises, prediction, evidence
@@ -77,15 +79,22 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
     }
     sites = sites_of(block.places(), state.covariates)
 
+    def prepare(rows: slice) -> Floats:
+        """Blank the results, in order because that maps memory fastest; and say how far down each
+        profile goes.
+        """
+        for name, array in out.items():
+            array[rows] = NO_DATA if name == "status" else np.nan
+        ends = [extent(levels, ~np.isnan(values))[1] for levels, values in block.measurements(rows)]
+        return np.nansum(ends, axis=0)
+
     def work(rows: Integers) -> None:
-        rows = np.sort(rows)
         evidence = Evidence.concatenate(
-            [state.weigh(block.measurements(as_slice(some))) for some in pieces(rows, 256)]
+            [state.weigh(block.measurements(as_slice(some))) for some in pieces(rows, 1024)]
         )
         empty = np.isnan(evidence.top).all(1)
-        for name, array in out.items():
-            array[rows[empty]] = NO_DATA if name == "status" else np.nan
-        out["observed_min"][rows], out["observed_max"][rows] = evidence.observed.T
+        out["observed_min"][rows] = np.fmin.reduce(evidence.observed[..., 0], axis=1)
+        out["observed_max"][rows] = np.fmax.reduce(evidence.observed[..., 1], axis=1)
         if not empty.all():
             kept = np.flatnonzero(~empty) if empty.any() else slice(None)
             job.fill(Group(state, rows[kept], block.start, sites[rows[kept]], evidence[kept], out))
@@ -95,5 +104,8 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
         serial() if lazy else nullcontext(),
         bar(block.size, "Reconstructing", progress and not lazy) as advance,
     ):
-        spread(work, state.prior.groups(sites))
+        # Profiles of about the same length share most of their work.
+        lengths = spread(prepare, slices(block.size, 1024))
+        order = np.argsort(np.concatenate([np.zeros(0), *lengths]), kind="stable")
+        spread(work, [order[rows] for rows in state.prior.groups(sites[order])])
     return out

@@ -1,11 +1,12 @@
 """The three kinds of result: curves with their uncertainty, scores, and draws."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, as_slice, slices
-from xfpca._core.calibration import Clues, multiplier
+from xfpca._core.arrays import Floats
+from xfpca._core.calibration import multiplier
 from xfpca._core.design import curve_at, variance_at
 from xfpca._core.linalg import band_of_product, square_root
 from xfpca._core.noise import Noise
@@ -13,7 +14,7 @@ from xfpca._core.posterior import Posterior, condition
 from xfpca._model.engine import Group, Job, Shapes
 from xfpca._model.state import State
 from xfpca._priors.base import Batch
-from xfpca._priors.prediction import Prediction, posteriors, predict
+from xfpca._priors.prediction import Prediction, posteriors, predictions
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,105 +39,72 @@ class Curves(Job):
         }
 
     def fill(self, group: Group) -> None:
-        state = group.state
+        prior = group.state.prior
         if self.n_modes is None and self.variance != "marginal":
-            prediction = shown = predict(state.prior, group.sites, group.evidence)
-            dropped = None
-        else:
-            prediction, shown, dropped = self._predict_in_part(group)
-        pointwise = [
-            multiplier(
-                self.interval or 0.5, state.calibrations[i].tail if state.calibrations else 0
-            )
-            for i in range(len(state.space.bases))
-        ]
-        for some in slices(len(prediction), 256):
-            for i, clues in enumerate(group.assess(some, prediction[some])):
-                extra = None if dropped is None else dropped[some]
-                self._write(
-                    group, as_slice(group.rows[some]), i, shown[some], extra, clues, pointwise[i]
-                )
+            for prediction in predictions(prior, group.sites, group.evidence):
+                self._write(group, prediction, prediction.mean, prediction.band, None)
+            return
+        for batch, posterior, prediction in posteriors(prior, group.sites, group.evidence):
+            self._write(group, prediction, *self._in_part(group, batch, posterior))
 
-    def _predict_in_part(self, group: Group) -> tuple[Prediction, Prediction, Floats | None]:
-        """The full prediction; the one on fewer modes or variables; the band of what is dropped.
+    def _in_part(
+        self, group: Group, batch: Batch, posterior: Posterior
+    ) -> tuple[Floats, Floats, Floats | None]:
+        """On fewer modes or variables: the mean, its band, and the band of what is dropped.
 
         A truncated mean errs by the full posterior's error plus, independently, the part of the
         full mean that lies in the dropped modes.
         """
-        prior, space = group.state.prior, group.state.space
-        mean = np.empty(group.evidence.data.shape)
-        band, dropped = np.zeros((2, *group.evidence.root.shape))
-
-        def also(batch: Batch, posterior: Posterior) -> None:
-            rows, keep = batch.rows, np.eye(space.size)[None]
-            mean[rows] = posterior.mean
-            if self.n_modes is not None:
-                centre, covariance, modes = prior.frame(batch)
-                modes = modes.leading(self.n_modes)
-                keep = (modes.duals @ np.swapaxes(modes.vectors, -1, -2)).reshape(
-                    -1, *keep.shape[1:]
-                )
-                mean[rows] = centre + ((posterior.mean - centre)[:, None] @ keep)[:, 0]
-                if self.variance == "predictive":
-                    band[rows], explained = posterior.band(), covariance - posterior.covariance()
-                    dropped[rows] = _projected_band(explained, np.eye(space.size) - keep)
-                    return
+        space, mean, keep = group.state.space, posterior.mean, None
+        if self.n_modes is not None:
+            centre, covariance, modes = group.state.prior.frame(batch)
+            modes = modes.leading(self.n_modes)
+            keep = modes.duals @ np.swapaxes(modes.vectors, -1, -2)
+            mean = centre + ((mean - centre)[:, None] @ keep)[:, 0]
+            if self.variance == "predictive":
+                explained = covariance - posterior.covariance()
+                return mean, posterior.band(), _projected_band(explained, np.eye(space.size) - keep)
             if self.variance == "curve":
-                band[rows] = _projected_band(posterior.covariance(), keep)
-                return
-            for part in space.parts:
-                alone = condition(
-                    batch.mean, batch.covariance, group.evidence[rows].only(part), batch.alike
-                )
-                own = (
-                    alone.band()
-                    if self.n_modes is None
-                    else _projected_band(alone.covariance(), keep)
-                )
-                band[rows, :, part] = own[..., part]
-
-        prediction = predict(prior, group.sites, group.evidence, also)
-        shown = replace(prediction, mean=mean, band=band)
-        return prediction, shown, dropped if self.variance == "predictive" else None
+                return mean, _projected_band(posterior.covariance(), keep), None
+        bands = []
+        for part in space.parts:
+            evidence = group.evidence[batch.rows].only(part)
+            alone = condition(batch.mean, batch.covariance, evidence, batch.alike)
+            band = alone.band() if keep is None else _projected_band(alone.covariance(), keep)
+            bands.append(band[..., part])
+        return mean, np.concatenate(bands, axis=-1), None
 
     def _write(
         self,
         group: Group,
-        rows: Integers | slice,
-        i: int,
-        shown: Prediction,
+        prediction: Prediction,
+        coefficients: Floats,
+        band: Floats,
         dropped: Floats | None,
-        clues: Clues,
-        pointwise: float,
     ) -> None:
-        state, levels = group.state, self.levels
-        basis, part = state.space.bases[i], state.space.parts[i]
-        # Consecutive rows are views, which are then filled in place; others are copied in below.
-        direct = isinstance(rows, slice)
-        mean, variance = (
-            group.out[name][rows] if direct else None for name in (f"{i}", f"{i}_variance")
-        )
-        mean = curve_at(basis, shown.mean[:, part], levels, mean)
-        variance = variance_at(basis, shown.band[..., part], levels, variance)
-        if self.variance == "predictive":
-            variance += state.noises[i].at(levels)
-        if state.calibrations:
-            variance *= curve_at(basis, state.factor(i, clues), levels)
-        if dropped is not None:
-            variance += variance_at(basis, dropped[..., part], levels)
-        outside = np.flatnonzero(~basis.contains(levels))
-        mean[:, outside] = variance[:, outside] = np.nan
-        if not direct:
-            group.out[f"{i}"][rows], group.out[f"{i}_variance"][rows] = mean, variance
-        if self.interval:
-            half = np.full(len(mean), pointwise)
-            if self.simultaneous and state.calibrations:
-                half = np.maximum(half, state.calibrations[i].band_multiplier(self.interval, clues))
-            width = half[:, None] * np.sqrt(variance)
-            group.out[f"{i}_lower"][rows], group.out[f"{i}_upper"][rows] = (
-                mean - width,
-                mean + width,
-            )
+        state, levels, out, rows = group.state, self.levels, group.out, group.rows[prediction.rows]
+        for i, clues in enumerate(group.assess(prediction)):
+            basis, part = state.space.bases[i], state.space.parts[i]
+            mean = curve_at(basis, coefficients[:, part], levels)
+            variance = variance_at(basis, band[..., part], levels)
+            if self.variance == "predictive":
+                variance += state.noises[i].at(levels)
+            if state.calibrations:
+                variance = variance * curve_at(basis, state.factor(i, clues), levels)
+            if dropped is not None:
+                variance = variance + variance_at(basis, dropped[..., part], levels)
+            outside = np.flatnonzero(~basis.contains(levels))
+            mean[:, outside] = variance[:, outside] = np.nan
+            out[f"{i}"][rows], out[f"{i}_variance"][rows] = mean, variance
+            if self.interval:
+                calibration = state.calibrations[i] if state.calibrations else None
+                half: Any = multiplier(self.interval, calibration.tail if calibration else 0)
+                if self.simultaneous and calibration:
+                    half = np.maximum(half, calibration.band_multiplier(self.interval, clues))[
+                        :, None
+                    ]
+                width = half * np.sqrt(variance)
+                out[f"{i}_lower"][rows], out[f"{i}_upper"][rows] = mean - width, mean + width
 
 
 def _projected_band(covariance: Floats, projection: Floats) -> Floats:
@@ -155,7 +123,7 @@ class Scores(Job):
     def fill(self, group: Group) -> None:
         state = group.state
         for batch, posterior, prediction in posteriors(state.prior, group.sites, group.evidence):
-            clues, rows = group.assess(batch.rows, prediction), group.rows[batch.rows]
+            clues, rows = group.assess(prediction), group.rows[batch.rows]
             centre, _, modes = state.prior.frame(batch)
             duals = modes.leading(self.n_modes).duals
             group.out["score"][rows] = ((posterior.mean - centre)[:, None] @ duals)[:, 0]
@@ -183,7 +151,7 @@ class Draws(Job):
     def fill(self, group: Group) -> None:
         state = group.state
         for batch, posterior, prediction in posteriors(state.prior, group.sites, group.evidence):
-            clues, roots = group.assess(batch.rows, prediction), square_root(posterior.covariance())
+            clues, roots = group.assess(prediction), square_root(posterior.covariance())
             factors = [
                 curve_at(basis, state.factor(i, clues[i]), self.levels)
                 for i, basis in enumerate(state.space.bases)

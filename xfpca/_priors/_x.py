@@ -15,4 +15,5 @@ X = dict(
     pen=0.0002,
     white=0.25,
 )
+X.update(join=800, weigh=1024)
 X.update(json.loads(os.environ.get("XP", "{}")))

@@ -19,7 +19,7 @@ from xfpca._core.posterior import by_pattern
 from xfpca._core.sites import Sites
 
 #: The most profiles one worker takes at a time; about 7 kB each while it does.
-GROUP_SIZE = 8192
+GROUP_SIZE = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Prior(ABC):
 
     def groups(self, sites: Sites) -> list[Integers]:
         """Split profiles into the groups that :meth:`batches` is quickest on."""
-        return pieces(np.arange(len(sites)), GROUP_SIZE)
+        return pieces(np.arange(len(sites)), min(GROUP_SIZE, max(256, len(sites) // 4)))
 
     def learning_from(self, curves: Mask) -> Self:
         return replace(self, curves=self.curves[curves])
@@ -115,10 +115,6 @@ class GlobalPrior(Prior):
 
     def effective_size(self, sites: Sites) -> Floats:
         return np.full(len(sites), float(self.curves.complete.sum()))
-
-    def groups(self, sites: Sites) -> list[Integers]:
-        # Larger, because profiles cut at the same level share their factorisation within a group.
-        return pieces(np.arange(len(sites)), 2 * GROUP_SIZE)
 
 
 def shared_batches(

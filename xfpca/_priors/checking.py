@@ -67,9 +67,11 @@ def overall_error(outcomes: Sequence[Outcome]) -> float:
 
 
 def calibrate(prior: Prior, outcomes: Sequence[Outcome]) -> tuple[Calibration, ...]:
-    return tuple(
-        calibration.calibrate(
-            basis, o.clues, o.errors.rows, o.errors.levels, o.errors.values / np.sqrt(o.variances)
+    def fit(i: int) -> Calibration:
+        errors = outcomes[i].errors
+        sizes = errors.values / np.sqrt(outcomes[i].variances)
+        return calibration.calibrate(
+            prior.space.bases[i], outcomes[i].clues, errors.rows, errors.levels, sizes
         )
-        for basis, o in zip(prior.space.bases, outcomes, strict=True)
-    )
+
+    return tuple(spread(fit, range(len(outcomes))))

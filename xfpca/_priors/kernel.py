@@ -7,20 +7,26 @@ from typing import ClassVar
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, Mask, pieces, significant
+from xfpca._core.arrays import Floats, Integers, Mask, as_slice, pieces, significant
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence
 from xfpca._core.posterior import by_reach
 from xfpca._core.sites import Sites, great_circle
-from xfpca._priors import expansion
+from xfpca._core.threads import spread
+from xfpca._priors import skeleton
 from xfpca._priors.base import GROUP_SIZE, Batch, Prior, shared_batches
-from xfpca._priors.sums import Packed, Sums
+from xfpca._priors.sums import Packed, pack, weighted_sums
 
 YEAR = 365.2425  # days
 #: The weight of one profile three bandwidths away. With less in all, a site is far from data.
 _FAR = np.exp(-4.5)
 #: Sites whose weights are computed together: enough to pay for forming the curves' products.
 _DIRECT = 256
+#: In bandwidths. Wider cells take more work for each profile; narrower ones, more cells.
+_CELL = 3.5
+#: The share of the nearby curves that a site's weights must add up to for a skeleton to serve it.
+_SAFE_SHARE = 0.003
+_GATHERED_BYTES = 300e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +109,11 @@ class KernelPrior(Prior):
         rest = pieces(np.setdiff1d(np.arange(len(sites)), local), GROUP_SIZE)
         if not self._spatial_only:
             return rest + pieces(local[np.argsort(sites.time[local])], 4 * _DIRECT)
-        cells = expansion.cells(sites.position[local], self.bandwidth, _DIRECT, 2 * GROUP_SIZE)
+        cells = skeleton.cells(
+            sites.position[local], _CELL * self.bandwidth, _DIRECT, 2 * GROUP_SIZE
+        )
+        if len(local) > 8 * _DIRECT:
+            _ = self._gathered  # now, while all cores are free for it
         return sorted((local[cell] for cell in cells), key=len, reverse=True) + rest
 
     def batches(self, sites: Sites, evidence: Evidence) -> Iterator[Batch]:
@@ -111,39 +121,72 @@ class KernelPrior(Prior):
         rest = np.setdiff1d(np.arange(len(sites)), local)
         yield from shared_batches(*self.overall, evidence, rest)
         if self._spatial_only and len(local) > _DIRECT:
-            found = expansion.expand(sites.position[local], self._sources.position, self.bandwidth)
+            found = skeleton.find(sites.position[local], self.bandwidth)
             if found is not None:
-                rows = local[found.accurate]
-                sums = Sums(self._sources.coefficients[found.sources], found.weights, found.precise)
-                terms = found.terms[found.accurate]
+                sums, nearby = self._sums_at(sites.position[local[found.chosen]])
+                # The skeleton's error is absolute, so it shows where the weights are small.
+                safe = found.combinations @ sums[:, 0] > _SAFE_SHARE * nearby + 1
+                rows, combinations, local = local[safe], found.combinations[safe], local[~safe]
                 for block in by_reach(evidence[rows], 128):
+                    packed = combinations[block] @ sums
                     yield from self._finish(
-                        rows[block], sums, sums.combined(terms[block]), evidence
+                        rows[block], packed, packed[:, 0].copy(), self.overall[0], evidence
                     )
-                local = local[~found.accurate]
         for rows in pieces(local, _DIRECT):
             weights, total = self._weights(sites[rows])
             used = weights.max(0) > 1e-17
-            sums = Sums(self._sources.coefficients[used], weights[:, used])
-            yield from self._finish(rows, sums, sums.combined(), evidence, total)
+            curves = self._sources.coefficients[used]
+            centre = weights[:, used].mean(0) @ curves
+            yield from self._finish(
+                rows, weighted_sums(weights[:, used], curves - centre), total, centre, evidence
+            )
+
+    @cached_property
+    def _gathered(self) -> list[tuple[Floats, Integers, Floats | None]]:
+        """The curves by cell: the positions that stand for them, their numbers, and their sums
+        gathered onto those positions, or None where the curves stand for themselves.
+        """
+        sources, centre = self._sources, self.overall[0]
+        cells = skeleton.cells(sources.position, 1.5 * _CELL * self.bandwidth, _DIRECT, GROUP_SIZE)
+        found = spread(lambda cell: skeleton.find(sources.position[cell], self.bandwidth), cells)
+        sizes = np.cumsum([0 if each is None else len(each.chosen) for each in found])
+
+        def gather(i: int) -> tuple[Floats, Integers, Floats | None]:
+            cell, each = cells[i], found[i]
+            if each is None or 4 * sizes[i] * self.space.size**2 > _GATHERED_BYTES:
+                return sources.position[cell], cell, None
+            sums = weighted_sums(each.combinations.T, sources.coefficients[cell] - centre)
+            return sources.position[cell[each.chosen]], cell, sums
+
+        return spread(gather, range(len(cells)))
+
+    def _sums_at(self, positions: Floats) -> tuple[Floats, int]:
+        """Packed sums about the global mean, and how many curves are close enough to matter."""
+        size = self.space.size + 1
+        total, nearby = np.zeros((len(positions), size * (size + 1) // 2)), 0
+        for stand_ins, cell, sums in self._gathered:
+            weights = skeleton.kernel(positions, stand_ins, self.bandwidth)
+            if weights.max() > 1e-12:
+                nearby += len(cell) if weights.max() > 1e-3 else 0
+                if sums is None:
+                    total += weighted_sums(
+                        weights, self._sources.coefficients[cell] - self.overall[0]
+                    )
+                else:
+                    total += weights @ sums
+        return total, nearby
 
     def _finish(
-        self,
-        rows: Integers,
-        sums: Sums,
-        packed: Floats,
-        evidence: Evidence,
-        total: Floats | None = None,
+        self, rows: Integers, packed: Floats, total: Floats, centre: Floats, evidence: Evidence
     ) -> Iterator[Batch]:
         """From weighted sums to moments: those of a mixture of the local and the global fit."""
-        total = packed[:, 0].copy() if total is None else total
         local = self._local_share(total)[:, None]
         packed *= local / packed[:, :1]
         if self.shrinkage:
-            packed += (1 - local) * sums.pack(*self.overall)
+            packed += (1 - local) * pack(self.overall[0] - centre, self.overall[1])
         for some in by_reach(evidence[rows]):
-            moments = Packed(packed[some], self.space.size)
-            yield Batch(rows[some], sums.centre + moments.mean, moments, far=total[some] < _FAR)
+            moments = Packed(packed[as_slice(some)], self.space.size)
+            yield Batch(rows[some], centre + moments.mean, moments, far=total[some] < _FAR)
 
 
 def tune(prior: KernelPrior, error: Callable[[Prior], float]) -> KernelPrior:

@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 import scipy.linalg
 
-from xfpca._core.arrays import Floats, Integers, Mask, pieces, slices
+from xfpca._core.arrays import Floats, Integers, Mask, slices
 from xfpca._core.basis import Space
 from xfpca._core.covariances import Rescaled
 from xfpca._core.curves import Curves
@@ -24,7 +24,7 @@ from xfpca._core.posterior import by_reach
 from xfpca._core.sites import Sites
 from xfpca._priors import vertical
 from xfpca._priors._x import X
-from xfpca._priors.base import GROUP_SIZE, Batch, Prior
+from xfpca._priors.base import Batch, Prior
 from xfpca._priors.correlation import correlate, inverse_ranges
 from xfpca._priors.embedding import Embedding
 from xfpca._priors.neighbours import Search, Targets
@@ -98,9 +98,6 @@ class KrigingPrior(Prior):
         same = np.where(owner[:, None] == owner, 1.0, 0.3)
         weights = same * np.exp(-np.abs(depth[:, None] - depth) / X["lsmooth"])
         return weights / weights.sum(0)
-
-    def groups(self, sites: Sites) -> list[Integers]:
-        return pieces(np.arange(len(sites)), min(GROUP_SIZE // 2, max(256, len(sites) // 4)))
 
     def batches(self, sites: Sites, evidence: Evidence) -> Iterator[Batch]:
         targets, found, valid = self.neighbours(sites, evidence)

@@ -9,7 +9,7 @@ from xfpca._core.arrays import Floats, Integers, Mask, Table, evenly, group_by, 
 from xfpca._core.basis import Space
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence
-from xfpca._core.linalg import band_whiten
+from xfpca._core.linalg import band_solve
 from xfpca._core.sites import Sites, squared_distances
 from xfpca._priors._x import X
 from xfpca._priors.embedding import Embedding
@@ -73,7 +73,7 @@ class Search:
         return Targets(
             *self.embedding(sites),
             usable=self.embedding.usable(sites),
-            shape=band_whiten(band, right, solve=True)[1],
+            shape=band_solve(band, right),
             emphasis=self._emphasis(evidence),
             reach=np.searchsorted(space.nodes[space.downward], deepest, side="right"),
             first=evidence.first,

@@ -1,15 +1,14 @@
 """From a prior and evidence to what is reported: means, variances and signs of trouble."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Mask, Table
+from xfpca._core.arrays import Floats, Integers, Mask, Table
 from xfpca._core.calibration import Clues
 from xfpca._core.design import variance_at
 from xfpca._core.evidence import Evidence
-from xfpca._core.linalg import WIDTH
 from xfpca._core.noise import Noise
 from xfpca._core.posterior import Posterior, condition
 from xfpca._core.sites import Sites
@@ -23,6 +22,8 @@ class Prediction(Table):
     Within a batch, what all profiles share has a single row.
     """
 
+    #: (n,): which of the profiles asked about.
+    rows: Integers
     #: (n, d) and (n, 4, d)
     mean: Floats
     band: Floats
@@ -36,6 +37,13 @@ class Prediction(Table):
     #: (n,): whether the profile lacks a position or a time that learning profiles have.
     lacking: Mask
 
+    def unshared(self) -> "Prediction":
+        count = len(self.rows)
+        columns = vars(self).items()
+        return Prediction(
+            **{name: np.broadcast_to(x, (count, *x.shape[1:])) for name, x in columns}
+        )
+
 
 def posteriors(
     prior: Prior, sites: Sites, evidence: Evidence
@@ -48,6 +56,7 @@ def posteriors(
         posterior = condition(batch.mean, batch.covariance, some, batch.alike)
         band = batch.covariance.band()
         prediction = Prediction(
+            batch.rows,
             posterior.mean,
             band - posterior.explained(),
             batch.mean,
@@ -59,23 +68,22 @@ def posteriors(
         yield batch, posterior, prediction
 
 
-def predict(
-    prior: Prior,
-    sites: Sites,
-    evidence: Evidence,
-    also: Callable[[Batch, Posterior], None] | None = None,
-) -> Prediction:
-    """All the predictions together. ``also`` sees each batch while its matrices still exist."""
-    count, size = evidence.data.shape
-    mean, prior_mean, prior_variance = np.empty((3, count, size))
-    band, flags = np.empty((count, WIDTH, size)), np.empty((2, count), dtype=bool)
-    whole = Prediction(mean, band, prior_mean, prior_variance, np.empty(count), *flags)
-    for batch, posterior, prediction in posteriors(prior, sites, evidence):
-        for name, column in vars(prediction).items():
-            getattr(whole, name)[batch.rows] = column
-        if also is not None:
-            also(batch, posterior)
-    return whole
+def predictions(prior: Prior, sites: Sites, evidence: Evidence) -> Iterator[Prediction]:
+    """The predictions alone, small batches joined so that what follows has less overhead."""
+    waiting: list[Prediction] = []
+    for _, _, prediction in posteriors(prior, sites, evidence):
+        waiting.append(prediction.unshared())
+        if sum(map(len, waiting)) >= 1000:
+            yield Prediction.concatenate(waiting)
+            waiting = []
+    if waiting:
+        yield Prediction.concatenate(waiting)
+
+
+def predict(prior: Prior, sites: Sites, evidence: Evidence) -> Prediction:
+    """All the predictions together, in the profiles' order."""
+    whole = Prediction.concatenate(list(predictions(prior, sites, evidence)))
+    return whole[np.argsort(whole.rows)]
 
 
 def read_clues(
@@ -109,7 +117,7 @@ def read_clues(
         clues.append(
             Clues(
                 distance[:, part],
-                variance / scale,
+                np.broadcast_to(variance / scale, curve.shape),
                 prediction.surprise,
                 departures[0],
                 vagueness,

@@ -18,43 +18,29 @@ def _packing(size: int) -> Integers:
     return index
 
 
-class Sums:
-    """One packed row of sums for each row of weights.
+def weighted_sums(weights: Floats, curves: Floats) -> Floats:
+    """One packed row for each row of (n, N) weights, from (N, d) curves less some centre.
 
-    Only the upper triangle of the products is formed, a slab of curves at a time. Rows from
-    ``precise`` on are known to matter little, and are summed in single precision at twice the speed.
+    Only the upper triangle of the products is formed, a slab of curves at a time.
     """
+    size = curves.shape[1] + 1
+    width, starts = size * (size + 1) // 2, np.diagonal(_packing(size))
+    step = min(max(16, 2**21 // width), len(curves))
+    sums, products = np.zeros((len(weights), width)), np.empty((width, step))
+    for slab in slices(len(curves), step):
+        columns = np.ones((size, slab.stop - slab.start))
+        columns[1:] = curves[slab].T
+        out = products[:, : columns.shape[1]]
+        for i, start in enumerate(starts):
+            np.multiply(columns[i], columns[i:], out=out[start : start + size - i])
+        sums += weights[:, slab] @ out.T
+    return sums
 
-    def __init__(self, coefficients: Floats, weights: Floats, precise: int | None = None) -> None:
-        importance = np.abs(weights).sum(0)
-        self.centre = importance @ coefficients / importance.sum()
-        size = coefficients.shape[1] + 1
-        width, starts = size * (size + 1) // 2, np.diagonal(_packing(size))
-        self._weights = weights[:precise], weights[len(weights[:precise]) :].astype(np.float32)
-        self._sums = [np.zeros((len(w), width), w.dtype) for w in self._weights]
-        step = min(max(16, 2**21 // width), len(coefficients))
-        for rows, sums in zip(self._weights, self._sums, strict=True):
-            products = np.empty((width, step), rows.dtype)
-            for slab in slices(len(coefficients) if len(rows) else 0, step):
-                curves = np.ones((size, slab.stop - slab.start), rows.dtype)
-                curves[1:] = (coefficients[slab] - self.centre).T
-                out = products[:, : curves.shape[1]]
-                for i, start in enumerate(starts):
-                    np.multiply(curves[i], curves[i:], out=out[start : start + size - i])
-                sums += rows[:, slab] @ out.T
 
-    def combined(self, terms: Floats | None = None) -> Floats:
-        """The packed rows, or the combinations of them that ``terms`` give."""
-        precise, rough = self._sums
-        if terms is None:
-            return precise
-        packed = terms[:, : len(precise)] @ precise
-        packed += terms[:, len(precise) :].astype(np.float32) @ rough
-        return packed
-
-    def pack(self, mean: Floats, covariance: Floats) -> Floats:
-        first = np.r_[1, mean - self.centre]
-        return (np.outer(first, first) + np.pad(covariance, (1, 0)))[np.triu_indices(len(first))]
+def pack(mean: Floats, covariance: Floats) -> Floats:
+    """The packed row of curves with this mean, less the centre, and this covariance."""
+    first = np.r_[1, mean]
+    return (np.outer(first, first) + np.pad(covariance, (1, 0)))[np.triu_indices(len(first))]
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 from xfpca._core import design
 from xfpca._core.arrays import Floats, Mask
 from xfpca._core.basis import Basis
-from xfpca._core.linalg import band_whiten
+from xfpca._core.linalg import band_solve
 from xfpca._core.points import Points, extent
 from xfpca._core.smoothing import Smoother
 
@@ -84,5 +84,5 @@ def _least_squares(smoother: Smoother, levels: Floats, values: Floats) -> Floats
     pull = np.where(basis.position(below) - basis.position(above) > 0.7, 0.03, 0.0)
     extra_band, extra_right = design.on_grid(basis, grid, pull, pull * (line - centre))
     band += extra_band + 1e-11 * basis.slope
-    coefficients = band_whiten(band, right + extra_right, solve=True)[1] + centre
+    coefficients = band_solve(band, right + extra_right) + centre
     return np.where(reach[:, None] == np.inf, coefficients, np.nan)

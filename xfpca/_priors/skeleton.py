@@ -1,0 +1,90 @@
+"""A few points that stand in, under a Gaussian kernel, for many that lie close together.
+
+Over a cell a few bandwidths wide, the kernel around any point is a combination of the kernels
+around a hundred or so of them, to nine digits. That serves twice. The learning profiles' sums are
+gathered onto their skeleton once; and weighted sums are taken only at the skeleton of the profiles
+to complete. Neither depends on the points' order, or on their lying along tracks.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from xfpca._core.arrays import Floats, Integers, evenly
+from xfpca._core.sites import EARTH_RADIUS, great_circle
+
+#: The error left in a kernel, whose peak is one. Results err by up to a hundred times as much.
+_TOLERANCE = 5e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Skeleton:
+    """The kernels around all points are ``combinations @`` those around the ``chosen`` ones."""
+
+    chosen: Integers
+    combinations: Floats
+
+
+def kernel(a: Floats, b: Floats, bandwidth: float) -> Floats:
+    return np.exp(great_circle(a, b) ** 2 * (-0.5 / bandwidth**2))
+
+
+def cells(positions: Floats, width: float, fewest: int, most: int) -> list[Integers]:
+    """Halve the points along their spread until each part is narrow enough, or too small."""
+    found, waiting = [], [np.arange(len(positions))] if len(positions) else []
+    while waiting:
+        rows = waiting.pop()
+        centred = positions[rows] - positions[rows].mean(0)
+        along = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
+        if len(rows) > fewest and np.ptp(along) > width:
+            side = along < (along.min() + along.max()) / 2
+            waiting += [rows[side], rows[~side]]
+        elif len(rows) > most:
+            waiting += map(np.sort, np.array_split(rows[np.argsort(along)], 2))
+        else:
+            found.append(rows)
+    return found
+
+
+def find(positions: Floats, bandwidth: float) -> Skeleton | None:
+    """None if the points are too few or too far apart for a skeleton to save anything.
+
+    Kernels are compared at probes scattered around the cell. Pivoted QR, on a sample of the
+    points, picks the probes that tell them apart; LU then picks as many points to match all the
+    others there. Any point that fails at fresh probes stands for itself.
+    """
+    middle = positions.mean(0)
+    radius = np.linalg.norm(positions - middle, axis=1).max() + 4 * bandwidth
+    if radius > 11 * bandwidth or radius > EARTH_RADIUS / 2:
+        return None
+    probes = _disc(middle, radius, round(np.pi * (radius / bandwidth / 0.55) ** 2))
+    sample = positions[evenly(np.arange(len(positions)), 350)]
+    triangle, order = scipy.linalg.qr(kernel(sample, probes, bandwidth), mode="r", pivoting=True)
+    rank = int((np.abs(np.diagonal(triangle)) > _TOLERANCE / 3).sum())
+    if rank > min(0.7 * len(positions), 0.9 * len(sample)):
+        return None
+
+    values = kernel(positions, probes[order[:rank]], bandwidth)
+    place, lower, _ = scipy.linalg.lu(values, p_indices=True, check_finite=False)
+    chosen = np.argsort(place)[:rank]
+    combinations = scipy.linalg.solve_triangular(
+        lower[:rank], lower[place].T, trans="T", lower=True
+    ).T
+    check = kernel(positions, _disc(middle, radius - bandwidth, 40), bandwidth)
+    failed = np.flatnonzero(np.abs(combinations @ check[chosen] - check).max(1) > 10 * _TOLERANCE)
+    if rank + len(failed) > min(0.7 * len(positions), 600):
+        return None
+    combinations = np.pad(combinations, ((0, 0), (0, len(failed))))
+    combinations[failed] = 0
+    combinations[failed, rank + np.arange(len(failed))] = 1
+    return Skeleton(np.r_[chosen, failed], combinations)
+
+
+def _disc(middle: Floats, radius: float, count: int) -> Floats:
+    """Points spread evenly over a disc on the sphere, like the seeds of a sunflower."""
+    up = middle / np.linalg.norm(middle)
+    angles = np.arange(count) * np.pi * (3 - np.sqrt(5))
+    plane = np.c_[np.cos(angles), np.sin(angles)] @ scipy.linalg.null_space(up[None]).T
+    arcs = radius / EARTH_RADIUS * np.sqrt((np.arange(count)[:, None] + 0.5) / count)
+    return EARTH_RADIUS * (np.cos(arcs) * up + np.sin(arcs) * plane)
