@@ -18,8 +18,10 @@ from xfpca._core.linalg import WIDTH, band_of_product, transposed_times, whiten
 
 
 def batch_size(size: int) -> int:
-    """How many profiles to condition at once for their matrices to stay in the cache."""
-    return max(1, min(256, 320_000 // size**2))
+    """How many profiles to condition at once: about 10 MB of matrices. With fewer, threads spend
+    their time handing each other the interpreter lock.
+    """
+    return max(1, min(512, 1_280_000 // size**2))
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ _FAR = np.exp(-4.5)
 #: Sites whose weights are computed together: enough to pay for forming the curves' products.
 _DIRECT = 256
 #: In bandwidths. Wider cells take more work for each profile; narrower ones, more cells.
-_CELL = 3.5
+_CELL = 4.0
 #: The share of the nearby curves that a site's weights must add up to for a skeleton to serve it.
 _SAFE_SHARE = 0.003
 _GATHERED_BYTES = 300e6
@@ -127,7 +127,7 @@ class KernelPrior(Prior):
                 # The skeleton's error is absolute, so it shows where the weights are small.
                 safe = found.combinations @ sums[:, 0] > _SAFE_SHARE * nearby + 1
                 rows, combinations, local = local[safe], found.combinations[safe], local[~safe]
-                for block in by_reach(evidence[rows], 128):
+                for block in by_reach(evidence[rows]):
                     packed = combinations[block] @ sums
                     yield from self._finish(
                         rows[block], packed, packed[:, 0].copy(), self.overall[0], evidence
@@ -147,7 +147,7 @@ class KernelPrior(Prior):
         gathered onto those positions, or None where the curves stand for themselves.
         """
         sources, centre = self._sources, self.overall[0]
-        cells = skeleton.cells(sources.position, 1.5 * _CELL * self.bandwidth, _DIRECT, GROUP_SIZE)
+        cells = skeleton.cells(sources.position, 1.3 * _CELL * self.bandwidth, _DIRECT, GROUP_SIZE)
         found = spread(lambda cell: skeleton.find(sources.position[cell], self.bandwidth), cells)
         sizes = np.cumsum([0 if each is None else len(each.chosen) for each in found])
 

@@ -71,7 +71,10 @@ def posteriors(
 def predictions(prior: Prior, sites: Sites, evidence: Evidence) -> Iterator[Prediction]:
     """The predictions alone, small batches joined so that what follows has less overhead."""
     waiting: list[Prediction] = []
-    for _, _, prediction in posteriors(prior, sites, evidence):
+    for batch, _, prediction in posteriors(prior, sites, evidence):
+        if batch.alike and len(prediction) >= 64:
+            yield prediction
+            continue
         waiting.append(prediction.unshared())
         if sum(map(len, waiting)) >= 1000:
             yield Prediction.concatenate(waiting)
@@ -82,7 +85,9 @@ def predictions(prior: Prior, sites: Sites, evidence: Evidence) -> Iterator[Pred
 
 def predict(prior: Prior, sites: Sites, evidence: Evidence) -> Prediction:
     """All the predictions together, in the profiles' order."""
-    whole = Prediction.concatenate(list(predictions(prior, sites, evidence)))
+    whole = Prediction.concatenate(
+        [each.unshared() for each in predictions(prior, sites, evidence)]
+    )
     return whole[np.argsort(whole.rows)]
 
 
