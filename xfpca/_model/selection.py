@@ -13,12 +13,11 @@ from xfpca._errors import XfpcaError, warn
 from xfpca._model.choices import Global, Kernel, Kriging
 from xfpca._model.state import State
 from xfpca._priors import checking, kernel, ranges
-from xfpca._priors._x import X
 from xfpca._priors.base import GlobalPrior, Prior
 
 #: Trials for calibration, and the share of them on which settings are chosen.
 _TRIALS = 1500
-_FOR_TUNING = X["ntune"] / _TRIALS
+_FOR_TUNING = 0.4
 
 
 def check_choice(choice: object) -> None:

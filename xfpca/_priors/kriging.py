@@ -23,11 +23,13 @@ from xfpca._core.linalg import band_of_product, whiten
 from xfpca._core.posterior import by_reach
 from xfpca._core.sites import Sites
 from xfpca._priors import vertical
-from xfpca._priors._x import X
 from xfpca._priors.base import Batch, Prior
 from xfpca._priors.correlation import correlate, inverse_ranges
 from xfpca._priors.embedding import Embedding
 from xfpca._priors.neighbours import Search, Targets
+
+#: The usual disagreement between neighbours counts as this many of them.
+_USUAL = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,7 @@ class KrigingPrior(Prior):
         """(d, d): averages over innovations at about the same depth, mostly of one variable."""
         owner, depth = (x[self.space.downward] for x in (self.space.owner, self.space.fraction))
         same = np.where(owner[:, None] == owner, 1.0, 0.3)
-        weights = same * np.exp(-np.abs(depth[:, None] - depth) / X["lsmooth"])
+        weights = same * np.exp(-np.abs(depth[:, None] - depth) / 0.04)
         return weights / weights.sum(0)
 
     def batches(self, sites: Sites, evidence: Evidence) -> Iterator[Batch]:
@@ -122,12 +124,12 @@ class KrigingPrior(Prior):
         # Where the closest neighbours disagree more than usual, so will this profile.
         diagonal = np.einsum("nii->ni", matrix)[:, None]
         apart = diagonal[..., :-1] + diagonal[..., -1:] - 2 * matrix[:, -1:, :-1]
-        closeness = (apart.min(2, keepdims=True) / apart) ** X["ldecay"]
+        closeness = (apart.min(2, keepdims=True) / apart) ** 2
         explained, count = (np.concatenate([weights**2, closeness], 1) @ reached).transpose(1, 0, 2)
         squares = (closeness @ np.square(whitened, out=whitened))[:, 0] / (
             self.scale * self.squares
         )
-        local = (X["lvar"] + squares @ self._pooling) / (X["lvar"] + count @ self._pooling)
+        local = (_USUAL + squares @ self._pooling) / (_USUAL + count @ self._pooling)
         return mean, self.scale * (diagonal[..., -1] - explained) * local
 
     def effective_size(self, sites: Sites) -> Floats:

@@ -20,7 +20,6 @@ from xfpca._core.posterior import by_reach, condition
 from xfpca._core.threads import spread
 from xfpca._core.trials import Fold
 from xfpca._priors import vertical
-from xfpca._priors._x import X
 from xfpca._priors.correlation import correlate
 from xfpca._priors.embedding import Embedding
 from xfpca._priors.kriging import KrigingPrior
@@ -51,20 +50,16 @@ def tune(space: Space, curves: Curves, folds: Sequence[Fold]) -> KrigingPrior:
     radius, duration = embedding.radius or 1.0, embedding.duration or 1.0
     near = [3.0, (0.15 * radius) ** -2, (0.3 * duration) ** -2, 0.2]
     broad = [30.0, (5 * radius) ** -2, (15 * duration) ** -2, 0.04]
-    guess = correlation = np.array([*near, *broad, 3.0])
-    shrinkages: Sequence[float] = _SHRINKAGES
-    for _ in range(X["rounds"]):
-        posed = spread(
-            lambda fold: _pose(space, curves[fold.learning], fold, correlation, shrinkages), folds
-        )
-        options = [_Problems.concatenate(parts) for parts in zip(*posed, strict=True)]
-        floors = _floors(options[-1])
-        losses = np.array([_loss(correlation, problems, floors)[0] for problems in options])
-        # The least shrinkage that does about as well as any keeps the covariance nearest the data's.
-        best = int(np.argmax(losses <= losses.min() + 0.002))
-        correlation, scale = _optimise(correlation, guess, options[best], floors)
-        shrinkages = [shrinkages[best]]
-    return KrigingPrior.of(space, curves, correlation, shrinkages[0], scale)
+    guess = np.array([*near, *broad, 6.0])
+
+    posed = spread(lambda fold: _pose(space, curves[fold.learning], fold, guess), folds)
+    options = [_Problems.concatenate(parts) for parts in zip(*posed, strict=True)]
+    floors = _floors(options[-1])
+    losses = np.array([_loss(guess, problems, floors)[0] for problems in options])
+    # The least shrinkage that does about as well as any keeps the covariance nearest the data's.
+    best = int(np.argmax(losses <= losses.min() + 0.002))
+    correlation, scale = _optimise(guess, options[best], floors)
+    return KrigingPrior.of(space, curves, correlation, _SHRINKAGES[best], scale)
 
 
 def _probes(space: Space, fold: Fold) -> tuple[Floats, Floats, Integers]:
@@ -82,14 +77,12 @@ def _probes(space: Space, fold: Fold) -> tuple[Floats, Floats, Integers]:
     return design.reshape(count, -1, space.size), values.reshape(count, -1), needed.clip(1)
 
 
-def _pose(
-    space: Space, curves: Curves, fold: Fold, correlation: Floats, shrinkages: Sequence[float]
-) -> list[_Problems]:
+def _pose(space: Space, curves: Curves, fold: Fold, correlation: Floats) -> list[_Problems]:
     """One fold's problems under each shrinkage; they share the neighbours."""
     anomalies = vertical.anomalies(space, curves, Embedding(curves))
     priors = [
         KrigingPrior(space, curves, correlation, s, 1.0, *anomalies.covariance(s))
-        for s in shrinkages
+        for s in _SHRINKAGES
     ]
     targets, found, valid = priors[0].neighbours(fold.sites, fold.evidence)
     distances = priors[0].search.distances(targets, found).transpose(1, 0, 2, 3)
@@ -131,7 +124,7 @@ def _floors(problems: _Problems) -> Floats:
 
 
 def _loss(parameters: Floats, problems: _Problems, floors: Floats) -> tuple[float, Floats, Floats]:
-    """The logarithm of the typical error; its gradient in the logarithms of the parameters; and
+    """The logarithm of ``typical_error``; its gradient in the logarithms of the parameters; and
     the probes' squared errors over their variances.
     """
     blocks = [problems[rows] for rows in slices(len(problems), 64)]
@@ -139,7 +132,7 @@ def _loss(parameters: Floats, problems: _Problems, floors: Floats) -> tuple[floa
         *spread(lambda b: _summed_loss(parameters, b, floors), blocks), strict=True
     )
     total = sum(losses) + 1e-300
-    return np.log(total) / X["power"], sum(gradients) / total / X["power"], np.concatenate(ratios)
+    return 2 * np.log(total), 2 * sum(gradients) / total, np.concatenate(ratios)
 
 
 def _summed_loss(
@@ -158,8 +151,8 @@ def _summed_loss(
 
     errors = errors.reshape(count, -1, _PROBES) / floors[:, None]
     squares = (errors**2).mean(2) + 1
-    losses = squares ** (X["power"] / 2) * problems.present[:, ::_PROBES]
-    slopes = (X["power"] * losses / squares / _PROBES / floors)[..., None] * errors
+    losses = squares**0.25 * problems.present[:, ::_PROBES]
+    slopes = (0.5 * losses / squares / _PROBES / floors)[..., None] * errors
     # A prediction k' K⁻¹ y changes by (K⁻¹ y)' (dk - dK K⁻¹ k).
     transposed = inverse.transpose(0, 2, 1)
     pull = np.zeros((count, size + 1, weights.shape[2]))
@@ -171,11 +164,9 @@ def _summed_loss(
     return losses.sum(), correlations.gradient(pull @ push.transpose(0, 2, 1)), ratios
 
 
-def _optimise(
-    start: Floats, guess: Floats, problems: _Problems, floors: Floats
-) -> tuple[Floats, float]:
+def _optimise(guess: Floats, problems: _Problems, floors: Floats) -> tuple[Floats, float]:
     """The parameters, and the nugget's scale. The fewer the trials, the nearer to the guess."""
-    centre, stiffness = np.log(guess), X["pen"] * 500 / len(problems)
+    centre, stiffness = np.log(guess), 0.5 / len(problems)
 
     def objective(logarithms: Floats) -> tuple[float, Floats]:
         loss, gradient, _ = _loss(np.exp(logarithms), problems, floors)
@@ -184,11 +175,11 @@ def _optimise(
 
     found = minimize(
         objective,
-        np.log(start),
+        centre,
         jac=True,
         method="L-BFGS-B",
         bounds=centre[:, None] + np.array([-9, 7]),
-        options={"maxfun": X["iters"], "gtol": 0.05},
+        options={"maxfun": 20, "gtol": 0.05},
     )
     parameters = np.array([significant(value) for value in np.exp(found.x)])
     ratios = _loss(parameters, problems, floors)[2]

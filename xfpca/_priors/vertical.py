@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from xfpca._core.arrays import Floats, Integers, evenly
 from xfpca._core.basis import Space
-from xfpca._core.curves import Curves
+from xfpca._core.curves import Curves, moments
 from xfpca._priors.embedding import Embedding
 
 #: The most curves, complete and short each, that the estimate uses.
@@ -23,6 +23,8 @@ class Anomalies:
     space: Space
     values: Floats
     known: Integers
+    #: (d, d): the covariance of the complete curves themselves.
+    overall: Floats
 
     def covariance(self, shrinkage: float) -> tuple[Floats, Floats]:
         """Their covariance, (d, d); and under it, the mean square of each innovation, (d,).
@@ -30,7 +32,8 @@ class Anomalies:
         Each coefficient is regressed on those above it, over all curves that reach it. For data
         that only ever stop short, this is the maximum-likelihood estimate. It is shrunk towards a
         plain model that counts as ``shrinkage`` curves, or a hundred correlated predictors would
-        be fitted to a few hundred curves.
+        be fitted to a few hundred curves. Some of the overall covariance is added, since a profile
+        far from its neighbours departs from them along the overall modes.
         """
         size, known = self.space.size, self.known
         seen = np.arange(size) < known[:, None]
@@ -47,10 +50,15 @@ class Anomalies:
             whitener[start:stop, :stop] = scipy.linalg.solve_triangular(
                 root, np.eye(stop)[:, start:], trans="T", lower=True, check_finite=False
             ).T
-        squares = ((values @ whitener.T * seen) ** 2).sum(0) / seen.sum(0)
+        order = self.space.downward
         root = scipy.linalg.solve_triangular(whitener, np.eye(size), lower=True) * spread[:, None]
-        root = root[np.argsort(self.space.downward)]
-        return root @ root.T, np.maximum(squares, 1e-6)
+        covariance = root[np.argsort(order)] @ root[np.argsort(order)].T
+        local, overall = map(self.space.total_variance, (covariance, self.overall))
+        covariance += 0.5 * np.min(local / np.maximum(overall, local / 4)) * self.overall
+
+        root = np.linalg.cholesky(covariance[np.ix_(order, order)])
+        innovations = scipy.linalg.solve_triangular(root, self.values.T, lower=True).T * seen
+        return covariance, np.maximum((innovations**2).sum(0) / seen.sum(0), 1e-6)
 
 
 def anomalies(space: Space, curves: Curves, embedding: Embedding) -> Anomalies:
@@ -71,7 +79,12 @@ def anomalies(space: Space, curves: Curves, embedding: Embedding) -> Anomalies:
     values *= np.arange(space.size) < known[:, None]
     energy = (values**2 / _variance(space, values, known)).sum(1) / known
     weights = 1 / (2 * np.median(energy) + energy + 1e-3)
-    return Anomalies(space, values * np.sqrt(weights / weights.mean())[:, None], known)
+    return Anomalies(
+        space,
+        values * np.sqrt(weights / weights.mean())[:, None],
+        known,
+        moments(curves.coefficients[evenly(complete, _SAMPLE)])[1],
+    )
 
 
 def _variance(space: Space, values: Floats, known: Integers) -> Floats:

@@ -25,7 +25,6 @@ _SEA_FLOOR = re.compile(r"(bot|bottom|max|maximum|sea_?floor|sonic|mixed_layer)_
 _BOOKKEEPING = re.compile(
     r".+_(sigfigs?|origflag|dm|data_mode|dpres)|index|row|n_points|unnamed\w*", re.IGNORECASE
 )
-_BLANK = xr.Variable((), 0.0)
 _AS_MEASURED = ("in_situ_temperature", "temperature", "practical_salinity", "salinity")
 
 
@@ -34,10 +33,11 @@ def stem(name: str) -> str:
     return match[1] if (match := _DERIVED.fullmatch(name)) else name
 
 
-def role_of(name: str, variable: xr.Variable = _BLANK) -> str | None:
+def role_of(name: str, variable: xr.Variable | None = None) -> str | None:
     """Give the role that a variable could play, or that a bare name usually stands for."""
     if _SEA_FLOOR.fullmatch(name):
         return None
+    variable = xr.Variable((), 0.0) if variable is None else variable
     ranks = {role: roles.confidence(role, stem(name), variable) for role in roles.ROLES}
     return next((role for role, rank in ranks.items() if rank is not None), None)
 
