@@ -144,7 +144,8 @@ def calibrate(
 def _regress(design: Floats, squares: Floats, weights: Floats) -> Floats:
     """Log-variance regression under a Student-t likelihood, so that spikes do not steer it."""
     freedom = 6.0
-    ridge = np.diag([1e-6] + [2.0] * (design.shape[1] - 1))
+    ridge = 2.0 * np.eye(design.shape[1])
+    # With no evidence, a coefficient stays at zero, and the variance at its Gaussian value.
     coefficients = np.zeros(design.shape[1])
     coefficients[0] = np.log(np.median(squares) + 1e-12)
     information = (design.T * weights) @ design * freedom / (2 * freedom + 6) + ridge

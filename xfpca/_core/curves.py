@@ -24,10 +24,6 @@ class Curves(Sites):
     def complete(self) -> Mask:
         return self.known == self.coefficients.shape[1]
 
-    @property
-    def sites(self) -> Sites:
-        return Sites(self.position, self.time, self.platform, self.covariates)
-
 
 def count_known(space: Space, reach: Floats) -> Integers:
     """From how deep each variable's curve holds, (n, V), to ``Curves.known``.

@@ -28,7 +28,7 @@ _LIFT = 2e-14
 
 @dataclass(frozen=True)
 class Evidence(Table):
-    """Measurements recast as ``data = root' α + unit noise``, where ``G = root root'``."""
+    """Measurements recast as ``data = root' coefficients + unit noise``; ``G = root root'``."""
 
     #: (n, 4, d): the band of the lower-triangular root; zero for splines with no measurement.
     root: Floats
@@ -50,10 +50,11 @@ class Evidence(Table):
     def touched(self) -> Mask:
         return self.root[:, 0] != 0
 
-    def distance(self, space: Space) -> Floats:
+    def distance(self, space: Space, bridge: float = 0.0) -> Floats:
         """(n, d): from each spline to its variable's nearest measurement, as a share of the domain.
 
-        Among the measurements it is zero for any spline they touch; with none it is one.
+        Among the measurements it is zero for any spline they touch; with none it is one. Inside
+        the observed range, ``bridge`` is taken off.
         """
         distance, touched = np.empty(self.data.shape), self.touched
         for i, (basis, part) in enumerate(zip(space.bases, space.parts, strict=True)):
@@ -61,8 +62,9 @@ class Evidence(Table):
             above = np.maximum.accumulate(np.where(seen, nodes, -np.inf), axis=1)
             below = np.minimum.accumulate(np.where(seen, nodes, np.inf)[:, ::-1], axis=1)[:, ::-1]
             outside = np.maximum(self.top[:, i, None] - nodes, nodes - self.bottom[:, i, None])
-            gap = np.fmax(np.minimum(nodes - above, below - nodes), outside)
-            distance[:, part] = np.minimum(gap / basis.length, 1)
+            inside = np.minimum(nodes - above, below - nodes) - bridge * basis.length
+            gap = np.fmax(inside, outside)
+            distance[:, part] = (gap / basis.length).clip(0, 1)
         return distance
 
     def gram(self) -> tuple[Floats, Floats]:
@@ -200,7 +202,7 @@ def _on_grid(
     basis: Basis, noise: Noise, levels: Floats, values: Floats, inside: Mask, pattern: Integers
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """G and the count for each pattern of levels; r and the sum of squares for each profile."""
-    shares = inside * 1.0
+    shares = inside.astype(float)
     if noise.correlation_length:
         shares[inside] = _shares(Points.of(levels, shares, inside), noise)
     weights = shares / noise.at(np.nan_to_num(levels))

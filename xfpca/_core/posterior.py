@@ -83,7 +83,7 @@ def condition(
 
 
 def _blocks(root: Floats, active: Integers) -> Iterator[tuple[slice, slice, Floats]]:
-    """``R'`` cut into small dense blocks along its band: rows among the active, columns, entries."""
+    """``R'`` as small dense blocks along its band: rows among the active, columns, entries."""
     size, start = root.shape[-1], 0
     for run in np.split(active, np.flatnonzero(np.diff(active) > 1) + 1):
         for rows in pieces(run, 64 if len(root) == 1 else 18):

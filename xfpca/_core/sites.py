@@ -24,6 +24,11 @@ class Sites(Table):
     covariates: Floats
 
     @property
+    def sites(self) -> "Sites":
+        """These columns alone, of a table that has more."""
+        return Sites(self.position, self.time, self.platform, self.covariates)
+
+    @property
     def located(self) -> Mask:
         return ~np.isnan(self.position[:, 0])
 

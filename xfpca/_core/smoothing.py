@@ -51,14 +51,14 @@ class Smoother:
             index, pattern = distinct_rows(present)
             weights, reach = self._bridges(levels, values[index], inside[index])
             band, right = design.on_grid(
-                basis, levels, inside[index] * 1.0, np.where(inside, values, 0)
+                basis, levels, inside[index].astype(float), np.where(inside, values, 0)
             )
         else:
             pattern = np.arange(len(values))
             weights, reach = self._bridges(levels, values, inside)
             measured = Points.of(levels, values, inside)
             band, right = design.at_points(basis, measured, np.ones(len(measured.levels)))
-        grid, rows = basis.subdivide(3), np.flatnonzero(weights.any(1)[pattern])
+        grid, rows = basis.subdivide(3), np.flatnonzero(weights.sum(1)[pattern])
         line = Points.of(*take([(levels, values)], rows)[0]).interpolate(grid)[0]
         extra_band, extra_right = design.on_grid(
             basis, grid, weights, weights[pattern[rows]] * line

@@ -116,7 +116,9 @@ def _withhold(
 ) -> tuple[Measurements, tuple[Points, ...]]:
     """Cut most profiles short; from the rest take the top, a stretch, most levels or a variable.
 
-    A few single measurements go too, to show how well the observed part is predicted.
+    A few single measurements go too, to show how well the observed part is predicted. Not so from
+    a sparse profile: a tag picks its levels where the profile bends most, so they say little about
+    the levels in between.
     """
     count, variables = len(measurements[0][1]), len(measurements)
     inside = [
@@ -136,14 +138,16 @@ def _withhold(
     for i, ((levels, values), present) in enumerate(zip(measurements, inside, strict=True)):
         # Counted among the measurements, so that padding does not change who is chosen.
         lot = (present.cumsum(1) * (np.sqrt(5) - 1) / 2 + phase) % 1
-        few = 6 / np.maximum(present.sum(1, keepdims=True), 12)
+        counts = present.sum(1, keepdims=True)
+        dense = counts > space.bases[i].size / 2
+        thinned = np.where(dense, lot > 6 / np.maximum(counts, 12), levels > cut)
         hidden = np.select(
             [kind < 0.04, kind < 0.08, kind < 0.12, kind > 0.94 if variables > 1 else kind > 1],
-            [levels < cut, (levels < cut) != (levels < other), lot > few, False],
+            [levels < cut, (levels < cut) != (levels < other), thinned, False],
             levels > cut,
         )
         hidden |= absent & (dropped == i)
-        hidden |= (kind > 0.12) & (kind < 0.3) & (lot < 0.15)
+        hidden |= dense & (kind > 0.12) & (kind < 0.3) & (lot < 0.15)
         kept.append((levels, np.where(hidden, np.nan, values)))
         withheld.append(Points.of(levels, values, hidden & present))
     return kept, tuple(withheld)

@@ -107,7 +107,7 @@ def check_splines(counts: Sequence[int]) -> None:
     if sum(counts) > MAX_SPLINES:
         raise XfpcaError(
             f"A model has at most {MAX_SPLINES:,} splines over all its variables, but "
-            f"{sum(counts):,} were asked for. Lower n_basis, or use fewer knots: 50 a variable is usual."
+            f"{sum(counts):,} were asked for. Lower n_basis or use fewer knots; 50 is usual."
         )
 
 
@@ -165,9 +165,10 @@ def levels(value: Any, space: Space, axis: Axis) -> Floats:
     slack = 1e-6 * (space.bottom - space.top)
     if found.min() < space.top - slack or found.max() > space.bottom + slack:
         raise XfpcaError(
-            f"Output levels must lie within the model's domain, {span(axis, space.top, space.bottom)}, "
-            f"but depth runs from {span(axis, found.min(), found.max())}. Leave out those beyond "
-            "it, or fit a model with a wider domain."
+            "Output levels must lie within the model's domain, "
+            f"{span(axis, space.top, space.bottom)}, but depth runs from "
+            f"{span(axis, found.min(), found.max())}. Leave out those beyond it, or fit a model "
+            "with a wider domain."
         )
     return found
 

@@ -135,10 +135,7 @@ def fit_curves(
     slots = np.full(profiles.size, -1)
     slots[selected] = np.arange(len(selected))
     curves = Curves(
-        *(
-            column[selected]
-            for column in (found.position, found.time, found.platform, found.covariates)
-        ),
+        **vars(found.sites[selected]),
         coefficients=np.empty((len(selected), space.size)),
         known=np.empty(len(selected), dtype=np.intp),
         first=np.empty((len(selected), len(smoothers), 2)),

@@ -79,7 +79,8 @@ class LocalFit(Moments):
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {size}" for dim, size in self._places.sizes.items())
-        return f"<xfpca.LocalFit ({sizes})> of {self._state.record['variables']}, {self._state.record['prior']}"
+        record = self._state.record
+        return f"<xfpca.LocalFit ({sizes})> of {record['variables']}, {record['prior']}"
 
 
 def _as_given(coordinates: Mapping[str, Any]) -> dict[str, xr.DataArray]:

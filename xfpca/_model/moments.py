@@ -75,7 +75,7 @@ class Moments:
         if registries and attrs.get("units"):
             label = attrs.pop("units")
             data = registries[0].Quantity(data, label if unit is None else unit)
-        coords = {**self._places.coords, **{dim: known[dim] for dim in dims}}
+        coords: dict[Any, Any] = dict(self._places.coords) | {dim: known[dim] for dim in dims}
         return xr.DataArray(data, coords, (*self._places.dims, *dims), attrs=attrs)
 
     @property

@@ -163,10 +163,11 @@ def _match(
     state, given = state_of(model), Input(ds, variables, along, names).prepared()
     profiles = given.profiles(state.covariates, like=state.schema)
     if state.gridded and not is_gridded(profiles):
+        effect = "widened, but" if state.calibrations else "too small, and"
         warn(
             "This model was learnt from a gridded product, which cannot show how real profiles "
-            f"differ from it. {'Its uncertainty is widened, but' if state.calibrations else 'Its uncertainty is too small, and'} "
-            "is not calibrated for these profiles. If any of them span the domain, fit on those."
+            f"differ from it. Its uncertainty is {effect} is not calibrated for these profiles. "
+            "If any of them span the domain, fit on those."
         )
         state = state.for_measurements() if state.calibrations else state
     return state, profiles, given.ds.attrs

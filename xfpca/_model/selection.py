@@ -59,7 +59,7 @@ def settle(
     if isinstance(choice, Kernel):
         prior = _kernel(state, choice, error)
     elif not isinstance(choice, Global):
-        prior = ranges.tune(space, curves, tuning())
+        prior = ranges.tune(space, curves, state.noises, tuning())
     if choice == "auto" and not _wins(outcomes(prior), outcomes(state.prior)):
         prior = state.prior
     calibrations = (

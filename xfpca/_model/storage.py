@@ -1,4 +1,4 @@
-"""A model as one flat Dataset. The format is described in the manual, and never changes in place."""
+"""A model as one flat Dataset. The manual describes the format, which never changes in place."""
 
 import json
 import os
@@ -31,7 +31,7 @@ _PRIORS: dict[str, type[Prior]] = {
 
 #: Name -> dimensions and meaning. Each variable's own arrays have its number appended.
 _ARRAYS = {
-    "curve_position": (("curve", "xyz"), "position of a learning curve, km from the Earth's centre"),
+    "curve_position": (("curve", "xyz"), "position of a learning curve, km from Earth's centre"),
     "curve_time": (("curve",), "its time, in days after 1970-01-01"),
     "curve_platform": (("curve",), "its platform, as an index into the attribute platforms"),
     "curve_covariates": (("curve", "covariate"), "its other coordinates"),
@@ -47,6 +47,7 @@ _ARRAYS = {
     "prior_covariance": (("spline", "spline_2"), "covariance of the local anomalies"),
     "prior_squares": (("spline",), "mean square of their innovations, from the top down"),
     "prior_scale": ((), "covariance of the nugget, as a multiple of that of the anomalies"),
+    "prior_scatter": ((), "the same multiple, as it shows among neighbours on average"),
     "basis_breaks": (("break",), "breakpoints of the cubic B-splines"),
     "smoother_weight": ((), "weight of the roughness penalty"),
     "smoother_widest_gap": ((), "widest gap that is bridged in any profile"),
@@ -162,7 +163,8 @@ def from_dataset(ds: xr.Dataset) -> State:
         if covariates
         else np.empty((ds.sizes["curve"], 0)),
     )
-    kind, widths = _PRIORS[ds.attrs["prior"]], {}
+    kind = _PRIORS[ds.attrs["prior"]]
+    widths: dict[str, Any] = {}
     if kind is KernelPrior:
         widths["covariates"] = tuple(ds["prior_covariates"].values.tolist()) if covariates else ()
     calibrations = (get("calibration", Calibration, suffix) for suffix in suffixes)

@@ -39,7 +39,7 @@ class Survey(Sites):
         return np.lexsort((*values, *self.bottom.T.round(3), *place, self.time.round(6)))
 
     def starts(self, space: Space) -> Mask:
-        return (self.top <= [basis.top + basis.slack for basis in space.bases]).all(1)
+        return np.all(self.top <= [basis.top + basis.slack for basis in space.bases], axis=1)
 
     def spans(self, space: Space) -> Mask:
         ends = (self.bottom >= [basis.bottom - basis.slack for basis in space.bases]).all(1)

@@ -39,27 +39,41 @@ class KrigingPrior(Prior):
     #: The shrinkage of the local anomalies' covariance, and the nugget's as a multiple of that.
     shrinkage: float
     scale: float
+    #: That multiple as it shows among the neighbours, on average.
+    scatter: float
     #: (d, d) and (d,): that covariance, and the usual square of each innovation under it.
     covariance: Floats
     squares: Floats
 
     @classmethod
     def of(
-        cls, space: Space, curves: Curves, correlation: Floats, shrinkage: float, scale: float
+        cls,
+        space: Space,
+        curves: Curves,
+        correlation: Floats,
+        shrinkage: float,
+        scale: float,
+        scatter: float,
     ) -> Self:
         estimate = vertical.anomalies(space, curves, Embedding(curves)).covariance(shrinkage)
-        return cls(space, curves, correlation, shrinkage, scale, *estimate)
+        return cls(space, curves, correlation, shrinkage, scale, scatter, *estimate)
 
     def learning_from(self, curves: Mask) -> Self:
         return self.of(
-            self.space, self.curves[curves], self.correlation, self.shrinkage, self.scale
+            self.space,
+            self.curves[curves],
+            self.correlation,
+            self.shrinkage,
+            self.scale,
+            self.scatter,
         )
 
     @cached_property
     def root(self) -> Floats:
         """(d, d): from innovations, in downward order, to coefficients."""
         order = self.space.downward
-        return np.linalg.cholesky(self.covariance[np.ix_(order, order)])[np.argsort(order)]
+        root = scipy.linalg.cholesky(self.covariance[np.ix_(order, order)], lower=True)
+        return root[np.argsort(order)]
 
     @cached_property
     def _bands(self) -> Floats:
@@ -127,7 +141,7 @@ class KrigingPrior(Prior):
         closeness = (apart.min(2, keepdims=True) / apart) ** 2
         explained, count = (np.concatenate([weights**2, closeness], 1) @ reached).transpose(1, 0, 2)
         squares = (closeness @ np.square(whitened, out=whitened))[:, 0] / (
-            self.scale * self.squares
+            self.scatter * self.squares
         )
         local = (_USUAL + squares @ self._pooling) / (_USUAL + count @ self._pooling)
         return mean, self.scale * (diagonal[..., -1] - explained) * local

@@ -102,18 +102,18 @@ class Search:
         the nearest of all that go deeper than the target; and the deep curves most like it.
         """
         size = self._space.size
-        found = np.full((len(targets), _COUNT, 3), -1)
+        lists = np.full((len(targets), _COUNT, 3), -1)
         depths = np.minimum((targets.reach * _STEPS // size + 1) * size // _STEPS, self._deep)
         for rows in group_by(4 * depths + targets.usable @ (1, 2)):
             some, depth = targets[rows], depths[rows[0]]
             if some.usable[0].any():
-                found[rows, :, 0] = self._nearest(some, self._deep, ranges[0, :2] * some.usable[0])
+                lists[rows, :, 0] = self._nearest(some, self._deep, ranges[0, :2] * some.usable[0])
                 if depth < self._deep:
-                    found[rows, :, 1] = self._nearest(some, depth, ranges[0, :2] * some.usable[0])
+                    lists[rows, :, 1] = self._nearest(some, depth, ranges[0, :2] * some.usable[0])
         for block in slices(len(targets), 128):
-            self._likest(targets[block], ranges[1], found[block, :, 2])
+            self._likest(targets[block], ranges[1], lists[block, :, 2])
 
-        found = found.reshape(len(targets), -1)
+        found: Integers = lists.reshape(len(targets), -1)
         valid = (found >= 0) & _first_occurrences(found)
         found, valid = _reordered(
             np.argsort(~valid, axis=1, kind="stable")[:, :_COUNT], found, valid

@@ -102,7 +102,8 @@ def read_clues(
     miss an offset, which takes up only one of its many degrees of freedom.
     """
     space, (mean, covariance) = prior.space, prior.overall
-    distance, overall = evidence.distance(space), np.diag(covariance)
+    # The usual gaps of a sparse profile belong to its observed part.
+    distance, overall = evidence.distance(space, bridge=0.08), np.diag(covariance)
     clues, novelty = [], prediction.surprise
     for basis, part, noise in zip(space.bases, space.parts, noises, strict=True):
         seen, noise_variance = distance[:, part] == 0, noise.at(basis.nodes)

@@ -11,11 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from xfpca._core.arrays import Floats, Integers, Mask, Table, significant, slices
+from xfpca._core.arrays import Floats, Mask, Table, significant, slices
 from xfpca._core.basis import Space
 from xfpca._core.covariances import Shared
 from xfpca._core.curves import Curves
 from xfpca._core.linalg import WIDTH, whiten
+from xfpca._core.noise import Noise
 from xfpca._core.posterior import by_reach, condition
 from xfpca._core.threads import spread
 from xfpca._core.trials import Fold
@@ -26,6 +27,9 @@ from xfpca._priors.kriging import KrigingPrior
 
 #: Per trial and variable.
 _PROBES = 4
+#: A profile's prior covariance as a share of the anomalies', before it is known: those hold a third
+#: more from the neighbours' own variance, and half as much again from the overall covariance.
+_EXPECTED = 0.5
 _SHRINKAGES = (1.0, 30.0, 400.0)
 
 
@@ -37,14 +41,17 @@ class _Problems(Table):
     #: (n, m, P): the neighbours' residuals, and whether they reach the probe.
     residuals: Floats
     reached: Mask
-    #: (n, P): the trial's residuals, and their variance per unit of kriging variance.
+    #: (n, P): the trial's residuals, their variance per unit of kriging variance, and their noise.
     target: Floats
     variance: Floats
+    noise: Floats
     #: (n, P): whether there is a probe.
     present: Mask
 
 
-def tune(space: Space, curves: Curves, folds: Sequence[Fold]) -> KrigingPrior:
+def tune(
+    space: Space, curves: Curves, noises: Sequence[Noise], folds: Sequence[Fold]
+) -> KrigingPrior:
     """Choose the shrinkage under a first guess of the ranges, then the ranges."""
     embedding = Embedding(curves)
     radius, duration = embedding.radius or 1.0, embedding.duration or 1.0
@@ -52,18 +59,20 @@ def tune(space: Space, curves: Curves, folds: Sequence[Fold]) -> KrigingPrior:
     broad = [30.0, (5 * radius) ** -2, (15 * duration) ** -2, 0.04]
     guess = np.array([*near, *broad, 6.0])
 
-    posed = spread(lambda fold: _pose(space, curves[fold.learning], fold, guess), folds)
+    posed = spread(lambda fold: _pose(space, curves[fold.learning], noises, fold, guess), folds)
     options = [_Problems.concatenate(parts) for parts in zip(*posed, strict=True)]
     floors = _floors(options[-1])
     losses = np.array([_loss(guess, problems, floors)[0] for problems in options])
     # The least shrinkage that does about as well as any keeps the covariance nearest the data's.
     best = int(np.argmax(losses <= losses.min() + 0.002))
-    correlation, scale = _optimise(guess, options[best], floors)
-    return KrigingPrior.of(space, curves, correlation, _SHRINKAGES[best], scale)
+    correlation = _optimise(guess, options[best], floors)
+    squares, variances, noise, scatter = _loss(correlation, options[best], floors)[2].T
+    scales = _scale(squares, variances, noise), _scale(scatter, np.ones(len(noise)), 0 * noise)
+    return KrigingPrior.of(space, curves, correlation, _SHRINKAGES[best], *scales)
 
 
-def _probes(space: Space, fold: Fold) -> tuple[Floats, Floats, Integers]:
-    """Their design, (n, P, d); their values; and how many coefficients it takes to reach them."""
+def _probes(space: Space, fold: Fold) -> tuple[Floats, Floats, Floats]:
+    """Their design, (n, P, d); their values, (n, P); and their levels, (n, V, P / V)."""
     count, variables = len(fold.sites), len(space.bases)
     design = np.zeros((count, variables, _PROBES, space.size))
     values, levels = np.zeros((2, count, variables, _PROBES))
@@ -73,20 +82,23 @@ def _probes(space: Space, fold: Fold) -> tuple[Floats, Floats, Integers]:
         picks = points.starts[some, None] + offsets.astype(int)
         levels[some, i], values[some, i] = points.levels[picks], points.values[picks]
         design[some, i, :, space.parts[i]] = space.bases[i].design(points.levels[picks])
-    needed = np.searchsorted(space.nodes[space.downward], levels.reshape(count, -1))
-    return design.reshape(count, -1, space.size), values.reshape(count, -1), needed.clip(1)
+    return design.reshape(count, -1, space.size), values.reshape(count, -1), levels
 
 
-def _pose(space: Space, curves: Curves, fold: Fold, correlation: Floats) -> list[_Problems]:
+def _pose(
+    space: Space, curves: Curves, noises: Sequence[Noise], fold: Fold, correlation: Floats
+) -> list[_Problems]:
     """One fold's problems under each shrinkage; they share the neighbours."""
     anomalies = vertical.anomalies(space, curves, Embedding(curves))
     priors = [
-        KrigingPrior(space, curves, correlation, s, 1.0, *anomalies.covariance(s))
+        KrigingPrior(space, curves, correlation, s, 1.0, 1.0, *anomalies.covariance(s))
         for s in _SHRINKAGES
     ]
     targets, found, valid = priors[0].neighbours(fold.sites, fold.evidence)
     distances = priors[0].search.distances(targets, found).transpose(1, 0, 2, 3)
-    design, values, needed = _probes(space, fold)
+    design, values, levels = _probes(space, fold)
+    noise = np.hstack([each.at(levels[:, i]) for i, each in enumerate(noises)])
+    needed = np.searchsorted(space.nodes[space.downward], levels.reshape(values.shape)).clip(1)
     reached = (curves.known[found] * valid)[..., None] >= needed[:, None]
     band, mean = fold.evidence.gram()[0], priors[0].overall[0]
     used, index = np.unique(found, return_inverse=True)
@@ -94,17 +106,27 @@ def _pose(space: Space, curves: Curves, fold: Fold, correlation: Floats) -> list
     problems = []
     for prior in priors:
         (target, variance), functional = np.empty((2, *values.shape)), design.copy()
+        covariance = _EXPECTED * prior.covariance
         for rows in by_reach(fold.evidence, 16):
-            posterior = condition(mean[None], Shared(prior.covariance), fold.evidence[rows])
+            posterior = condition(mean[None], Shared(covariance), fold.evidence[rows])
             probes, gain = design[rows], posterior.gain
             target[rows] = values[rows] - np.einsum("npd,nd->np", probes, posterior.mean)
-            cross = probes @ prior.covariance - (probes @ gain.transpose(0, 2, 1)) @ gain
-            variance[rows] = (cross * probes).sum(2)
+            cross = probes @ covariance - (probes @ gain.transpose(0, 2, 1)) @ gain
+            variance[rows] = (cross * probes).sum(2) / _EXPECTED
             functional[rows] -= _times_band(cross, band[rows])
         innovations = prior.innovations_of(used)[index.reshape(found.shape)]
         residuals = innovations @ (functional @ prior.root).transpose(0, 2, 1)
         problems.append(
-            _Problems(distances, valid, residuals, reached, target, variance, design.any(2))
+            _Problems(
+                distances,
+                valid,
+                residuals,
+                reached,
+                target,
+                variance,
+                noise,
+                np.any(design != 0, axis=2),
+            )
         )
     return problems
 
@@ -125,14 +147,14 @@ def _floors(problems: _Problems) -> Floats:
 
 def _loss(parameters: Floats, problems: _Problems, floors: Floats) -> tuple[float, Floats, Floats]:
     """The logarithm of ``typical_error``; its gradient in the logarithms of the parameters; and
-    the probes' squared errors over their variances.
+    each probe's squared error, variance per unit of scale, noise, and scatter among neighbours.
     """
     blocks = [problems[rows] for rows in slices(len(problems), 64)]
-    losses, gradients, ratios = zip(
+    losses, gradients, squared = zip(
         *spread(lambda b: _summed_loss(parameters, b, floors), blocks), strict=True
     )
     total = sum(losses) + 1e-300
-    return 2 * np.log(total), 2 * sum(gradients) / total, np.concatenate(ratios)
+    return float(2 * np.log(total)), 2 * np.sum(gradients, axis=0) / total, np.concatenate(squared)
 
 
 def _summed_loss(
@@ -147,7 +169,8 @@ def _summed_loss(
     whitened = (inverse @ problems.residuals) * problems.reached
     errors = (problems.target - (weights * whitened).sum(1)) * problems.present
     variances = problems.variance * (matrix[:, -1, -1:] - (weights**2).sum(1))
-    ratios = (errors**2 / np.maximum(variances, 1e-300))[problems.present]
+    scatter = (whitened**2).sum(1) / np.maximum(problems.reached.sum(1) * problems.variance, 1e-300)
+    squared = np.stack([errors**2, variances, problems.noise, scatter], axis=-1)[problems.present]
 
     errors = errors.reshape(count, -1, _PROBES) / floors[:, None]
     squares = (errors**2).mean(2) + 1
@@ -161,17 +184,19 @@ def _summed_loss(
         (transposed @ whitened) * slopes.reshape(count, 1, -1),
         transposed @ weights,
     )
-    return losses.sum(), correlations.gradient(pull @ push.transpose(0, 2, 1)), ratios
+    return losses.sum(), correlations.gradient(pull @ push.transpose(0, 2, 1)), squared
 
 
-def _optimise(guess: Floats, problems: _Problems, floors: Floats) -> tuple[Floats, float]:
-    """The parameters, and the nugget's scale. The fewer the trials, the nearer to the guess."""
+def _optimise(guess: Floats, problems: _Problems, floors: Floats) -> Floats:
+    """The correlation's parameters. The fewer the trials, the nearer they stay to the guess."""
     centre, stiffness = np.log(guess), 0.5 / len(problems)
 
     def objective(logarithms: Floats) -> tuple[float, Floats]:
         loss, gradient, _ = _loss(np.exp(logarithms), problems, floors)
         away = logarithms - centre
-        return 100 * (loss + stiffness * away @ away), 100 * (gradient + 2 * stiffness * away)
+        return float(100 * (loss + stiffness * away @ away)), 100 * (
+            gradient + 2 * stiffness * away
+        )
 
     found = minimize(
         objective,
@@ -181,8 +206,14 @@ def _optimise(guess: Floats, problems: _Problems, floors: Floats) -> tuple[Float
         bounds=centre[:, None] + np.array([-9, 7]),
         options={"maxfun": 20, "gtol": 0.05},
     )
-    parameters = np.array([significant(value) for value in np.exp(found.x)])
-    ratios = _loss(parameters, problems, floors)[2]
-    # Capped at ten standard deviations or so, lest one spike set the scale.
-    scale = np.minimum(ratios, 50 * np.median(ratios)).mean() if len(ratios) else 1.0
-    return parameters, significant(max(scale, 1e-6))
+    return np.array([significant(value) for value in np.exp(found.x)])
+
+
+def _scale(squares: Floats, variances: Floats, noise: Floats) -> float:
+    """Of greatest likelihood. Errors are capped at five standard deviations, against spikes."""
+    scale = 1.0
+    for _ in range(30 if len(squares) else 0):
+        total = scale * variances.clip(0) + noise + 1e-300
+        share = 1 - noise / total
+        scale *= (share @ np.minimum(squares / total, 25) + 1e-9) / (share.sum() + 1e-9)
+    return significant(max(scale, 1e-6))

@@ -27,7 +27,7 @@ class Anomalies:
     overall: Floats
 
     def covariance(self, shrinkage: float) -> tuple[Floats, Floats]:
-        """Their covariance, (d, d); and under it, the mean square of each innovation, (d,).
+        """Their covariance, (d, d); and how large each innovation is for it, (d,), usually 1.
 
         Each coefficient is regressed on those above it, over all curves that reach it. For data
         that only ever stop short, this is the maximum-likelihood estimate. It is shrunk towards a
@@ -58,7 +58,9 @@ class Anomalies:
 
         root = np.linalg.cholesky(covariance[np.ix_(order, order)])
         innovations = scipy.linalg.solve_triangular(root, self.values.T, lower=True).T * seen
-        return covariance, np.maximum((innovations**2).sum(0) / seen.sum(0), 1e-6)
+        squares = (innovations**2).sum(0) / seen.sum(0)
+        squares /= np.mean(local / self.space.total_variance(covariance))
+        return covariance, np.maximum(squares, 1e-6)
 
 
 def anomalies(space: Space, curves: Curves, embedding: Embedding) -> Anomalies:
