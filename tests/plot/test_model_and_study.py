@@ -101,3 +101,13 @@ def test_without_matplotlib_the_error_names_the_extra(dives, model, monkeypatch)
     for draw in (dives.fpca.plot.section, dives.fpca.plot.map, model.plot.scree):
         with pytest.raises(ImportError, match=r"xfpca\[plot\]"):
             draw()
+
+
+def test_figures_outlive_a_cmocean_that_cannot_be_imported(dives, model, monkeypatch, tmp_path):
+    (tmp_path / "cmocean.py").write_text("raise TypeError('unexpected keyword argument N')")
+    monkeypatch.syspath_prepend(tmp_path)
+    for name in [name for name in sys.modules if name.startswith("cmocean")]:
+        monkeypatch.delitem(sys.modules, name)
+    panels = np.ravel(dives.fpca.plot.section())
+    assert [ax.collections[0].cmap.name for ax in panels] == ["inferno", "viridis"]
+    assert np.ravel(model.plot.correlation())[0].collections[0].cmap.name == "RdBu_r"

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.profiles.samples import complete, own_levels, pairs, profiles
 from xfpca._errors import XfpcaError
-from xfpca._profiles import extract, merge_measurements, to_unit, truncate
+from xfpca._profiles import Axis, extract, merge_measurements, to_unit, truncate
 
 REGISTRY = pint.UnitRegistry(force_ndarray_like=True)
 
@@ -119,3 +119,7 @@ assert (again.salinity == out.salinity).all()
 """
     root = __file__.rpartition("tests")[0]
     subprocess.run([sys.executable, "-c", script], check=True, cwd=root)
+
+
+def test_a_depth_of_zero_has_no_sign():
+    assert Axis("depth", "depth", "m").describe(-0.0) == "0 m"

@@ -133,3 +133,21 @@ def test_padding_is_limited(monkeypatch):
     for ds in (made_up.ragged(), made_up.argo()):
         with pytest.raises(XfpcaError, match="3 profiles padded to 3 levels"):
             open_profiles(ds)
+
+
+@pytest.mark.parametrize(
+    ("file", "name"),
+    [("argo_3505.mat", "kerguelen_argo"), ("GLORYS_2015-12_SO_sub10.RData", "glorys")],
+)
+def test_sample_files_in_other_formats_point_to_their_loader(real_file, file, name):
+    with pytest.raises(XfpcaError, match=rf"xfpca\.datasets\.load\('{name}'\)"):
+        open_profiles(real_file(file))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"), [(b"RDX3\nX\n", "R workspace"), (b"CDF\x01\0\0\0\0", "gunzip")]
+)
+def test_what_gzip_holds_is_named_if_it_is_no_table(tmp_path, content, message):
+    (tmp_path / "packed.gz").write_bytes(gzip.compress(content))
+    with pytest.raises(XfpcaError, match=message):
+        open_profiles(tmp_path / "packed.gz")

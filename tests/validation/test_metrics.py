@@ -229,3 +229,23 @@ def test_a_seal_against_a_reanalysis(real_file):
     distant, near = out.fpca.jise(reanalysis, model), out.fpca.jise(seal, model)
     assert distant.count() > 500
     assert 0 < near.median() < distant.median()
+
+
+def test_a_result_along_time_is_compared_like_any_other():
+    ds = water(30).reset_coords(drop=True).rename(depth="day")
+    dates = np.datetime64("2020-01-01", "ns") + (ds.day.values * 3600).astype("timedelta64[s]")
+    ds = ds.assign_coords(day=dates)
+    model = ds.fpca.fit(along="day", prior=xfpca.Global(), n_basis=8, calibrate=False)
+    out = ds.fpca.reconstruct(model, along="day")
+    xr.testing.assert_allclose(
+        out.fpca.jise(ds, model, along="day"),
+        out[["temperature", "salinity"]].fpca.jise(ds, model, along="day"),
+    )
+
+
+def test_errors_do_not_claim_to_have_been_read_or_reconstructed():
+    ds = water(30).assign_attrs(reading_report="Read 30 profiles.")
+    model = quick_model(ds)
+    out = ds.fpca.reconstruct(model)
+    assert {"reading_report", "xfpca_prior"} <= out.attrs.keys()
+    assert list(out.fpca.ie(ds, model).attrs) == ["Conventions"]

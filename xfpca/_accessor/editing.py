@@ -6,7 +6,7 @@ import xarray as xr
 
 from xfpca import _ocean, _profiles
 from xfpca._accessor.base import Methods, Names, Profiles, Variables, documented_by
-from xfpca._model.inputs import prepared
+from xfpca._model.inputs import Input
 from xfpca._profiles.stacked import as_dataset
 
 
@@ -20,8 +20,8 @@ class Editing(Methods):
         >>> int(short.temperature.sel(depth=slice(251, None)).count())
         0
         """
-        data: Any = prepared(self._data)
-        return _profiles.truncate(data, limit, along=along, names=names)
+        given: Any = Input(self._data, None, along, names).prepared()
+        return _profiles.truncate(given.ds, limit, along=along, names=given.names)
 
     @documented_by(_profiles.merge_measurements)
     def merge_measurements(
@@ -46,8 +46,9 @@ class Editing(Methods):
         >>> out.fpca.merge_measurements(dives).temperature_measured.dims
         ('profile', 'depth')
         """
+        given = Input(as_dataset(measured), None, along, names).prepared()
         return _profiles.merge_measurements(
-            self._dataset(), prepared(measured), max_gap=max_gap, along=along, names=names
+            as_dataset(self._data), given.ds, max_gap=max_gap, along=along, names=given.names
         )
 
     @documented_by(_ocean.colocate)
@@ -62,20 +63,19 @@ class Editing(Methods):
         names: Names = None,
         cube_names: Names = None,
     ) -> xr.Dataset:
+        given = Input(self._data, variables, None, names).prepared()
         return _ocean.colocate(
-            self._dataset(),
+            as_dataset(given.ds),
             cube,
             method=method,
             tolerance=tolerance,
             depth=depth,
-            variables=variables,
-            names=names,
+            variables=given.variables,
+            names=given.names,
             cube_names=cube_names,
         )
 
     @documented_by(_ocean.stabilize)
     def stabilize(self, *, n2_min: Any = 0.0, names: Names = None) -> xr.Dataset:
-        return _ocean.stabilize(self._dataset(), n2_min=n2_min, names=names)
-
-    def _dataset(self) -> xr.Dataset:
-        return as_dataset(prepared(self._data))
+        given = Input(self._data, names=names).prepared()
+        return _ocean.stabilize(as_dataset(given.ds), n2_min=n2_min, names=given.names)

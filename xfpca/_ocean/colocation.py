@@ -157,7 +157,7 @@ def _rescaling(offered: Variable, wanted: Variable) -> tuple[float, float]:
 
 def _places(ds: xr.Dataset, profiles: ProfileSet) -> Places:
     """Positions and times, read through a stand-in so that lazy measurements stay uncomputed."""
-    names = {role: name for role, name in profiles.labels.places.items() if role != "platform"}
+    names = {role: at.name for role, at in profiles.recipe.places.items() if role != "platform"}
     if not {"longitude", "latitude"} <= names.keys():
         raise XfpcaError(
             f"Colocation needs the profiles' longitude and latitude, but they are not among "

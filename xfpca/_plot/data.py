@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError
-from xfpca._model.inputs import prepared
+from xfpca._model.inputs import Input, prepared
 from xfpca._plot import style
 from xfpca._profiles import (
     Places,
@@ -20,7 +20,7 @@ from xfpca._profiles import (
     units,
     unstack_variables,
 )
-from xfpca._profiles.editing import _lined_up
+from xfpca._profiles.alignment import lined_up
 from xfpca._profiles.extraction import plain
 
 Variables = str | Sequence[str] | None
@@ -107,14 +107,21 @@ def as_dataset(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
     return unstack_variables(prepared(data))
 
 
+def prepare(given: Input) -> tuple[xr.Dataset, Input]:
+    """One array for each variable, and what the user's arguments mean in that Dataset."""
+    given = given.prepared()
+    return unstack_variables(given.ds), given
+
+
 class Subject:
     """The profiles that a figure is of, of which it may show only a sample."""
 
     def __init__(
         self, data: xr.Dataset | xr.DataArray, variables: Variables, along: str | None, names: Names
     ) -> None:
-        self.ds, self._along, self._names = as_dataset(data), along, dict(names or {})
-        self.profiles = extract(_measured(self.ds), variables=variables, along=along, names=names)
+        self._along, self._names = along, names
+        self.ds, given = prepare(Input(data, variables, along, names))
+        self.profiles = extract(self.ds, variables=given.variables, along=along, names=given.names)
         if not self.profiles.size:
             raise XfpcaError(
                 f"A figure needs at least one profile, but the sizes are {dict(self.ds.sizes)}. "
@@ -125,10 +132,14 @@ class Subject:
         self.sizes = dict(zip(self.profiles.dims, self.profiles.shape, strict=True))
         self.reconstructed = any(f"{name}_variance" in self.ds for name in self.profiles.names)
 
+    def related(self, data: xr.Dataset | xr.DataArray) -> xr.Dataset:
+        """Another version of the profiles, prepared in the same way."""
+        names = roles.names_in(unstack_variables(data), self._names)
+        return prepare(Input(data, None, self._along, names))[0]
+
     def extract(self, ds: xr.Dataset, **options: Any) -> ProfileSet:
         """The profiles of a related Dataset, found in the same way."""
-        names = {role: name for role, name in self._names.items() if name in ds.variables}
-        return extract(_measured(ds), along=self._along, names=names, **options)
+        return extract(ds, along=self._along, names=roles.names_in(ds, self._names), **options)
 
     def observed(self, ds: xr.Dataset, sizes: Mapping[str, int]) -> Ends | None:
         """The range that was measured, as working levels, if `ds` is a result that records it."""
@@ -136,11 +147,6 @@ class Subject:
             return None
         first, last = (self.profiles.axis.to_numbers(flat(ds, name, sizes)) for name in _RANGE)
         return first, last
-
-
-def _measured(ds: xr.Dataset) -> xr.Dataset:
-    """Along time, a result's observed range is two dates, and neither is the profile's own."""
-    return ds.drop_vars(_RANGE, errors="ignore")
 
 
 class Sample:
@@ -166,7 +172,7 @@ class Sample:
     def beside(self, other: Any, what: str) -> list[Curves]:
         """Another version of the same profiles, in the units of these."""
         subject = self._subject
-        other = _lined_up(as_dataset(other), subject.ds, subject.sizes, f"data in {what}=")
+        other = lined_up(subject.related(other), subject.ds, subject.sizes, f"data in {what}=")
         schema = subject.profiles.schema
         if (size := subject.extract(other, like=schema).size) != subject.profiles.size:
             raise XfpcaError(
@@ -198,7 +204,7 @@ def flat(ds: xr.Dataset, value: Any, sizes: Mapping[Any, int]) -> xr.DataArray:
         value = ds[value]
     elif isinstance(value, xr.DataArray):
         shared: list[Hashable] = [dim for dim in value.dims if dim in sizes]
-        value = _lined_up(value, ds, shared, "values")
+        value = lined_up(value, ds, shared, "values")
     elif np.shape(value) == tuple(sizes.values()):
         value = xr.DataArray(value, dims=tuple(sizes))
     else:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._model import Model, arguments
+from xfpca._model.inputs import Input
 from xfpca._model.model import state_of
 from xfpca._ocean.seawater import Kinds, Site, to_teos_units
 from xfpca._plot import data, style
@@ -41,7 +42,7 @@ def _scatter(
             ax.scatter(x[chosen], y[chosen], **(look | own | options))
         if len(kinds) <= _MOST_IN_LEGEND:
             scale = (30 / look["s"]) ** 0.5
-            title = {"title": data.describe(values), "title_fontsize": "small"}
+            title: dict[str, Any] = {"title": data.describe(values), "title_fontsize": "small"}
             style.legend([ax], markerscale=scale, frameon=True, framealpha=0.9, **title)
         return
     numbers, dated = data.numbers_of(values)
@@ -80,8 +81,8 @@ def _categories(values: xr.DataArray) -> np.ndarray | None:
 def chart(
     given: xr.Dataset | xr.DataArray, color: Any, names: Names, ax: Any, options: dict[str, Any]
 ) -> Any:
-    ds = data.as_dataset(given)
-    found = {role: find_role(ds, role, names) for role in ("longitude", "latitude")}
+    ds, source = data.prepare(Input(given, names=names))
+    found = {role: find_role(ds, role, source.names) for role in ("longitude", "latitude")}
     if None in found.values():
         raise XfpcaError(
             f"A map needs longitude and latitude, but the Dataset has only {list(ds.variables)}. "

@@ -20,6 +20,14 @@ RESULT = "result"
 GUIDE = {"color": "0.45", "linewidth": 0.7, "zorder": 1}
 
 MAPS = {"temperature": "thermal", "salinity": "haline", "depth": "deep"}
+#: cmocean 4.0 passes an argument that Matplotlib 3.13 is to remove, and will then fail to import.
+_STAND_INS = {
+    "thermal": "inferno",
+    "haline": "viridis",
+    "deep": "YlGnBu",
+    "matter": "magma_r",
+    "balance": "RdBu_r",
+}
 _SYMBOLS = {"degC": "°C", "degF": "°F", "K": "K", "K^2": "K²", "m": "m", "g/kg": "g/kg"}
 _NO_BREAK = "\N{NO-BREAK SPACE}"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "^")
@@ -37,7 +45,10 @@ def colormap(name: str) -> Any:
     with warnings.catch_warnings():
         # cmocean 4.0 raises this on import, and no user can act on it.
         warnings.filterwarnings("ignore", "Passing 'N' to ListedColormap")
-        return getattr(library("cmocean.cm"), name)
+        try:
+            return getattr(library("cmocean.cm"), name)
+        except TypeError:
+            return library("matplotlib").colormaps[_STAND_INS[name]]
 
 
 def dot_colormap(name: str) -> Any:

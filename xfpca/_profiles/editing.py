@@ -1,18 +1,17 @@
 """Changes to profiles that keep their form: cutting them short, and putting measurements back."""
 
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._profiles import extraction, roles, stacked, units
+from xfpca._profiles.alignment import Labelled, lined_up
 from xfpca._profiles.block import Block, Recipe
 from xfpca._profiles.layout import Layout, Track
 from xfpca._profiles.schema import Axis
-
-Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 _DEPTH_GAP = 10.0  # metres: the usual spacing of an Argo profile's upper levels
 
@@ -53,29 +52,10 @@ def _working_levels(layout: Layout, track: Track, name: str) -> tuple[Axis, xr.V
     )
 
 
-def _lined_up(other: Labelled, ds: xr.Dataset, dims: Iterable[Hashable], what: str) -> Labelled:
-    """The entries of `other` that belong to the profiles of `ds`, by label if there are labels."""
-    rule = f"The {what} must belong to the same profiles, but along"
-    for dim in dims:
-        if dim in ds.xindexes and dim in other.xindexes:
-            wanted, labels = (units.strip(each[dim].variable)[0].values for each in (ds, other))
-            if not np.array_equal(wanted, labels):
-                position = {label: index for index, label in enumerate(labels.tolist())}
-                if len(position) < len(labels) or not set(wanted.tolist()) <= position.keys():
-                    raise XfpcaError(f"{rule} '{dim}' the labels differ. Use xarray.align first.")
-                other = other.isel({dim: [position[label] for label in wanted.tolist()]})
-        if other.sizes.get(dim) != ds.sizes.get(dim):
-            raise XfpcaError(
-                f"{rule} '{dim}' there are {other.sizes.get(dim, 'none')} against "
-                f"{ds.sizes.get(dim, 'none')}. Select the same profiles in both."
-            )
-    return other
-
-
 def _limit_numbers(limit: Any, axis: Axis, ds: xr.Dataset, dims: list[Hashable]) -> xr.Variable:
     """The limit in working numbers, along some or none of the profiles' dimensions."""
     if isinstance(limit, xr.DataArray) and set(limit.dims) <= set(dims):
-        variable = units.strip(_lined_up(limit, ds, limit.dims, "limit").variable)[0]
+        variable = units.strip(lined_up(limit, ds, limit.dims, "limit").variable)[0]
         numbers = xr.apply_ufunc(
             lambda values: axis.to_numbers(xr.DataArray(values, attrs=variable.attrs)),
             variable,
@@ -196,7 +176,7 @@ def merge_measurements(
     """
     form, out = stacked.form_of(out), stacked.unstack_variables(out)
     own_along = along if along == "time" or along in out.variables else None
-    own_names = {role: name for role, name in (names or {}).items() if name in out.variables}
+    own_names = roles.names_in(out, names)
     layout = Layout(out, own_along, own_names)
     result = extraction.extract(out, variables=layout.measured(), along=own_along, names=own_names)
     track = layout.track(result.names[0])
@@ -207,9 +187,9 @@ def merge_measurements(
             "Measurements are merged into a reconstruction, whose profiles share their levels, but "
             "these do not. Pass the reconstruction first and the measurements second."
         )
-    measured = _lined_up(stacked.unstack_variables(measured), out, result.dims, "measurements")
+    measured = lined_up(stacked.unstack_variables(measured), out, result.dims, "measurements")
     given = extraction.extract(measured, along=along, names=names, like=result.schema)
-    _lined_up(measured, out, given.dims, "measurements")
+    lined_up(measured, out, given.dims, "measurements")
     targets = levels.values
     resampled = given.map(
         _resample_block,

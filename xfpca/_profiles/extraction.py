@@ -252,7 +252,7 @@ def extract(
         axis=axis,
         targets=tuple(targets),
         listed=_listed(matched, list(ds.variables) if variables is None else matched),
-        places=places,
+        places={role: name for role, name in places.items() if name in kept},
         axis_is_quantity=pint_units[first.name] is not None,
         quantities_in_chunks=units.has_quantities_in_chunks(ds[next(iter(tracks))].data),
         form=form,

@@ -50,7 +50,7 @@ class Labels:
     axis: Axis
     targets: tuple[Target, ...]
     listed: tuple[int, ...]  # the targets' indices, in the order in which results list them
-    places: Mapping[str, str]
+    places: Mapping[str, str]  # by role, those in `coords`: not the ones given at every level
     axis_is_quantity: bool
     quantities_in_chunks: bool
     form: stacked.Form | None
@@ -219,7 +219,8 @@ def wrap(
     if registry and labels.axis_is_quantity and axis in coords and "pint_xarray" in sys.modules:
         alone = xr.Dataset(coords={axis: out.variables[axis]})
         out = out.assign_coords(alone.pint.quantify(unit_registry=registry).coords)
-    out = out.assign(variables).assign_attrs({"Conventions": "CF-1.11", **attrs})
+    out = out.assign(variables)
+    out.attrs = {"Conventions": "CF-1.11", **attrs}  # The input's came with its coordinates.
     out = _evenly_chunked(out, labels.sizes)
     if labels.form is None:
         return out

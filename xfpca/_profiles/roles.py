@@ -58,7 +58,8 @@ _USUAL = {
 # A usual name does not count when the standard name says that it is something else.
 _STILL_PLAUSIBLE = {"depth": "depth|altitude|height", "pressure": "(sea_water_)?pressure.*"}
 _COMPANION = re.compile(
-    r".+_(qc|flags?|quality(_control)?|err(or)?|std|uncertainty|bnds|bounds)", re.IGNORECASE
+    r".+_(qc|flags?|quality(_control)?|err(or)?|std|uncertainty|bnds|bounds)|observed_(min|max)",
+    re.IGNORECASE,
 )
 _RESULT_SUFFIX = re.compile(r"(.+)_(variance|lower|upper|measured)")
 
@@ -76,7 +77,7 @@ def is_uncertainty(name: str) -> bool:
 
 
 def companions(ds: xr.Dataset) -> set[str]:
-    """The variables that only qualify another: flags, errors, bounds and variances."""
+    """The variables that only qualify another: flags, errors, bounds, ranges and variances."""
     found: set[str] = set()
     for name, variable in ds.variables.items():
         described = {**variable.encoding, **variable.attrs}
@@ -157,6 +158,11 @@ def check_names(ds: xr.Dataset, names: Mapping[str, str] | None) -> dict[str, st
                 f"{listing(ds.variables)}."
             )
     return dict(names or {})
+
+
+def names_in(ds: xr.Dataset, names: Mapping[str, str] | None) -> dict[str, str]:
+    """Those of the roles given for one Dataset that can apply to another."""
+    return {role: name for role, name in (names or {}).items() if name in ds.variables}
 
 
 def listing(names: Iterable[object]) -> str:

@@ -76,7 +76,7 @@ class Axis:
         if self.kind == "time":
             second = dates.from_days(np.asarray(number)).astype("datetime64[s]")
             return str(second).removesuffix("T00:00:00")
-        return f"{number:g} {'m' if self.kind == 'depth' else self.units or ''}".strip()
+        return f"{number:zg} {'m' if self.kind == 'depth' else self.units or ''}".strip()
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,14 @@ _DATA_SUFFIXES = (".nc", ".nc4", ".cdf", ".csv", ".tsv", ".txt", ".zarr", ".csv.
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _HDF5 = b"\x89HDF"
 _GZIP = b"\x1f\x8b"
-_FOREIGN = {
+_SAMPLE_SET = "The sample set in this format is read by xfpca.datasets.load({!r})"
+_FOREIGN: dict[bytes | tuple[bytes, ...], str] = {
     b"PK\x03\x04": "a zip archive or an Excel workbook: unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
-    b"MATLAB": "a MATLAB file: load it with scipy.io.loadmat and pass an xarray Dataset",
+    b"MATLAB": "a MATLAB file: load it with scipy.io.loadmat and pass an xarray Dataset. "
+    + _SAMPLE_SET.format("kerguelen_argo"),
+    (b"RDX2\n", b"RDX3\n"): "an R workspace: load it with rdata.read_rda and pass an xarray "
+    "Dataset. " + _SAMPLE_SET.format("glorys"),
     b"PAR1": "a Parquet file: pass pandas.read_parquet(path)",
     b"%PDF": "a PDF document",
     b"\x89PNG": "an image",
@@ -86,9 +90,7 @@ def open_file(path: Path) -> xr.Dataset | bytes:
             _check_length(file, version=start[3], length=path.stat().st_size)
     if start.startswith((*_CLASSIC, _HDF5)):
         return _open_dataset(path, "netcdf4")
-    for signature, kind in _FOREIGN.items():
-        if start.lstrip().startswith(signature):
-            raise XfpcaError(f"This is not NetCDF, Zarr or a text table. It is {kind}.")
+    _refuse_foreign(start)
     if path.suffix.lower() in (".nc", ".nc4"):
         raise XfpcaError(
             f"The name says NetCDF, but the file starts with {start[:16]!r}. Download it again."
@@ -96,9 +98,19 @@ def open_file(path: Path) -> xr.Dataset | bytes:
     if not start.startswith(_GZIP):
         return path.read_bytes()
     try:
-        return gzip.decompress(path.read_bytes())
+        content = gzip.decompress(path.read_bytes())
     except (EOFError, OSError, zlib.error) as error:
         raise damaged(error) from error
+    if content.startswith((*_CLASSIC, _HDF5)):
+        raise XfpcaError("This is a NetCDF file packed with gzip. Unpack it first, with gunzip.")
+    _refuse_foreign(content[:64])
+    return content
+
+
+def _refuse_foreign(start: bytes) -> None:
+    for signature, kind in _FOREIGN.items():
+        if start.lstrip().startswith(signature):
+            raise XfpcaError(f"This is not NetCDF, Zarr or a text table. It is {kind}.")
 
 
 def damaged(cause: object) -> XfpcaError:

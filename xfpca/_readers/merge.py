@@ -15,7 +15,7 @@ from xfpca._readers.options import Options
 from xfpca._readers.part import Labelled, Part
 from xfpca._readers.report import publish
 
-_ATTRS: dict[str, dict[str, str]] = {
+COORDINATE_ATTRS: dict[str, dict[str, str]] = {
     "depth": {"units": "m", "standard_name": "depth", "long_name": "Depth", "positive": "down"},
     "longitude": {"units": "degrees_east", "standard_name": "longitude", "long_name": "Longitude"},
     "latitude": {"units": "degrees_north", "standard_name": "latitude", "long_name": "Latitude"},
@@ -47,7 +47,7 @@ def merge(parts: Sequence[Part], options: Options) -> xr.Dataset:
     if levels is None:
         # Some files carry on with pressure below the end of a dive.
         depth = by_profile(_where_known, float, depth, *(v.data for v in variables.values()))
-    coords = {"depth": xr.Variable(dims[-depth.ndim :], depth, _ATTRS["depth"])}
+    coords = {"depth": xr.Variable(dims[-depth.ndim :], depth, COORDINATE_ATTRS["depth"])}
     for name in dict.fromkeys(name for part in parts for name in part.labels):
         coords[name] = _stack_labels(parts, name)
     ds = xr.Dataset(variables, coords, _credits(parts))
@@ -154,7 +154,7 @@ def _stack_labels(parts: Sequence[Part], name: str) -> xr.Variable:
     joined = np.concatenate(pieces)
     if text and not is_lazy(joined):
         joined = joined.astype(str)
-    return xr.Variable("profile", joined, _ATTRS.get(name, found[0][1]))
+    return xr.Variable("profile", joined, COORDINATE_ATTRS.get(name, found[0][1]))
 
 
 def _credits(parts: Sequence[Part]) -> dict[str, str]:

@@ -103,16 +103,17 @@ def cross_validate(
     if "prior" in options:
         raise XfpcaError("Priors are compared side by side: pass priors=, in place of prior=.")
     _check_settings(options)
-    reading: dict[str, Any] = {"along": along, "names": names}
     study = Study.of(
         ds,
         domain,
         cuts,
         knots=options.get("knots"),
         variables=variables,
+        along=along,
+        names=names,
         progress=progress,
-        **reading,
     )
+    reading = study.reading
     methods = {label: options | own for label, own in _methods(priors, study).items()}
 
     # Separate streams: thinning or a cap must not change the folds.
@@ -127,7 +128,7 @@ def cross_validate(
     result = _empty(study, list(methods), probabilities, len(tested))
     with bar(result["jise"].size, "Cross-validating", progress) as advance:
         for fold in np.unique(folds[tested]):
-            learning = _learning_set(study, np.where(folds == fold, np.nan, limits), reading)
+            learning = _learning_set(study, np.where(folds == fold, np.nan, limits))
             trials = [
                 (rows, Trial(tests.isel({dim: rows}), dim, take(measurements, rows), reading))
                 for rows in pieces(np.flatnonzero(folds[tested] == fold), _AT_ONCE)
@@ -236,10 +237,10 @@ def _gather(study: Study, rows: Integers) -> tuple[xr.Dataset, str]:
     return points.compute(), "tested_profile"
 
 
-def _learning_set(study: Study, limits: Floats, reading: Mapping[str, Any]) -> xr.Dataset:
+def _learning_set(study: Study, limits: Floats) -> xr.Dataset:
     """Withheld profiles are blanked rather than dropped, so a cube stays a cube, and lazy."""
     limit = xr.DataArray(limits.reshape(study.profiles.shape), dims=study.profiles.dims)
-    return truncate(study.ds, limit, **reading)
+    return truncate(study.ds, limit, **study.reading)
 
 
 def _empty(study: Study, labels: list[str], levels: Floats, count: int) -> xr.Dataset:

@@ -16,10 +16,10 @@ from xfpca._core.smoothing import Smoother
 from xfpca._core.threads import one_blas_thread, serial, spread
 from xfpca._errors import XfpcaError
 from xfpca._model import Model, arguments
-from xfpca._model.inputs import prepared
+from xfpca._model.inputs import Input
 from xfpca._model.model import state_of
 from xfpca._model.state import State, sites_of
-from xfpca._profiles import Block, Field, ProfileSet, extract, unstack_variables
+from xfpca._profiles import Block, Field, ProfileSet, extract, roles, unstack_variables
 from xfpca._validation.pairing import pair
 from xfpca._validation.projection import project, squared_distance
 
@@ -78,8 +78,9 @@ def jise(
     """
     local = arguments.one_of("weights", weights, ("global", "local")) == "local"
     state = state_of(model)
-    first, second = _read(ds, other, state, along, names, other_names, local)
-    chosen = _chosen(variables, state, first, second, need_all=True)
+    ours, theirs = _inputs(Input(ds, variables, along, names), other, other_names)
+    first, second = _read(ours, theirs, state, local)
+    chosen = _chosen(ours.variables, state, first, second, need_all=True)
     comparison = _Comparison(state.smoothers, chosen, first.lazy or second.lazy)
     function, payload = (_local_jise, state) if local else (_global_jise, global_weights(state))
     found = first.map(
@@ -103,7 +104,7 @@ def ise(
     The arguments and the rules are those of :meth:`jise`. The result has one variable for each
     that both sets hold, in the square of its units.
     """
-    return _by_variable("variance", ds, other, model, variables, along, names, other_names)
+    return _by_variable("variance", Input(ds, variables, along, names), other, model, other_names)
 
 
 def ie(
@@ -125,7 +126,7 @@ def ie(
     >>> out.fpca.ie(dives, model).temperature.units
     'K'
     """
-    return _by_variable("difference", ds, other, model, variables, along, names, other_names)
+    return _by_variable("difference", Input(ds, variables, along, names), other, model, other_names)
 
 
 def global_weights(state: State) -> Floats:
@@ -135,17 +136,15 @@ def global_weights(state: State) -> Floats:
 
 def _by_variable(
     role: Literal["difference", "variance"],
-    ds: Profiles,
+    given: Input,
     other: Profiles,
     model: Model,
-    variables: Variables,
-    along: str | None,
-    names: Names,
     other_names: Names,
 ) -> xr.Dataset:
     state = state_of(model)
-    first, second = _read(ds, other, state, along, names, other_names, local=False)
-    chosen = _chosen(variables, state, first, second, need_all=False)
+    ours, theirs = _inputs(given, other, other_names)
+    first, second = _read(ours, theirs, state, local=False)
+    chosen = _chosen(ours.variables, state, first, second, need_all=False)
     comparison = _Comparison(state.smoothers, chosen, first.lazy or second.lazy)
     outputs = {"integrals": ((len(chosen),), float)}
     integrals = first.map(_integrals, outputs, payload=comparison, others=[second])["integrals"]
@@ -164,26 +163,24 @@ def _by_variable(
     return first.wrap(fields)
 
 
-def _read(
-    ds: Profiles,
-    other: Profiles,
-    state: State,
-    along: str | None,
-    names: Names,
-    other_names: Names,
-    local: bool,
-) -> tuple[ProfileSet, ProfileSet]:
-    a, b = (unstack_variables(prepared(each)) for each in (ds, other))
+def _inputs(given: Input, other: Profiles, other_names: Names) -> tuple[Input, Input]:
+    """Both sets, prepared. Without roles of its own the second takes those that it can."""
+    ours, unstacked = given.prepared(), unstack_variables(other)
+    if other_names is None and isinstance(given.names, Mapping):
+        other_names = roles.names_in(unstacked, given.names)
+    return ours, Input(unstacked, None, given.along, other_names).prepared()
+
+
+def _read(ours: Input, theirs: Input, state: State, local: bool) -> tuple[ProfileSet, ProfileSet]:
+    a, b = unstack_variables(ours.ds), unstack_variables(theirs.ds)
     needed = state.covariates if local else ()
     in_a, in_b = (set(needed) <= each.variables.keys() for each in (a, b))
-    read = partial(extract, along=along, like=state.schema)
-    if other_names is None and names is not None:
-        other_names = {role: name for role, name in names.items() if name in b.variables}
+    read = partial(extract, along=ours.along, like=state.schema)
     return pair(
         a,
         b,
-        partial(read, names=names, covariates=needed if in_a or not in_b else ()),
-        partial(read, names=other_names, covariates=needed if in_b else ()),
+        partial(read, names=ours.names, covariates=needed if in_a or not in_b else ()),
+        partial(read, names=theirs.names, covariates=needed if in_b else ()),
     )
 
 

@@ -1,7 +1,7 @@
 """Scoring one model's reconstructions of test profiles, cut by cut."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,9 @@ class Trial:
         self, model: _model.Model, cuts: Floats, levels: Floats, options: Mapping[str, Any]
     ) -> Iterator[dict[str, Floats]]:
         """For each cut, arrays named as in the result, (n,) or (level, n)."""
-        state = state_of(model)
+        # Columns picked from a cube no longer look gridded, but are of the kind that was learnt.
+        state = replace(state_of(model), gridded=False)
+        model = _model.Model(state)
         grid, weights = self._grid(state), global_weights(state)
         truths = [
             project(s, *pair) for s, pair in zip(state.smoothers, self.measurements, strict=True)

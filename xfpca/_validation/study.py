@@ -21,6 +21,8 @@ _PAPER_CUTS = np.arange(30, 480, 20)
 @dataclass(frozen=True, eq=False)
 class Study:
     ds: xr.Dataset
+    #: ``along`` and ``names``, as they apply to ``ds``.
+    reading: Mapping[str, Any]
     profiles: ProfileSet
     found: survey.Survey
     #: The variables' domains; the splines on them are not used.
@@ -48,7 +50,8 @@ class Study:
         ends = survey.choose_domains(found, given, schema)
         space = Space(tuple(Basis(np.array(pair)) for pair in ends))
         survey.check_complete(found.spans(space).sum(), found, space, schema)
-        return cls(data, profiles, found, space, _cuts(cuts, space, schema.axis))
+        reading = {"along": source.along, "names": source.names}
+        return cls(data, reading, profiles, found, space, _cuts(cuts, space, schema.axis))
 
     @property
     def domains(self) -> dict[str, tuple[float, float]]:

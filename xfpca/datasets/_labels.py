@@ -1,6 +1,8 @@
 """CF attributes of the sample data that no reader labels."""
 
-ATTRS = {
+from xfpca._readers import COORDINATE_ATTRS
+
+ATTRS = COORDINATE_ATTRS | {
     "temperature": {
         "units": "degC",
         "standard_name": "sea_water_temperature",
@@ -16,15 +18,5 @@ ATTRS = {
         "standard_name": "sea_water_practical_salinity",
         "long_name": "Practical salinity",
     },
-    "depth": {
-        "units": "m",
-        "standard_name": "depth",
-        "long_name": "Depth",
-        "positive": "down",
-        "axis": "Z",
-    },
-    "longitude": {"units": "degrees_east", "standard_name": "longitude", "long_name": "Longitude"},
-    "latitude": {"units": "degrees_north", "standard_name": "latitude", "long_name": "Latitude"},
-    "time": {"standard_name": "time", "long_name": "Time"},
-    "platform": {"long_name": "Platform"},
+    "depth": COORDINATE_ATTRS["depth"] | {"axis": "Z"},
 }

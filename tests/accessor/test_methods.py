@@ -48,7 +48,7 @@ def test_a_method_hands_on_every_argument_and_has_the_same_defaults(name, ds, mo
     assert defaults(getattr(Accessor, name)) == defaults(step)
     module = next(module for module in MODULES if hasattr(module, name))
     monkeypatch.setattr(module, name, lambda *a, **kw: inspect.signature(step).bind(*a, **kw))
-    given = {parameter: xr.DataArray(0) for parameter in defaults(step)}
+    given = {parameter: xr.Dataset() for parameter in defaults(step)}
     arrived = method(**given).arguments
     assert all(arrived[parameter] is value for parameter, value in given.items())
 
@@ -93,3 +93,69 @@ def test_data_and_models_reach_their_figures(ds):
     quick_model(ds).plot.scree(ax=right)
     assert left.has_data()
     assert right.has_data()
+
+
+NAMES = {"depth": "zed", "temperature": "warmth"}
+
+
+@pytest.fixture(scope="module")
+def renamed(ragged):
+    """Depth and temperature can be found only through `NAMES`."""
+    hidden = ragged.rename(NAMES)
+    return hidden.assign(
+        zed=("obs", hidden.zed.values, {"units": "m"}),
+        warmth=("obs", hidden.warmth.values, {"units": "degC"}),
+    )
+
+
+def test_names_reach_the_reading_of_a_file_layout(ds, renamed):
+    model, cube, fpca = quick_model(ds), as_cube(water()), renamed.fpca
+    cut = fpca.truncate(200, names=NAMES)
+    np.testing.assert_array_equal(
+        cut.temperature.count(cut.temperature.dims[1]), (ds.depth <= 200).sum()
+    )
+    np.testing.assert_allclose(fpca.stabilize(names=NAMES).salinity, ds.fpca.stabilize().salinity)
+    found = fpca.colocate(cube, variables="warmth", names=NAMES)
+    assert list(found) == ["temperature"]
+    np.testing.assert_allclose(found.temperature, ds.fpca.colocate(cube).temperature)
+    out = fpca.reconstruct(model, names=NAMES)
+    assert out.fpca.merge_measurements(renamed, names=NAMES).temperature_measured.all()
+
+
+def test_names_reach_both_sides_of_a_comparison_and_a_study(ds, renamed):
+    model, fpca = quick_model(ds), renamed.fpca
+    for error in (
+        fpca.jise(ds, model, variables="warmth", names=NAMES),
+        fpca.jise(renamed, model, names=NAMES),
+        ds.fpca.ise(renamed, model, other_names=NAMES).temperature,
+    ):
+        np.testing.assert_allclose(error, np.zeros(40), atol=1e-12)
+    options = {"cuts": 100, "priors": xfpca.Global(), "n_folds": 2, **QUICK}
+    np.testing.assert_allclose(
+        fpca.cross_validate(DOMAIN, names=NAMES, **options).jise,
+        ds.fpca.cross_validate(DOMAIN, **options).jise,
+    )
+
+
+def test_names_reach_figures(renamed):
+    figure = pytest.importorskip("matplotlib.figure").Figure()
+    left, right = figure.subplots(1, 2)
+    renamed.fpca.plot.profiles(truth=renamed, select=[0], variables="warmth", names=NAMES, ax=left)
+    renamed.fpca.plot.map(names=NAMES, ax=right)
+    assert left.has_data()
+    assert right.has_data()
+
+
+def test_places_may_be_given_at_every_level_as_a_glider_gives_them(ds):
+    ds = ds.drop_vars("platform", errors="ignore")
+    places = {name: ds[name].broadcast_like(ds.temperature) for name in ("longitude", "latitude")}
+    drifting = ds.assign_coords({name: array.variable for name, array in places.items()})
+    model = quick_model(drifting)
+    out = drifting.fpca.reconstruct(model)
+    np.testing.assert_allclose(out.temperature, ds.fpca.reconstruct(quick_model(ds)).temperature)
+    np.testing.assert_allclose(out.fpca.jise(drifting, model), out.fpca.jise(ds, model))
+
+
+def test_an_array_without_labels_is_refused_as_measurements(ds):
+    with pytest.raises(xfpca.XfpcaError, match="got ndarray"):
+        ds.fpca.merge_measurements(ds.temperature.values)
