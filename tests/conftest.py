@@ -4,6 +4,13 @@ from pathlib import Path
 import pytest
 
 
+def pytest_configure(config):
+    """Give each parallel worker one BLAS thread: a pool in each would only fight for the cores."""
+    if config.getoption("numprocesses", None):
+        for library in ("OMP", "OPENBLAS", "MKL"):
+            os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
+
 @pytest.fixture(scope="session")
 def real_file():
     """Give the path of a real file in the mirror. Without it: skip, or fail if it is required."""
