@@ -30,7 +30,7 @@ _PROBES = 4
 #: A profile's prior covariance as a share of the anomalies', before it is known: those hold a third
 #: more from the neighbours' own variance, and half as much again from the overall covariance.
 _EXPECTED = 0.5
-_SHRINKAGES = (1.0, 30.0, 400.0)
+_SHRINKAGES = (0.1, 20.0, 400.0)
 
 
 @dataclass(frozen=True)
