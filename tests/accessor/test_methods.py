@@ -1,6 +1,7 @@
 import inspect
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -159,3 +160,19 @@ def test_places_may_be_given_at_every_level_as_a_glider_gives_them(ds):
 def test_an_array_without_labels_is_refused_as_measurements(ds):
     with pytest.raises(xfpca.XfpcaError, match="got ndarray"):
         ds.fpca.merge_measurements(ds.temperature.values)
+
+
+def test_a_table_with_nullable_columns_reads_like_a_plain_one(ds):
+    table = ds.fpca.truncate(300).to_dataframe().reset_index()
+    plain, nullable = (t.to_xarray().fpca.truncate(200) for t in (table, table.convert_dtypes()))
+    xr.testing.assert_allclose(nullable, plain)
+
+
+def test_zoned_times_and_categories_give_a_result_that_can_be_written(ds, tmp_path):
+    zoned = pd.DatetimeIndex(ds.time.values, tz="UTC").tz_convert("Etc/GMT-5")
+    tags = pd.Categorical(["a", "b", "b", None] * 10)
+    given = ds.assign_coords(time=("profile", zoned), platform=("profile", tags))
+    given.fpca.reconstruct(quick_model(ds)).to_netcdf(tmp_path / "out.nc")
+    out = xr.load_dataset(tmp_path / "out.nc")
+    np.testing.assert_array_equal(out.time, ds.time)
+    assert list(out.platform.values[:4]) == ["a", "b", "b", ""]

@@ -230,3 +230,11 @@ def test_real_files_as_xarray_opens_them(real_file, name, size, names):
     assert np.isfinite(places(ds).latitude + places(ds).longitude + places(ds).time).all()
     assert 0 <= rows[:, 2].min() < 30
     assert_allclose(rows[rows[:, 1] == 0, 3].mean(), ds[names[0]].mean(), rtol=1e-3)
+
+
+def test_a_variable_computed_from_a_coordinate_does_not_take_its_role():
+    attrs = {"standard_name": "latitude", "units": "degrees_north"}
+    ds = xr.Dataset({"coriolis": ("n", [-1e-4], attrs)}, {"latitude": ("n", [-50.0], attrs)})
+    assert find_roles(ds) == {"latitude": "latitude"}
+    with pytest.raises(XfpcaError, match="each could be it"):
+        find_roles(ds.set_coords("coriolis"))

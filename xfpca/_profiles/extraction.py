@@ -12,6 +12,7 @@ import xarray as xr
 from xfpca._errors import XfpcaError
 from xfpca._profiles import dates, quantities, roles, stacked, units
 from xfpca._profiles.block import Recipe, Source
+from xfpca._profiles.dtypes import numpy_typed
 from xfpca._profiles.layout import Layout, Track
 from xfpca._profiles.profile_set import ProfileSet
 from xfpca._profiles.results import Labels, Target
@@ -188,7 +189,7 @@ def extract(
     With `like`, the variables are those of that schema, in its order and units; some may be absent.
     """
     form = stacked.form_of(ds)
-    ds = stacked.unstack_variables(ds)
+    ds = numpy_typed(stacked.unstack_variables(ds))
     if along is None and like is not None and like.axis.kind != "depth":
         by_role = like.axis.kind == "time" and like.axis.name not in ds.variables
         along = "time" if by_role else like.axis.name

@@ -22,6 +22,8 @@ ROLES = (
     "salinity",
 )
 
+_PLACES = ("depth", "longitude", "latitude", "time")
+
 # kind: (CF standard names, usual names)
 KINDS = {
     "in_situ_temperature": ("sea_water_temperature", "(in_?situ|sea_water)_temp(erature)?"),
@@ -185,7 +187,11 @@ def candidates(
         if name not in excluded and (rank := confidence(role, name, ds.variables[name])) is not None
     }
     best = min(ranks.values(), default=HINT)
-    return best, [name for name, rank in ranks.items() if rank == best]
+    found = [name for name, rank in ranks.items() if rank == best]
+    # What is computed from a coordinate, as a Coriolis parameter is, inherits its attributes.
+    if role in _PLACES and [name for name in found if name in ds.coords] == [role]:
+        return best, [role]
+    return best, found
 
 
 def only(role: str, found: list[str]) -> str | None:

@@ -14,6 +14,7 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError, warn
 from xfpca._profiles import roles, unstack_variables
+from xfpca._profiles.dtypes import numpy_typed
 from xfpca._readers import files, ragged, tables
 from xfpca._readers.arrays import by_profile
 from xfpca._readers.layouts import find_grid, is_rows
@@ -138,7 +139,7 @@ def _read(item: Any, options: Options, report: Report) -> Part:
     if isinstance(item, pd.DataFrame):
         return _read_table(tables.from_frame(item), options, report)
     if not isinstance(item, Path):
-        return read_part(unstack_variables(item), options, report)
+        return read_part(numpy_typed(unstack_variables(item)), options, report)
     try:
         content = files.open_file(item)
         if isinstance(content, bytes):
@@ -191,7 +192,7 @@ def standardize(ds: Any, **options: Any) -> Any:
         return ds
     role, vertical = next(iter(verticals.items()))
     if _needs_reshaping(survey, vertical):
-        return _merge([read_part(ds, checked, Report("the Dataset"))], checked)
+        return _merge([read_part(numpy_typed(ds), checked, Report("the Dataset"))], checked)
     return _blank_flagged(survey, role, vertical, checked)
 
 
