@@ -144,7 +144,7 @@ def test_levels_that_differ_in_every_profile(learning, targets, bandwidth):
 @pytest.mark.parametrize("shift", [0, 102], ids=["plain", "across the date line"])
 @pytest.mark.parametrize("n_modes", [5, None])
 def test_many_targets_close_together(learning, paper, shift, n_modes):
-    """So many share their kernel weights through an expansion."""
+    """So many share their kernel weights through a skeleton."""
     rng = np.random.default_rng(0)
     crowd = others().isel(profile=rng.integers(100, size=1800))
     centre = learning.longitude.median().item(), learning.latitude.median().item()

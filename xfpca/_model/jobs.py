@@ -18,7 +18,7 @@ from xfpca._priors.prediction import Prediction, posteriors, predictions
 
 
 @dataclass(frozen=True, eq=False)
-class Curves(Job):
+class Completion(Job):
     """Arrays are named by variable number and suffix: "0", "0_variance", "0_lower", ..."""
 
     levels: Floats

@@ -61,7 +61,7 @@ def reconstruct(
     levels = arguments.levels(depth, state.space, profiles.axis)
     count = _mode_count(n_modes, state)
     fewer = count if count < state.space.size else None
-    job = jobs.Curves(levels, fewer, variance, arguments.interval(interval), bool(simultaneous))
+    job = jobs.Completion(levels, fewer, variance, arguments.interval(interval), bool(simultaneous))
     arrays = _apply(job, state, profiles, progress)
 
     axis, fields = profiles.axis.name, {}
