@@ -37,6 +37,14 @@ class AccessorMethods(SphinxDirective):
         return str(NumpyDocstring(inspect.getdoc(subject), self.config))
 
 
+def keep_summary_whole(_app: Sphinx, what: str, *details: Any) -> None:
+    """Napoleon takes all before a property's first colon for its type, so give it an empty one."""
+    lines = details[-1]
+    if what == "property" and lines:
+        lines[0] = f": {lines[0]}"
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.add_directive("accessor", AccessorMethods)
+    app.connect("autodoc-process-docstring", keep_summary_whole, priority=400)
     return {"parallel_read_safe": True}
