@@ -61,13 +61,11 @@ def make_folds(
     ):
         usable = [k for k in range(labels.max() + 1) if curves.complete[labels != k].sum() >= 2]
         held = np.flatnonzero(np.isin(labels[sampled], usable))
-        # Only complete profiles can tell how the bottom of the domain is predicted.
+        # Only complete profiles can tell how the bottom of the domain is predicted, so where
+        # they are few they count twice.
         complete = curves.complete[sampled[held]]
-        held = (
-            np.concatenate([held, *[held[complete]] * int(complete.mean() < 0.4)])
-            if len(held)
-            else held
-        )
+        if 0 < complete.sum() < 0.4 * len(held):
+            held = np.r_[held, held[complete]]
         chosen = np.resize(rng.permutation(held), round(share * count) if len(held) else 0)
         for k in usable:
             rows = chosen[labels[sampled[chosen]] == k]
