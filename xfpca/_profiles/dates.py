@@ -29,7 +29,8 @@ def _one_date(date: Any) -> float:
     """A model calendar's date keeps its month and day, so that it keeps its season."""
     if hasattr(date, "calendar"):
         month = np.datetime64(f"{date.year:04d}-{date.month:02d}")
-        start, end = ((first - _EPOCH) / _DAY for first in (month, month + 1))
+        following = month + np.timedelta64(1, "M")
+        start, end = ((first - _EPOCH) / _DAY for first in (month, following))
         seconds = 3600 * date.hour + 60 * date.minute + date.second + date.microsecond / 1e6
         stretch = (end - start) / 30 if date.calendar == "360_day" else 1
         return float(start + (date.day - 1 + seconds / 86400) * stretch)
