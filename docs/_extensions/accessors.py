@@ -45,6 +45,7 @@ def keep_summary_whole(_app: Sphinx, what: str, *details: Any) -> None:
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
+    app.setup_extension("sphinx.ext.autodoc")
     app.add_directive("accessor", AccessorMethods)
     app.connect("autodoc-process-docstring", keep_summary_whole, priority=400)
     return {"parallel_read_safe": True}
