@@ -1,11 +1,13 @@
 """The benchmark's measurements. speed.py runs each in a process of its own and reads its JSON."""
 
 import json
+import os
 import pickle
 import re
 import resource
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -120,6 +122,15 @@ def _difference(learning, targets, out, bandwidth):
             np.abs(np.sqrt(out[f"{name}_variance"].values) - deviation).max() / spread,
         ]
     return float(np.max(differences))
+
+
+def mapping(size):
+    """What it costs merely to fill an output of the job's size, on all cores."""
+    out = np.empty((round(size * (1 - COMPLETE)), 4 * len(LEVELS)))
+    start = time.perf_counter()
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(lambda rows: rows.fill(0), np.array_split(out, 16)))
+    return {"seconds": time.perf_counter() - start}
 
 
 def growth(size, times):

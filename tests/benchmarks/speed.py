@@ -23,6 +23,7 @@ ROOT = Path(__file__).resolve().parents[2]
 SIZE, STORE_SIZE, TOLERANCE = 111_289, 1_000_000, 1e-6
 CASES = {
     "literal": "the paper's equations, one thread, a sample scaled up",
+    "mapping": "filling a fresh array of the output's size, which no method can avoid",
     "global": "Global(), checked against the literal result",
     "kernel": "Kernel('100 km', shrinkage=0), checked against the literal result",
     "default": "the default prior, with tuning and calibration",
@@ -119,6 +120,9 @@ class Benchmark:
 
     def run_literal(self):
         yield f"{self.slow()['seconds']:,.0f} s, at {1000 * self.slow()['each']:.1f} ms a profile"
+
+    def run_mapping(self):
+        yield f"{measure('mapping', size=self.size)['seconds']:.2f} s"
 
     def run_global(self):
         return self._checked("global")

@@ -118,7 +118,9 @@ def supported_domain(found: Survey, columns: Mask, schema: Schema) -> tuple[floa
         return float(start), float(end)
     digits = 1 - int(np.floor(np.log10(end - start)))
     fine, coarse = 10.0 ** (digits + 1), 10.0**digits
-    return float(np.ceil(start * fine - 1e-6) / fine) + 0.0, float(np.floor(end * coarse + 1e-6) / coarse)
+    return float(np.ceil(start * fine - 1e-6) / fine) + 0.0, float(
+        np.floor(end * coarse + 1e-6) / coarse
+    )
 
 
 def choose_domains(
