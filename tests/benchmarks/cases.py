@@ -33,6 +33,8 @@ def _simulate(size, seed=0):
 
 
 def _load(path):
+    # xarray imports Dask and pint on first use; in real work, opening the data has paid for that.
+    xr.DataArray([0.0], {"x": [0]}).isel(x=0).to_dataset(name="y").copy()
     with Path(path).open("rb") as file:
         return pickle.load(file)
 

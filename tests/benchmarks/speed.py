@@ -59,7 +59,9 @@ def python(*arguments, timeout=None):
     return done.stdout.splitlines()[-1]
 
 
-def measure(name, timeout=None, **arguments):
+def measure(name, timeout=None, pause=8, **arguments):
+    # A virtual machine maps memory far faster if another process has only just freed it.
+    time.sleep(pause)
     line = python("-m", "tests.benchmarks.cases", name, json.dumps(arguments), timeout=timeout)
     return json.loads(line)
 
@@ -125,7 +127,11 @@ class Benchmark:
         yield f"{measure('mapping', size=self.size)['seconds']:.2f} s"
 
     def run_global(self):
-        return self._checked("global")
+        yield from self._checked("global")
+        again = [
+            measure("job", pause=0, path=self.data("tracks"), prior="global") for _ in range(2)
+        ]
+        yield f"on memory just freed: {self._describe(again[1])}"
 
     def run_kernel(self):
         return self._checked("kernel")

@@ -73,8 +73,12 @@ def colocate(
 
     Examples
     --------
-    >>> reanalysis = out.fpca.colocate(glorys, tolerance="12 h")  # doctest: +SKIP
-    >>> distance = out.fpca.jise(reanalysis, model)  # doctest: +SKIP
+    With a climatology made from the dives themselves, in place of a reanalysis:
+
+    >>> model = dives.fpca.fit(domain=(20, 500), prior=xfpca.Kernel("200 km"))
+    >>> cube = model.at(longitude=range(65, 100, 5), latitude=range(-60, -39, 5)).mean
+    >>> dives.fpca.colocate(cube).temperature.dims
+    ('profile', 'depth')
     """
     if method not in ("linear", "nearest"):
         raise XfpcaError(f"method is 'linear' or 'nearest', but got {method!r}.")

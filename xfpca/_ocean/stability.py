@@ -53,8 +53,9 @@ def stabilize(
 
     Examples
     --------
-    >>> stable = out.fpca.stabilize()  # doctest: +SKIP
-    >>> suspect = stable.salinity_max_change > 0.02  # doctest: +SKIP
+    >>> out = dives.fpca.reconstruct(domain=(20, 500), prior=xfpca.Global())
+    >>> out.fpca.stabilize().salinity_max_change.dims
+    ('profile',)
     """
     floor = to_unit(n2_min, "s^-2")
     if not 0 <= floor < 1:

@@ -83,8 +83,12 @@ def open_profiles(
 
     Examples
     --------
-    >>> ds = xfpca.open_profiles("ct*_prof.nc")  # doctest: +SKIP
-    >>> print(ds.attrs["reading_report"])  # doctest: +SKIP
+    Files are opened alike, as in ``xfpca.open_profiles("ct*_prof.nc")``.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"cast": [1, 1, 2], "depth": [5, 50, 5], "temp": [4.1, 3.2, 4.4]})
+    >>> xfpca.open_profiles(table).temperature.values.tolist()
+    [[4.1, 3.2], [4.4, nan]]
     """
     options = check_options(
         variables=variables,

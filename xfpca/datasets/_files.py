@@ -2,12 +2,15 @@
 
 import csv
 import hashlib
+import importlib
 import io
 import os
+import warnings
 import zipfile
 from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 from xfpca._errors import MissingFileError, XfpcaError
@@ -29,6 +32,13 @@ def registry() -> dict[str, Source]:
     return {row["file"]: Source(row["sha256"], row["url"]) for row in rows}
 
 
+def _pooch() -> ModuleType:
+    """Imported on first use. In a notebook that warns about widgets, which are not needed here."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="IProgress not found")
+        return importlib.import_module("pooch")
+
+
 def intact(path: Path, source: Source) -> bool:
     """Whether the file is there with the right content."""
     return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == source.sha256
@@ -40,11 +50,9 @@ def locate(name: str) -> Path:
     A folder that the user named may be a mirror that others rely on, so nothing in it is ever
     replaced. The default cache is ours, and a damaged file there is downloaded again.
     """
-    import pooch
-
     source = registry()[name]
     chosen = os.environ.get("XFPCA_DATA_DIR")
-    path = Path(chosen or pooch.os_cache("xfpca")).expanduser().absolute() / name
+    path = Path(chosen or _pooch().os_cache("xfpca")).expanduser().absolute() / name
     try:
         if intact(path, source):
             return path
@@ -65,8 +73,7 @@ def locate(name: str) -> Path:
 
 def download(path: Path, source: Source) -> None:
     """Download to `path`, which changes only once the whole file has arrived and is verified."""
-    import pooch
-
+    pooch = _pooch()
     advice = (
         f"To work offline, get it from {source.url} on another machine and put it in "
         f"{path.parent}, or set XFPCA_DATA_DIR to a folder that holds it. For simulated dives, "
