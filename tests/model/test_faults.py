@@ -234,3 +234,10 @@ def test_settings_beyond_double_precision_work_or_are_named(options):
     except XfpcaError as error:
         message = str(error)
     assert not message or next(iter(options)) in message
+
+
+@pytest.mark.parametrize("kind", [object, str])
+def test_a_temperature_that_is_not_numbers_is_not_passed_over(kind):
+    ds = dives().isel(profile=slice(30))
+    with pytest.raises(XfpcaError, match="'temperature' must hold numbers"):
+        ds.assign(temperature=ds.temperature.astype(kind)).fpca.fit(**QUICK)

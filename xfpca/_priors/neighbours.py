@@ -13,7 +13,7 @@ from xfpca._core.linalg import band_solve
 from xfpca._core.sites import Sites, squared_distances
 from xfpca._priors.embedding import Embedding
 
-#: Twice as many neighbours lower the error by about 0.1 %.
+#: More neighbours cost time, and barely lower the error.
 _COUNT = 32
 #: Likenesses are sought among at most this many deep curves, so the cost stays linear.
 _LIBRARY = 1500
@@ -180,7 +180,10 @@ class Search:
         )
         place[~targets.usable[:, 0]] = time[~targets.usable[:, 1]] = 0
         shape *= np.sqrt(targets.emphasis[:, None, used])
-        return np.stack([squared_distances(x, x) for x in (place, time, shape)])
+        distances = np.stack([squared_distances(x, x) for x in (place, time, shape)])
+        # Exactly, since a square root would magnify the rounding.
+        np.einsum("cnii->cni", distances)[...] = 0
+        return distances
 
 
 def _first_occurrences(indices: Integers) -> Mask:

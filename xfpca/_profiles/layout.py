@@ -153,6 +153,7 @@ class Layout:
 
     def profiles(self) -> list[str]:
         """The numeric data variables along the axis."""
+        self._refuse_text()
         found = [
             str(name)
             for name in self.ds.data_vars
@@ -170,6 +171,22 @@ class Layout:
             f"{roles.listing(self.ds.variables)}. Name the vertical coordinate, as in "
             "names={'depth': 'z'} or names={'pressure': 'p'}, or another axis, as in along='time'."
         )
+
+    def _refuse_text(self) -> None:
+        """A temperature or salinity held as text or objects must not be passed over in silence."""
+        for name, variable in self.ds.data_vars.variables.items():
+            if variable.dtype.kind not in "OSU" or not variable.ndim or name in self._companions:
+                continue
+            as_numbers = xr.Variable((), 0.0, variable.attrs)
+            ranks = (
+                roles.confidence(r, str(name), as_numbers) for r in ("temperature", "salinity")
+            )
+            sure = any(rank is not None and rank < roles.HINT for rank in ranks)
+            if sure and self.runs_along(str(name)):
+                raise XfpcaError(
+                    f"{name!r} must hold numbers, but it holds {variable.dtype}. Convert it first: "
+                    f"ds[{name!r}] = ds[{name!r}].astype(float)."
+                )
 
     def measured(self) -> list[str]:
         """The profiles that are measurements: not flags, errors, positions or levels."""
