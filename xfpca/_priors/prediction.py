@@ -102,6 +102,8 @@ def read_clues(
     miss an offset, which takes up only one of its many degrees of freedom.
     """
     space, (mean, covariance) = prior.space, prior.overall
+    # One band for many profiles means that they were all measured at the same levels.
+    evidence = evidence[: len(prediction.band)]
     # The usual gaps of a sparse profile belong to its observed part.
     distance, overall = evidence.distance(space, bridge=0.08), np.diag(covariance)
     clues, novelty = [], prediction.surprise
@@ -122,7 +124,7 @@ def read_clues(
         vagueness = np.broadcast_to(expected.mean(1) / scale, len(curve))
         clues.append(
             Clues(
-                distance[:, part],
+                np.broadcast_to(distance[:, part], curve.shape),
                 np.broadcast_to(variance / scale, curve.shape),
                 prediction.surprise,
                 departures[0],
