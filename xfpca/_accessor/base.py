@@ -1,14 +1,11 @@
 """What the accessor's methods share."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any, TypeVar
 
-import xarray as xr
+from xfpca._model.inputs import Profiles
 
-Profiles = xr.Dataset | xr.DataArray
-Variables = str | Sequence[str] | None
-Names = Mapping[str, str] | None
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 

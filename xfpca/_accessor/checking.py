@@ -6,8 +6,9 @@ from typing import Any
 import xarray as xr
 
 from xfpca import _validation
-from xfpca._accessor.base import Methods, Names, Profiles, Variables, documented_by
+from xfpca._accessor.base import Methods, documented_by
 from xfpca._model import Model
+from xfpca._model.inputs import Names, Profiles, Variables
 
 
 class Checking(Methods):

@@ -5,8 +5,8 @@ from typing import Any, Literal
 import xarray as xr
 
 from xfpca import _ocean, _profiles
-from xfpca._accessor.base import Methods, Names, Profiles, Variables, documented_by
-from xfpca._model.inputs import Input
+from xfpca._accessor.base import Methods, documented_by
+from xfpca._model.inputs import Input, Names, Profiles, Variables
 from xfpca._profiles.stacked import as_dataset
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import xarray as xr
 
 from xfpca import _model
-from xfpca._accessor.base import Methods, Names, Variables
+from xfpca._accessor.base import Methods
 from xfpca._errors import XfpcaError
 from xfpca._model import Global, Kernel, Kriging, LocalFit, Model
-from xfpca._model.inputs import Input
+from xfpca._model.inputs import Input, Names, Variables
 from xfpca._model.reconstruction import check_options
 
 

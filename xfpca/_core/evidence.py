@@ -94,8 +94,6 @@ def nothing(space: Space, size: int) -> Evidence:
 
 def first_measurement(levels: Floats, values: Floats, inside: Mask) -> Floats:
     """(n, 2): the level and value where ``inside`` first holds; NaN if nowhere."""
-    if not values.shape[1]:
-        return np.full((len(values), 2), np.nan)
     at = np.arange(len(values)), inside.argmax(1)
     first = np.stack([np.broadcast_to(levels, values.shape)[at], values[at]], axis=1)
     return np.where(inside[at][:, None], first, np.nan)

@@ -45,10 +45,10 @@ def one_blas_thread() -> Iterator[None]:
 
 
 @contextmanager
-def serial() -> Iterator[None]:
+def serial(wanted: bool = True) -> Iterator[None]:
     """Keep :func:`spread` on this thread, as inside a task that is already one of many."""
     before = getattr(_local, "serial", False)
-    _local.serial = True
+    _local.serial = before or wanted
     try:
         yield
     finally:

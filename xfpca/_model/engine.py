@@ -1,7 +1,6 @@
 """Applying a model to one block of profiles in memory: plain arrays in, plain arrays out."""
 
 from abc import ABC, abstractmethod
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -101,7 +100,7 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
         advance(len(rows))
 
     with (
-        serial() if lazy else nullcontext(),
+        serial(lazy),
         bar(block.size, "Reconstructing", progress and not lazy) as advance,
     ):
         # Profiles of about the same length share most of their work.

@@ -9,20 +9,19 @@ import xarray as xr
 from xfpca._profiles import ProfileSet, Schema, extract
 from xfpca._readers import standardize
 
-
-def prepared(ds: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
-    """Reshape the file layouts that need it; anything else is used as it is."""
-    return standardize(ds)
+Profiles = xr.Dataset | xr.DataArray
+Variables = str | Sequence[str] | None
+Names = Mapping[str, str] | None
 
 
 @dataclass(frozen=True, eq=False)
 class Input:
     """A Dataset, and what the user said about finding the profiles in it."""
 
-    ds: xr.Dataset | xr.DataArray
-    variables: str | Sequence[str] | None = None
+    ds: Profiles
+    variables: Variables = None
     along: str | None = None
-    names: Mapping[str, str] | None = None
+    names: Names = None
 
     def prepared(self) -> "Input":
         """With a file format's own layout brought to standard form, whose names then apply."""

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from xfpca._core.arrays import Floats
-from xfpca._core.evidence import nothing
 from xfpca._core.threads import one_blas_thread
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments, engine
@@ -26,12 +25,12 @@ class LocalFit(Moments):
     def __init__(
         self, state: State, pint_units: Sequence[Any], coordinates: Mapping[str, Any]
     ) -> None:
-        given = _broadcast(coordinates, state)
+        _check_names(coordinates, state)
+        labelled = _as_given(coordinates)
+        given = _broadcast(labelled)
         template = next(iter(given.values()))
         places = xr.DataArray(np.zeros(template.shape), template.coords, template.dims)
-        places = places.assign_coords(
-            {k: v for k, v in _as_given(coordinates).items() if k not in places.coords}
-        )
+        places = places.assign_coords({k: v for k, v in labelled.items() if k not in places.coords})
         if taken := {"mode", state.schema.axis.name} & {*places.dims, *places.coords}:
             name = taken.pop()
             raise XfpcaError(
@@ -54,11 +53,9 @@ class LocalFit(Moments):
         mean, covariance = np.empty((count, size)), np.empty((count, size, size))
         far = state.prior.is_far(sites)
         with one_blas_thread():
-            for rows in state.prior.groups(sites):
-                for batch in state.prior.batches(sites[rows], nothing(state.space, len(rows))):
-                    at = rows[batch.rows]
-                    mean[at], covariance[at] = batch.mean, batch.covariance.full()
-                    far[at] |= batch.far
+            for batch in state.prior.at(sites):
+                mean[batch.rows], covariance[batch.rows] = batch.mean, batch.covariance.full()
+                far[batch.rows] |= batch.far
             self._size = state.prior.effective_size(sites).reshape(places.shape)
         self._status = engine.status_of(state, sites, far).reshape(places.shape)
         shape = (*places.shape, size)
@@ -109,8 +106,7 @@ def _as_given(coordinates: Mapping[str, Any]) -> dict[str, xr.DataArray]:
     return arrays
 
 
-def _broadcast(coordinates: Mapping[str, Any], state: State) -> dict[str, xr.DataArray]:
-    """The coordinates as working numbers, all over the same dimensions."""
+def _check_names(coordinates: Mapping[str, Any], state: State) -> None:
     allowed = ["longitude", "latitude", "time", *state.covariates]
     if not coordinates or coordinates.keys() - set(allowed):
         raise XfpcaError(
@@ -119,10 +115,14 @@ def _broadcast(coordinates: Mapping[str, Any], state: State) -> dict[str, xr.Dat
         )
     if ("longitude" in coordinates) != ("latitude" in coordinates):
         raise XfpcaError("A position needs both coordinates: model.at(longitude=70, latitude=-50).")
+
+
+def _broadcast(coordinates: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    """The coordinates as working numbers, all over the same dimensions."""
     numbers = {}
-    for name, array in _as_given(coordinates).items():
+    for name, array in coordinates.items():
         values = units.strip(array.variable.to_base_variable())[0].values
-        if values.dtype.kind in "MO" and name not in allowed[:2]:
+        if values.dtype.kind in "MO" and name not in ("longitude", "latitude"):
             values = dates.to_days(values)
         elif values.dtype.kind not in "iuf" or name == "time":
             needed = "dates" if name == "time" else "numbers"

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError
-from xfpca._model.inputs import Input, prepared
+from xfpca._model.inputs import Input, Names, Variables
 from xfpca._plot import style
 from xfpca._profiles import (
     Places,
@@ -22,9 +22,8 @@ from xfpca._profiles import (
 )
 from xfpca._profiles.alignment import lined_up
 from xfpca._profiles.extraction import plain
+from xfpca._readers import standardize
 
-Variables = str | Sequence[str] | None
-Names = Mapping[str, str] | None
 Ends = tuple[np.ndarray, np.ndarray]
 
 _RANGE = ("observed_min", "observed_max")
@@ -104,7 +103,7 @@ def read(profiles: ProfileSet) -> tuple[list[Curves], Places]:
 
 
 def as_dataset(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
-    return unstack_variables(prepared(data))
+    return unstack_variables(standardize(data))
 
 
 def prepare(given: Input) -> tuple[xr.Dataset, Input]:

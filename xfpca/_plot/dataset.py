@@ -7,8 +7,9 @@ import xarray as xr
 
 from xfpca import _model
 from xfpca._model import Model
+from xfpca._model.inputs import Names, Variables
 from xfpca._plot import curves, data, points, sections, studies
-from xfpca._plot.data import Names, Subject, Variables
+from xfpca._plot.data import Subject
 
 
 class DatasetPlots:

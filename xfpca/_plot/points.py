@@ -10,11 +10,11 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._model import Model, arguments
-from xfpca._model.inputs import Input
+from xfpca._model.inputs import Input, Names
 from xfpca._model.model import state_of
 from xfpca._ocean.seawater import Kinds, Site, to_teos_units
 from xfpca._plot import data, style
-from xfpca._plot.data import Names, Sample, Subject
+from xfpca._plot.data import Sample, Subject
 from xfpca._plot.model import mode_label
 from xfpca._plot.sections import unwrapped
 from xfpca._profiles import Variable, find_role

@@ -13,7 +13,7 @@ from xfpca._core.arrays import Floats, Integers, Mask, pieces
 from xfpca._core.basis import Space
 from xfpca._core.covariances import Covariances, Shared
 from xfpca._core.curves import Curves, moments
-from xfpca._core.evidence import Evidence
+from xfpca._core.evidence import Evidence, nothing
 from xfpca._core.modes import Modes, decompose
 from xfpca._core.posterior import by_pattern
 from xfpca._core.sites import Sites
@@ -57,6 +57,12 @@ class Prior(ABC):
     def groups(self, sites: Sites) -> list[Integers]:
         """Split profiles into the groups that :meth:`batches` is quickest on."""
         return pieces(np.arange(len(sites)), min(GROUP_SIZE, max(256, len(sites) // 4)))
+
+    def at(self, sites: Sites) -> Iterator[Batch]:
+        """The priors at places alone, where nothing was measured; rows count all the sites."""
+        for rows in self.groups(sites) if len(sites) else ():
+            for batch in self.batches(sites[rows], nothing(self.space, len(rows))):
+                yield replace(batch, rows=rows[batch.rows])
 
     def learning_from(self, curves: Mask) -> Self:
         return replace(self, curves=self.curves[curves])

@@ -30,7 +30,7 @@ def try_out(prior: Prior, noises: Sequence[Noise], folds: Sequence[Fold]) -> lis
     space = prior.space
 
     def run(fold: Fold) -> list[Outcome]:
-        learnt = prior if fold.learning.all() else prior.learning_from(fold.learning)
+        learnt = prior.learning_from(fold.learning)
         prediction = predict(learnt, fold.sites, fold.evidence)
         clues = read_clues(learnt, noises, prediction, fold.evidence)[0]
         outcomes = []

@@ -1,7 +1,6 @@
 """Integrated errors between two sets of profiles: the paper's JISE, ISE and IE."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -10,22 +9,17 @@ import numpy as np
 import xarray as xr
 
 from xfpca._core.arrays import Floats, slices
-from xfpca._core.evidence import nothing
 from xfpca._core.sites import Sites
 from xfpca._core.smoothing import Smoother
 from xfpca._core.threads import one_blas_thread, serial, spread
 from xfpca._errors import XfpcaError
 from xfpca._model import Model, arguments
-from xfpca._model.inputs import Input
+from xfpca._model.inputs import Input, Names, Profiles, Variables
 from xfpca._model.model import state_of
 from xfpca._model.state import State, sites_of
 from xfpca._profiles import Block, Field, ProfileSet, extract, roles, unstack_variables
 from xfpca._validation.pairing import pair
 from xfpca._validation.projection import project, squared_distance
-
-Profiles = xr.Dataset | xr.DataArray
-Variables = str | Sequence[str] | None
-Names = Mapping[str, str] | None
 
 JISE_ATTRS = {"long_name": "joint integrated squared error", "units": "1"}
 
@@ -226,7 +220,7 @@ class _Comparison:
                 curves = (project(self.smoothers[i], *each[i]) for each in both)
                 out[rows, column] = squared_distance(self.smoothers[i].basis, *curves)
 
-        with serial() if self.lazy else nullcontext():
+        with serial(self.lazy):
             spread(work, slices(first.size, 512))
         return out
 
@@ -284,7 +278,6 @@ def _filled(sites: Sites, source: Sites) -> Sites:
 def _local_weights(state: State, sites: Sites) -> Floats:
     """One over the prior's total variances, (n, V); NaN where it has no variance."""
     totals = np.empty((len(sites), len(state.space.bases)))
-    for rows in state.prior.groups(sites) if len(sites) else ():
-        for batch in state.prior.batches(sites[rows], nothing(state.space, len(rows))):
-            totals[rows[batch.rows]] = state.space.total_variance(batch.covariance.full())
+    for batch in state.prior.at(sites):
+        totals[batch.rows] = state.space.total_variance(batch.covariance.full())
     return 1 / np.where(totals * global_weights(state) > 1e-12, totals, np.nan)
