@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from xfpca._profiles import ProfileSet, Schema, extract
+from xfpca._profiles import Covariates, ProfileSet, Schema, extract
 from xfpca._readers import standardize
 
 Profiles = xr.Dataset | xr.DataArray
@@ -41,7 +41,7 @@ class Input:
         asked = [self.variables] if isinstance(self.variables, str) else self.variables
         return Input(ds, [renamed.get(name, name) for name in asked])
 
-    def profiles(self, covariates: Sequence[str], like: Schema | None = None) -> ProfileSet:
+    def profiles(self, covariates: Covariates, like: Schema | None = None) -> ProfileSet:
         return extract(
             self.ds,
             variables=self.variables,

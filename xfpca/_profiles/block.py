@@ -37,10 +37,11 @@ class Source:
     attrs: Mapping[str, Any] = field(default_factory=dict)  # units and calendar of a date
     limits: tuple[float, float] = (-np.inf, np.inf)  # of what is possible, in the caller's units
     advice: str = ""  # for values beyond the limits
+    units: str | None = None  # of a covariate's working numbers
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Decoding:
     """All that a Block needs besides its rows. It is small, and the same for every chunk."""
 
     variables: tuple[tuple[Source, Source] | None, ...]  # (levels, values), or None if absent
@@ -73,12 +74,12 @@ class Block:
     """Consecutive profiles, cleaned a few rows at a time so that no second copy is held."""
 
     def __init__(
-        self, recipe: Recipe, arrays: Mapping[str, np.ndarray], start: int, size: int
+        self, decoding: Decoding, arrays: Mapping[str, np.ndarray], start: int, size: int
     ) -> None:
         self.start = start
         self.size = size
-        self._recipe = recipe
-        self._arrays = {**recipe.shared, **arrays}
+        self._decoding = decoding
+        self._arrays = {**decoding.shared, **arrays}
         self._lock = threading.RLock()
         self._places: Places | None = None
         self._shared: dict[str, cleaning.Ordering] = {}
@@ -89,10 +90,10 @@ class Block:
         """The position, time, platform and covariates of every profile."""
         with self._lock:
             if self._places is None:
-                sources = self._recipe.covariates
+                sources = self._decoding.covariates
                 self._places = Places(
                     *self._position(),
-                    self._per_profile(_mean(self._numbers(self._recipe.places.get("time")))),
+                    self._per_profile(_mean(self._numbers(self._decoding.places.get("time")))),
                     self._platform(),
                     {
                         name: self._per_profile(_mean(self._numbers(source)))
@@ -108,7 +109,7 @@ class Block:
         size = len(range(self.size)[rows]) if isinstance(rows, slice) else len(rows)
         grids: dict[str, tuple[cleaning.Ordering, np.ndarray]] = {}
         pairs = []
-        for sources in self._recipe.variables:
+        for sources in self._decoding.variables:
             if sources is None:
                 pairs.append((np.empty(0), np.empty((size, 0))))
                 continue
@@ -144,7 +145,7 @@ class Block:
     def levels(self, source: Source, rows: slice | np.ndarray) -> np.ndarray:
         """Working levels in the caller's order: (n, L), or (1, L) if all rows share them."""
         raw = self._arrays[source.name]
-        if source.name not in self._recipe.shared:
+        if source.name not in self._decoding.shared:
             raw = raw[rows]
         if source.form == "date":
             return dates.to_days(raw, source.attrs)
@@ -164,7 +165,7 @@ class Block:
     def _grid(
         self, source: Source, rows: slice | np.ndarray
     ) -> tuple[cleaning.Ordering, np.ndarray]:
-        if source.name not in self._recipe.shared or source.form == "pressure":
+        if source.name not in self._decoding.shared or source.form == "pressure":
             ordering = cleaning.order_levels(self.levels(source, rows))
             return ordering, ordering.levels
         with self._lock:
@@ -198,7 +199,7 @@ class Block:
         return np.where(fills, np.nan, numbers)
 
     def _position(self) -> tuple[np.ndarray, np.ndarray]:
-        sources = self._recipe.places
+        sources = self._decoding.places
         longitude = self._per_profile(_mean_longitude(self._numbers(sources.get("longitude"))))
         latitude = self._per_profile(_mean(self._numbers(sources.get("latitude"))))
         beyond = np.abs(latitude) > 90
@@ -213,8 +214,8 @@ class Block:
         return np.where(beyond, np.nan, longitude), np.where(beyond, np.nan, latitude)
 
     def _platform(self) -> np.ndarray:
-        if "platform" not in self._recipe.places:
+        if "platform" not in self._decoding.places:
             return np.full(self.size, "")
-        raw = self._arrays[self._recipe.places["platform"].name][:, 0].tolist()
+        raw = self._arrays[self._decoding.places["platform"].name][:, 0].tolist()
         labels = {item: _label(item) for item in set(raw)}
         return self._per_profile(np.array([labels[item] for item in raw], dtype=str))

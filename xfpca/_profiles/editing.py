@@ -9,7 +9,7 @@ import xarray as xr
 from xfpca._errors import XfpcaError
 from xfpca._profiles import extraction, roles, stacked, units
 from xfpca._profiles.alignment import Labelled, lined_up
-from xfpca._profiles.block import Block, Recipe
+from xfpca._profiles.block import Block, Decoding
 from xfpca._profiles.layout import Layout, Track
 from xfpca._profiles.schema import Axis
 
@@ -27,7 +27,7 @@ def _working_levels(layout: Layout, track: Track, name: str) -> tuple[Axis, xr.V
         if found := extraction.find_places(layout, dims, [track.dim]).get("latitude"):
             latitude = extraction.plain(layout.ds, found)[0]
             places["latitude"] = extraction.place_source("latitude", found, latitude)
-    recipe = Recipe((), places, {}, {})
+    decoding = Decoding((), places, {}, {})
     by_level = track.dim in latitude.dims
 
     def convert(raw: np.ndarray, north: np.ndarray) -> np.ndarray:
@@ -38,7 +38,7 @@ def _working_levels(layout: Layout, track: Track, name: str) -> tuple[Axis, xr.V
             arrays[places["latitude"].name] = north.reshape(rows.shape)[
                 :, : None if by_level else 1
             ]
-        return Block(recipe, arrays, 0, len(rows)).levels(source, slice(None)).reshape(raw.shape)
+        return Block(decoding, arrays, 0, len(rows)).levels(source, slice(None)).reshape(raw.shape)
 
     return axis, xr.apply_ufunc(
         convert,

@@ -1,4 +1,4 @@
-"""From a labelled Dataset to flat arrays, and a recipe for reading them."""
+"""From a labelled Dataset to flat arrays, and how to decode them."""
 
 import dataclasses
 import math
@@ -11,12 +11,14 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._profiles import dates, quantities, roles, stacked, units
-from xfpca._profiles.block import Recipe, Source
+from xfpca._profiles.block import Decoding, Source
 from xfpca._profiles.dtypes import numpy_typed
 from xfpca._profiles.layout import Layout, Track
 from xfpca._profiles.profile_set import ProfileSet
 from xfpca._profiles.results import Labels, Target
 from xfpca._profiles.schema import Axis, Schema, Variable
+
+Covariates = Sequence[str] | Mapping[str, str | None]  # names, or the units to bring each to
 
 _PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset"}
 _SEA_TEMPERATURE = (-90.0, 90.0)  # degC. Wide: it is there to catch fill values and kelvins.
@@ -45,7 +47,7 @@ def plain(ds: xr.Dataset, name: str) -> tuple[xr.Variable, Any]:
     return variable, unit
 
 
-def _flatten(variable: xr.Variable, sizes: Mapping[str, int]) -> Any:
+def flatten(variable: xr.Variable, sizes: Mapping[str, int]) -> Any:
     """(profile, level) data, or (profile, 1) without levels; a view where NumPy can give one."""
     levels = {dim: size for dim, size in variable.sizes.items() if dim not in sizes}
     if variable.chunks == () and variable.dtype.kind in "OUS":  # Its chunk may be a bare string.
@@ -146,9 +148,21 @@ def place_source(role: str, name: str, variable: xr.Variable) -> Source:
             f"Convert it first: ds[{name!r}].astype(float)."
         )
     if role == "covariate":
-        return Source(name, limits=(-1e30, 1e30))
+        return Source(name, limits=(-1e30, 1e30), units=units.spell(variable.attrs.get("units")))
     in_radians = units.spell(variable.attrs.get("units")) == "radian"
     return Source(name, 180 / np.pi if in_radians else 1.0, limits=(-999.0, 999.0))
+
+
+def covariate_sources(covariates: Covariates, bare: Mapping[str, xr.Variable]) -> dict[str, Source]:
+    """How to read each covariate, in the units asked for if any are."""
+    sources = {name: place_source("covariate", name, bare[name]) for name in covariates}
+    for name, wanted in covariates.items() if isinstance(covariates, Mapping) else ():
+        if wanted is not None and sources[name].form == "number":
+            to = _converted(name, sources[name].units, wanted, "number")
+            sources[name] = dataclasses.replace(
+                sources[name], scale=to.scale, offset=to.offset, units=wanted
+            )
+    return sources
 
 
 def find_places(layout: Layout, dims: Sequence[str], level_dims: Sequence[str]) -> dict[str, str]:
@@ -182,7 +196,7 @@ def extract(
     along: str | None = None,
     names: Mapping[str, str] | None = None,
     like: Schema | None = None,
-    covariates: Sequence[str] = (),
+    covariates: Covariates = (),
 ) -> ProfileSet:
     """Find the profiles in a Dataset, without computing it or copying it needlessly.
 
@@ -222,7 +236,7 @@ def extract(
         if name not in tracks and variable.chunks is None and not set(variable.dims) & set(sizes):
             shared[name] = variable.values.reshape(1, -1)
         else:
-            arrays[name] = _flatten(variable, sizes)
+            arrays[name] = flatten(variable, sizes)
 
     first = next(iter(tracks.values()))
     axis = axis_of(list(tracks.values()), bare[first.name], like)
@@ -239,10 +253,10 @@ def extract(
         sources.append((level_source(tracks[found], bare[tracks[found].name], axis), source))
         labelled = dataclasses.replace(given[found], units=given[found].units or wanted.units)
         targets.append(Target(labelled, source.scale, source.offset, pint_units[found]))
-    recipe = Recipe(
+    decoding = Decoding(
         tuple(sources),
         {role: place_source(role, name, bare[name]) for role, name in places.items()},
-        {name: place_source("covariate", name, bare[name]) for name in covariates},
+        covariate_sources(covariates, bare),
         shared,
     )
     kept = [name for name in layout.within(list(sizes)) if name in ds.coords or name in bare]
@@ -258,4 +272,4 @@ def extract(
         quantities_in_chunks=units.has_quantities_in_chunks(ds[next(iter(tracks))].data),
         form=form,
     )
-    return ProfileSet(schema, labels, recipe, arrays)
+    return ProfileSet(schema, labels, decoding, arrays)

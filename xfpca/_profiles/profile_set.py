@@ -11,7 +11,7 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._profiles import results
-from xfpca._profiles.block import Block, Recipe
+from xfpca._profiles.block import Block, Decoding
 from xfpca._profiles.schema import Axis, Schema
 
 Outputs = Mapping[str, tuple[tuple[int, ...], Any]]
@@ -26,14 +26,14 @@ class _Job:
 
     function: Callable[..., Mapping[str, np.ndarray]]
     outputs: Outputs
-    recipes: tuple[Recipe, ...]
+    decodings: tuple[Decoding, ...]
     keys: tuple[tuple[str, ...], ...]
 
     def run(self, payload: Any, start: int, size: int, arrays: Sequence[np.ndarray]) -> Any:
         remaining = iter(arrays)
         blocks = [
-            Block(recipe, {key: next(remaining) for key in keys}, start, size)
-            for recipe, keys in zip(self.recipes, self.keys, strict=True)
+            Block(decoding, {key: next(remaining) for key in keys}, start, size)
+            for decoding, keys in zip(self.decodings, self.keys, strict=True)
         ]
         found = self.function(payload, *blocks)
         for block in blocks:
@@ -58,7 +58,7 @@ class ProfileSet:
     """The profiles of one Dataset, flattened in C order over `dims`."""
 
     def __init__(
-        self, schema: Schema, labels: results.Labels, recipe: Recipe, arrays: Mapping[str, Any]
+        self, schema: Schema, labels: results.Labels, decoding: Decoding, arrays: Mapping[str, Any]
     ) -> None:
         self.schema = schema
         self.axis: Axis = labels.axis
@@ -66,9 +66,10 @@ class ProfileSet:
         self.shape = tuple(labels.sizes.values())
         self.size = math.prod(self.shape)
         self.names = tuple(target.variable.name for target in labels.targets)
-        self.present = tuple(sources is not None for sources in recipe.variables)
+        self.present = tuple(sources is not None for sources in decoding.variables)
+        self.covariate_units = {name: at.units for name, at in decoding.covariates.items()}
         self.labels = labels
-        self.recipe = recipe
+        self.recipe = decoding
         self._arrays = dict(arrays) if self.size else _without_rows(arrays)
         self._chunked: list[Any] = [data for data in self._arrays.values() if hasattr(data, "dask")]
         self.lazy = bool(self._chunked)
