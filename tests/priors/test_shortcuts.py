@@ -7,8 +7,8 @@ import xfpca
 from xfpca._core.evidence import nothing
 from xfpca._core.sites import on_sphere, squared_distances
 from xfpca._model.model import state_of
-from xfpca._priors import skeleton
-from xfpca._priors.correlation import correlate
+from xfpca._priors.kernel import skeleton
+from xfpca._priors.kriging.correlation import correlate
 
 
 @pytest.mark.parametrize(

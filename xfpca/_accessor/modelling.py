@@ -9,8 +9,8 @@ from xfpca import _model
 from xfpca._accessor.base import Methods
 from xfpca._errors import XfpcaError
 from xfpca._model import Global, Kernel, Kriging, LocalFit, Model
+from xfpca._model.applying.reconstruction import check_options
 from xfpca._model.inputs import Input, Names, Variables
-from xfpca._model.reconstruction import check_options
 
 
 class Modelling(Methods):

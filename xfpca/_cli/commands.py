@@ -12,8 +12,9 @@ from xfpca import datasets
 from xfpca._cli.console import describe_result, emit, say, score_table
 from xfpca._cli.outputs import check_output
 from xfpca._errors import XfpcaError
-from xfpca._model import Global, Kernel, Kriging, Model, arguments, files, load_model
-from xfpca._model.reconstruction import check_options
+from xfpca._model import Global, Kernel, Kriging, Model, arguments, load_model
+from xfpca._model.applying.reconstruction import check_options
+from xfpca._model.storing import files
 from xfpca._readers import open_profiles
 from xfpca._readers.files import find_files
 

@@ -14,7 +14,7 @@ from xfpca._cli.commands import COMPARED, method
 from xfpca._cli.console import describe_result, emit, say, score_table
 from xfpca._cli.outputs import check_folder
 from xfpca._errors import MissingExtraError, XfpcaError
-from xfpca._model import files
+from xfpca._model.storing import files
 from xfpca._plot import DatasetPlots, style
 
 _DOMAIN, _CUT, _LEVEL = (20, 500), 250, 0.95

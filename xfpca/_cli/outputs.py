@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from xfpca._errors import XfpcaError
-from xfpca._model.files import check_target
+from xfpca._model.storing.files import check_target
 
 _SUFFIXES = (".nc", ".nc4", ".cdf", ".zarr")
 

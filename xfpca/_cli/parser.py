@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from xfpca import datasets
 from xfpca._model import record
-from xfpca._model.reconstruction import VARIANCES
+from xfpca._model.applying.reconstruction import VARIANCES
 
 PRIORS = ("auto", "global", "kernel", "kriging", "paper")
 _DIVES = [name for name in datasets.NAMES if not name.startswith("glorys")]

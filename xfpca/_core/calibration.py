@@ -25,7 +25,7 @@ _BAND_QUANTILES = np.linspace(0, 1, 201)
 
 
 @dataclass(frozen=True)
-class Clues(Table):
+class Diagnostics(Table):
     """What is known of one variable's uncertainty before calibration."""
 
     #: (n, K): from each spline to the nearest measurement, as a share of the domain.
@@ -42,7 +42,7 @@ class Clues(Table):
     lacking: Mask
 
     def log_factor(self, basis: Basis, coefficients: Floats) -> Floats:
-        """(n, K): the regression. Each clue has one slope among the data and another beyond."""
+        """(n, K): the regression. A diagnostic has one slope among the data, another beyond."""
         steps, (absent, lacking), slopes = np.split(
             coefficients, [len(_DISTANCES), len(_DISTANCES) + 2]
         )
@@ -67,29 +67,29 @@ class Clues(Table):
 class Calibration:
     """One variable's corrections."""
 
-    #: Of ``Clues.log_factor``.
+    #: Of ``Diagnostics.log_factor``.
     coefficients: Floats
     #: (2,): the least and the most that logarithm may be.
     limits: Floats
     #: Standard deviation of the logarithm of a profile's error scale.
     tail: float
-    #: (c,) and (c, q): a few values of ``Clues.unseen``, and at each the quantiles of a profile's
+    #: (c,) and (c, q): a few values of ``Diagnostics.unseen``, and at each the quantiles of the
     #: largest standardised error.
     band_shares: Floats
     band_quantiles: Floats
 
-    def factor(self, basis: Basis, clues: Clues) -> Floats:
+    def factor(self, basis: Basis, diagnostics: Diagnostics) -> Floats:
         """Spline coefficients, (n, K), of the factor on the variance."""
-        return np.exp(clues.log_factor(basis, self.coefficients).clip(*self.limits))
+        return np.exp(diagnostics.log_factor(basis, self.coefficients).clip(*self.limits))
 
     def multiplier(self, level: float) -> float:
         """Half the width of a pointwise interval, in standard deviations."""
         return multiplier(level, self.tail)
 
-    def band_multiplier(self, level: float, clues: Clues) -> Floats:
+    def band_multiplier(self, level: float, diagnostics: Diagnostics) -> Floats:
         """The same, (n,), for a band that holds all of a profile's measurements at once."""
         widths = [np.interp(level, _BAND_QUANTILES, row) for row in self.band_quantiles]
-        return np.interp(clues.unseen(), self.band_shares, widths)
+        return np.interp(diagnostics.unseen(), self.band_shares, widths)
 
     def scale(self, normal: Floats) -> Floats:
         """Standard normal numbers to error scales, whose mean square is one."""
@@ -107,22 +107,22 @@ def multiplier(level: float, tail: float = 0.0) -> float:
 
 
 def calibrate(
-    basis: Basis, clues: Clues, rows: Integers, levels: Floats, errors: Floats
+    basis: Basis, diagnostics: Diagnostics, rows: Integers, levels: Floats, errors: Floats
 ) -> Calibration:
     """Fit to withheld measurements: their trial, level, and error in standard deviations.
 
     Every trial counts the same, however many measurements it withholds.
     """
-    counts = np.bincount(rows, minlength=len(clues))
+    counts = np.bincount(rows, minlength=len(diagnostics))
     weights = 1 / counts[rows]
     # Close measurements repeat each other: a dozen a trial say as much as all of them.
     kept = np.arange(len(rows)) % np.ceil(counts[rows] / 12) == 0
     # The regression is linear, so unit coefficients give its design.
-    columns = (clues.log_factor(basis, unit) for unit in np.eye(_COEFFICIENTS))
+    columns = (diagnostics.log_factor(basis, unit) for unit in np.eye(_COEFFICIENTS))
     design = np.stack([basis.evaluate(x, rows[kept], levels[kept]) for x in columns], axis=1)
     coefficients = _regress(design, errors[kept] ** 2, 1 / np.bincount(rows[kept])[rows[kept]])
 
-    logarithm = clues.log_factor(basis, coefficients)
+    logarithm = diagnostics.log_factor(basis, coefficients)
     # Room is left upwards, for profiles odder than any that was tried.
     limits = np.percentile(logarithm, [0.5, 100]) + np.array([0, 3])
     factor = basis.evaluate(np.exp(logarithm.clip(*limits)), rows, levels)
@@ -131,10 +131,10 @@ def calibrate(
     coefficients[0] += 2 * log_scale
 
     # Bands are for the missing part, so single measurements withheld among the rest do not count.
-    away = basis.evaluate(clues.distance, rows, levels) > 1e-9
-    largest = np.zeros(len(clues))
+    away = basis.evaluate(diagnostics.distance, rows, levels) > 1e-9
+    largest = np.zeros(len(diagnostics))
     np.maximum.at(largest, rows, size * (away | ~away.any()) / np.exp(log_scale))
-    unseen, largest = clues.unseen()[largest > 0], largest[largest > 0]
+    unseen, largest = diagnostics.unseen()[largest > 0], largest[largest > 0]
     classes = np.array_split(np.argsort(unseen, kind="stable"), min(4, len(unseen)))
     shares = np.array([np.median(unseen[some]) for some in classes])
     quantiles = [np.quantile(largest[some], _BAND_QUANTILES, method="weibull") for some in classes]

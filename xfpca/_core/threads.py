@@ -46,7 +46,7 @@ def one_blas_thread() -> Iterator[None]:
 
 @contextmanager
 def serial(wanted: bool = True) -> Iterator[None]:
-    """Keep :func:`spread` on this thread, as inside a task that is already one of many."""
+    """Keep :func:`parallel_map` on this thread, as inside a task that is already one of many."""
     before = getattr(_local, "serial", False)
     _local.serial = before or wanted
     try:
@@ -55,7 +55,7 @@ def serial(wanted: bool = True) -> Iterator[None]:
         _local.serial = before
 
 
-def spread(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """``[function(item) for item in items]``, on as many threads as there are cores."""
     items = list(items)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

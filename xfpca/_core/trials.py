@@ -71,7 +71,7 @@ def make_folds(
             rows = chosen[labels[sampled[chosen]] == k]
             if len(rows):
                 kept, withheld = _withhold(space, take(measurements, rows), rng)
-                sites = _mislay(curves.sites[sampled[rows]], rng)
+                sites = _drop_coordinates(curves.sites[sampled[rows]], rng)
                 folds.append(Fold(labels != k, sites, weigh(kept), withheld))
     return folds
 
@@ -99,7 +99,7 @@ def _fold_count(curves: Curves, sampled: Integers) -> int:
     return int(np.ceil(_FOLDS * curves.complete[sampled].sum() / curves.complete.sum()))
 
 
-def _mislay(sites: Sites, rng: np.random.Generator) -> Sites:
+def _drop_coordinates(sites: Sites, rng: np.random.Generator) -> Sites:
     """Take the position, the time or both from a few trials, as happens to real profiles."""
     draw = rng.random(len(sites))
     return replace(

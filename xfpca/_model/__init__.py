@@ -1,10 +1,10 @@
 """Fitting a model and applying it, as short lists of named steps."""
 
+from xfpca._model.applying.reconstruction import reconstruct, sample, scores
 from xfpca._model.choices import Global, Kernel, Kriging
-from xfpca._model.fitting import fit
+from xfpca._model.fitting.steps import fit
 from xfpca._model.local import LocalFit
 from xfpca._model.model import Model, load_model
-from xfpca._model.reconstruction import reconstruct, sample, scores
 
 __all__ = [
     "Global",

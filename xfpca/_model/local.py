@@ -9,7 +9,8 @@ import xarray as xr
 from xfpca._core.arrays import Floats
 from xfpca._core.threads import one_blas_thread
 from xfpca._errors import XfpcaError
-from xfpca._model import arguments, engine
+from xfpca._model import arguments
+from xfpca._model.applying import engine
 from xfpca._model.moments import FEWER_PLACES, Moments, status_attrs
 from xfpca._model.state import State, sites_of
 from xfpca._profiles import Places, dates, units

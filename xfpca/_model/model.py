@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError
-from xfpca._model import record, storage
+from xfpca._model import record
 from xfpca._model.choices import Global, Kernel, Kriging
 from xfpca._model.local import LocalFit
 from xfpca._model.moments import Moments
 from xfpca._model.state import State
+from xfpca._model.storing import storage
 
 
 class Model(Moments):

@@ -11,7 +11,8 @@ from xfpca._core.arrays import Floats
 from xfpca._core.design import curve_at
 from xfpca._core.modes import Modes, decompose
 from xfpca._core.threads import one_blas_thread
-from xfpca._model import arguments, engine
+from xfpca._model import arguments
+from xfpca._model.applying import engine
 from xfpca._model.state import State
 from xfpca._profiles import Variable, units
 

@@ -10,9 +10,9 @@ import numpy as np
 from xfpca._model.arguments import span
 from xfpca._model.choices import Global, Kernel, Kriging
 from xfpca._model.state import State
-from xfpca._priors.correlation import inverse_ranges
-from xfpca._priors.kernel import KernelPrior
-from xfpca._priors.kriging import KrigingPrior
+from xfpca._priors.kernel.prior import KernelPrior
+from xfpca._priors.kriging.correlation import inverse_ranges
+from xfpca._priors.kriging.prior import KrigingPrior
 from xfpca._profiles.units import difference_units
 
 #: Attributes of the input that still hold for a result: its origin, terms and credit.

@@ -7,7 +7,7 @@ import numpy as np
 
 from xfpca._core.arrays import Floats, Measurements, Rows
 from xfpca._core.basis import Space
-from xfpca._core.calibration import Calibration, Clues
+from xfpca._core.calibration import Calibration, Diagnostics
 from xfpca._core.evidence import Evidence, weigh
 from xfpca._core.noise import Noise
 from xfpca._core.sites import Sites, on_sphere
@@ -45,7 +45,7 @@ class State:
         )
         return replace(self, noises=noises, borrowed=True)
 
-    def factor(self, i: int, clues: Clues) -> Floats:
+    def factor(self, i: int, diagnostics: Diagnostics) -> Floats:
         """Spline coefficients, (n, K), of the calibrated factor on a variable's variance.
 
         Trials within a gridded product cannot show how far it is from the sea. Applied to
@@ -53,12 +53,13 @@ class State:
         the data.
         """
         if self.calibrations is None:
-            return np.ones(clues.distance.shape)
-        factor = self.calibrations[i].factor(self.space.bases[i], clues)
+            return np.ones(diagnostics.distance.shape)
+        factor = self.calibrations[i].factor(self.space.bases[i], diagnostics)
         if self.borrowed:
             overall = np.diag(self.prior.overall[1])[self.space.parts[i]]
             factor = (
-                np.maximum(factor, 1) + clues.distance * overall / overall.mean() / clues.variance
+                np.maximum(factor, 1)
+                + diagnostics.distance * overall / overall.mean() / diagnostics.variance
             )
         return factor
 

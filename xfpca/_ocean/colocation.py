@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError, warn
-from xfpca._ocean import seawater, stencils
+from xfpca._ocean import stencils
 from xfpca._ocean.cube import Cube, Decoder
-from xfpca._ocean.seawater import Array, Kinds, Site, to_teos_units
 from xfpca._profiles import Field, Places, ProfileSet, Variable, extract, to_unit, unstack_variables
 from xfpca._profiles.roles import listing
 from xfpca._profiles.units import conversion
+from xfpca._seawater import teos
+from xfpca._seawater.teos import Array, Kinds, Site, to_teos_units
 
 _BATCH = 8192  # profiles to a task, which holds up to eight columns of the cube for each
 _CREDIT = ("title", "source", "institution", "references", "acknowledgement", "citation", "license")
@@ -210,7 +211,7 @@ class _Task:
                 scale, offset = to_teos_units(variable)
                 values[variable.role], given[variable.role] = field * scale + offset, variable.kind
         wanted = given | {v.role: v.kind for _, v, _ in self.outputs if v.role is not None}
-        converted = seawater.convert(
+        converted = teos.convert(
             values["temperature"], values["salinity"], site, Kinds(**given), Kinds(**wanted)
         )
         return dict(zip(values, converted, strict=True))

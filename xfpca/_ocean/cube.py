@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from xfpca._errors import XfpcaError
 from xfpca._ocean import stencils
-from xfpca._ocean.seawater import Array
 from xfpca._profiles import (
     Axis,
     Places,
@@ -23,6 +22,7 @@ from xfpca._profiles import (
 )
 from xfpca._profiles.roles import listing
 from xfpca._profiles.units import strip
+from xfpca._seawater.teos import Array
 
 _TILE = 64  # grid points a side: the most that is read from a file for one time step at once
 _COLUMN, _LEVEL = "cube column", "cube level"  # names that no file will have

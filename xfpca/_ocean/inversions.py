@@ -14,7 +14,7 @@ import gsw
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from xfpca._ocean.seawater import Array, Kinds, Site
+from xfpca._seawater.teos import Array, Kinds, Site
 
 Mask = NDArray[np.bool_]
 

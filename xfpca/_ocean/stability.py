@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xfpca._core.threads import spread
+from xfpca._core.threads import parallel_map
 from xfpca._errors import XfpcaError, warn
 from xfpca._ocean.inversions import stabilizing_change
-from xfpca._ocean.seawater import Kinds, to_teos_units
 from xfpca._profiles import Block, ProfileSet, Variable, extract, stacked, to_unit
 from xfpca._profiles.block import Source
 from xfpca._profiles.extraction import plain
+from xfpca._seawater.teos import Kinds, to_teos_units
 
 _BATCH = 40_000  # levels at a time: bounds memory, and the cumulative sums that cost precision
 _LOSSY_ENCODING = {"dtype", "scale_factor", "add_offset", "_FillValue", "missing_value"}
@@ -183,7 +183,7 @@ def _changes(task: _Task, block: Block) -> dict[str, np.ndarray]:
         return failed
 
     starts = range(0, block.size if task.n_levels else 0, step)
-    if n_failed := sum(spread(adjust, starts) if task.threads else map(adjust, starts)):
+    if n_failed := sum(parallel_map(adjust, starts) if task.threads else map(adjust, starts)):
         warn(
             f"{n_failed} of {block.size} profiles still have an inversion, because removing it "
             "would take salinity below zero or beyond the range of TEOS-10. Check their values."

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xfpca._ocean.seawater import Array
+from xfpca._seawater.teos import Array
 
 # Grids are often stored as float32, which moves their points by up to this share of their value.
 _ROUND_OFF = 1e-7

@@ -7,22 +7,22 @@ import numpy as np
 
 from xfpca._core import calibration
 from xfpca._core.arrays import Floats
-from xfpca._core.calibration import Calibration, Clues
+from xfpca._core.calibration import Calibration, Diagnostics
 from xfpca._core.noise import Noise
 from xfpca._core.points import Points
-from xfpca._core.threads import spread
+from xfpca._core.threads import parallel_map
 from xfpca._core.trials import Fold, typical_error
 from xfpca._priors.base import Prior
-from xfpca._priors.prediction import predict, read_clues
+from xfpca._priors.prediction import diagnose, predict
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """One variable's errors at the withheld measurements, their variances, and the clues."""
+    """One variable's errors at the withheld measurements, their variances, and the diagnostics."""
 
     errors: Points
     variances: Floats
-    clues: Clues
+    diagnostics: Diagnostics
 
 
 def try_out(prior: Prior, noises: Sequence[Noise], folds: Sequence[Fold]) -> list[Outcome]:
@@ -32,7 +32,7 @@ def try_out(prior: Prior, noises: Sequence[Noise], folds: Sequence[Fold]) -> lis
     def run(fold: Fold) -> list[Outcome]:
         learnt = prior.learning_from(fold.learning)
         prediction = predict(learnt, fold.sites, fold.evidence)
-        clues = read_clues(learnt, noises, prediction, fold.evidence)[0]
+        diagnostics = diagnose(learnt, noises, prediction, fold.evidence)[0]
         outcomes = []
         for i, (basis, part) in enumerate(zip(space.bases, space.parts, strict=True)):
             truth = fold.withheld[i]
@@ -44,7 +44,7 @@ def try_out(prior: Prior, noises: Sequence[Noise], folds: Sequence[Fold]) -> lis
             )
             variances += noises[i].at(truth.levels)
             outcomes.append(
-                Outcome(Points(truth.counts, truth.levels, errors), variances, clues[i])
+                Outcome(Points(truth.counts, truth.levels, errors), variances, diagnostics[i])
             )
         return outcomes
 
@@ -52,9 +52,9 @@ def try_out(prior: Prior, noises: Sequence[Noise], folds: Sequence[Fold]) -> lis
         Outcome(
             Points.concatenate([outcome.errors for outcome in outcomes]),
             np.concatenate([outcome.variances for outcome in outcomes]),
-            Clues.concatenate([outcome.clues for outcome in outcomes]),
+            Diagnostics.concatenate([outcome.diagnostics for outcome in outcomes]),
         )
-        for outcomes in zip(*spread(run, folds), strict=True)
+        for outcomes in zip(*parallel_map(run, folds), strict=True)
     ]
 
 
@@ -71,7 +71,7 @@ def calibrate(prior: Prior, outcomes: Sequence[Outcome]) -> tuple[Calibration, .
         errors = outcomes[i].errors
         sizes = errors.values / np.sqrt(outcomes[i].variances)
         return calibration.calibrate(
-            prior.space.bases[i], outcomes[i].clues, errors.rows, errors.levels, sizes
+            prior.space.bases[i], outcomes[i].diagnostics, errors.rows, errors.levels, sizes
         )
 
-    return tuple(spread(fit, range(len(outcomes))))
+    return tuple(parallel_map(fit, range(len(outcomes))))

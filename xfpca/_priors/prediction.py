@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xfpca._core.arrays import Floats, Integers, Mask, Table
-from xfpca._core.calibration import Clues
+from xfpca._core.calibration import Diagnostics
 from xfpca._core.design import variance_at
 from xfpca._core.evidence import Evidence
 from xfpca._core.noise import Noise
@@ -91,10 +91,10 @@ def predict(prior: Prior, sites: Sites, evidence: Evidence) -> Prediction:
     return whole[np.argsort(whole.rows)]
 
 
-def read_clues(
+def diagnose(
     prior: Prior, noises: Sequence[Noise], prediction: Prediction, evidence: Evidence
-) -> tuple[list[Clues], Floats]:
-    """Each variable's clues for calibration, and each profile's novelty.
+) -> tuple[list[Diagnostics], Floats]:
+    """Each variable's diagnostics for calibration, and each profile's novelty.
 
     Novelty is the largest of three root-mean-square departures, each near one for an ordinary
     profile: of the measurements from their joint distribution, and of any variable's observed part
@@ -106,7 +106,7 @@ def read_clues(
     evidence = evidence[: len(prediction.band)]
     # The usual gaps of a sparse profile belong to its observed part.
     distance, overall = evidence.distance(space, bridge=0.08), np.diag(covariance)
-    clues, novelty = [], prediction.surprise
+    diagnostics, novelty = [], prediction.surprise
     for basis, part, noise in zip(space.bases, space.parts, noises, strict=True):
         seen, noise_variance = distance[:, part] == 0, noise.at(basis.nodes)
         curve, expected = prediction.mean[:, part], prediction.prior_variance[:, part].clip(0)
@@ -122,8 +122,8 @@ def read_clues(
         variance = variance_at(basis, prediction.band[..., part], basis.nodes) + noise_variance
         scale = overall[part].mean() + noise_variance.mean()
         vagueness = np.broadcast_to(expected.mean(1) / scale, len(curve))
-        clues.append(
-            Clues(
+        diagnostics.append(
+            Diagnostics(
                 np.broadcast_to(distance[:, part], curve.shape),
                 np.broadcast_to(variance / scale, curve.shape),
                 prediction.surprise,
@@ -132,4 +132,4 @@ def read_clues(
                 prediction.lacking,
             )
         )
-    return clues, np.sqrt(novelty)
+    return diagnostics, np.sqrt(novelty)

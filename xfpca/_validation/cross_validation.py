@@ -10,10 +10,11 @@ import xarray as xr
 from xfpca import _model
 from xfpca._core.arrays import Floats, Integers, pieces, take
 from xfpca._errors import XfpcaError
-from xfpca._model import Global, Kernel, arguments, selection
+from xfpca._model import Global, Kernel, arguments
+from xfpca._model.applying.reconstruction import check_options
 from xfpca._model.choices import number
+from xfpca._model.fitting import selection
 from xfpca._model.progress import bar
-from xfpca._model.reconstruction import check_options
 from xfpca._profiles import Axis, Places, extract, truncate, units
 from xfpca._validation import splits
 from xfpca._validation.metrics import JISE_ATTRS

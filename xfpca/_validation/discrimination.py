@@ -9,7 +9,8 @@ import xarray as xr
 
 from xfpca._core.arrays import Floats, Integers, Mask
 from xfpca._core.threads import one_blas_thread
-from xfpca._model import arguments, survey
+from xfpca._model import arguments
+from xfpca._model.fitting import survey
 from xfpca._validation.study import Study
 
 #: One variable's levels and values in one profile, without gaps.

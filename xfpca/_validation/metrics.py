@@ -11,7 +11,7 @@ import xarray as xr
 from xfpca._core.arrays import Floats, slices
 from xfpca._core.sites import Sites
 from xfpca._core.smoothing import Smoother
-from xfpca._core.threads import one_blas_thread, serial, spread
+from xfpca._core.threads import one_blas_thread, parallel_map, serial
 from xfpca._errors import XfpcaError
 from xfpca._model import Model, arguments
 from xfpca._model.inputs import Input, Names, Profiles, Variables
@@ -221,7 +221,7 @@ class _Comparison:
                 out[rows, column] = squared_distance(self.smoothers[i].basis, *curves)
 
         with serial(self.lazy):
-            spread(work, slices(first.size, 512))
+            parallel_map(work, slices(first.size, 512))
         return out
 
 

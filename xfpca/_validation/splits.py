@@ -7,7 +7,7 @@ import numpy as np
 
 from xfpca._core.arrays import Floats, Integers, Mask
 from xfpca._errors import XfpcaError
-from xfpca._model.survey import FEWEST
+from xfpca._model.fitting.survey import FEWEST
 from xfpca._validation.study import Study
 
 #: Stretches of time per fold, unless their length is given.

@@ -10,7 +10,8 @@ import xarray as xr
 from xfpca._core.arrays import Floats
 from xfpca._core.basis import Basis, Space
 from xfpca._errors import XfpcaError
-from xfpca._model import arguments, record, survey
+from xfpca._model import arguments, record
+from xfpca._model.fitting import survey
 from xfpca._model.inputs import Input
 from xfpca._profiles import Axis, ProfileSet, Schema, unstack_variables
 

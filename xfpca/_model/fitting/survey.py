@@ -10,7 +10,7 @@ from xfpca._core.arrays import Floats, Integers, Mask, Measurements, as_slice, p
 from xfpca._core.basis import Space
 from xfpca._core.points import extent
 from xfpca._core.sites import Sites
-from xfpca._core.threads import spread
+from xfpca._core.threads import parallel_map
 from xfpca._errors import XfpcaError, warn
 from xfpca._model.arguments import span
 from xfpca._model.inputs import Input
@@ -60,7 +60,7 @@ def visit(
             return function(block, rows, block.measurements(as_slice(rows)))
 
         rows = np.flatnonzero(wanted[block.start : block.start + block.size])
-        yield from spread(run, pieces(rows, 512))
+        yield from parallel_map(run, pieces(rows, 512))
 
 
 def look_at(given: Input, covariates: Sequence[str], progress: bool) -> tuple[ProfileSet, Survey]:

@@ -15,11 +15,12 @@ from xfpca._core.curves import Curves
 from xfpca._core.noise import Noise
 from xfpca._core.smoothing import Smoother
 from xfpca._errors import XfpcaError
-from xfpca._model import files, record
+from xfpca._model import record
 from xfpca._model.state import State
+from xfpca._model.storing import files
 from xfpca._priors.base import GlobalPrior, Prior
-from xfpca._priors.kernel import KernelPrior
-from xfpca._priors.kriging import KrigingPrior
+from xfpca._priors.kernel.prior import KernelPrior
+from xfpca._priors.kriging.prior import KrigingPrior
 from xfpca._profiles import Schema
 
 FORMAT = 1

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from xfpca._core.arrays import Floats, Integers, as_slice, pieces, slices
-from xfpca._core.calibration import Clues
+from xfpca._core.calibration import Diagnostics
 from xfpca._core.evidence import Evidence
 from xfpca._core.points import extent
 from xfpca._core.sites import Sites
-from xfpca._core.threads import serial, spread
+from xfpca._core.threads import parallel_map, serial
 from xfpca._model.progress import bar
 from xfpca._model.state import State, sites_of
-from xfpca._priors.prediction import Prediction, read_clues
+from xfpca._priors.prediction import Prediction, diagnose
 from xfpca._profiles import Block
 
 Arrays = dict[str, Any]
@@ -47,15 +47,15 @@ class Group:
     evidence: Evidence
     out: Arrays
 
-    def assess(self, prediction: Prediction) -> list[Clues]:
-        """Write what is reported per profile, and return each variable's clues."""
+    def assess(self, prediction: Prediction) -> list[Diagnostics]:
+        """Write what is reported per profile, and return each variable's diagnostics."""
         some = prediction.rows
         state, evidence, rows = self.state, self.evidence[some], self.rows[some]
-        clues, self.out["novelty"][rows] = read_clues(
+        diagnostics, self.out["novelty"][rows] = diagnose(
             state.prior, state.noises, prediction, evidence
         )
         self.out["status"][rows] = status_of(state, self.sites[some], prediction.far)
-        return clues
+        return diagnostics
 
 
 class Job(ABC):
@@ -104,7 +104,7 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
         bar(block.size, "Reconstructing", progress and not lazy) as advance,
     ):
         # Profiles of about the same length share most of their work.
-        lengths = spread(prepare, slices(block.size, 1024))
+        lengths = parallel_map(prepare, slices(block.size, 1024))
         order = np.argsort(np.concatenate([np.zeros(0), *lengths]), kind="stable")
-        spread(work, [order[rows] for rows in state.prior.groups(sites[order])])
+        parallel_map(work, [order[rows] for rows in state.prior.groups(sites[order])])
     return out

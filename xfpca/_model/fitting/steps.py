@@ -11,8 +11,9 @@ from xfpca._core.arrays import Floats
 from xfpca._core.basis import Basis, Space
 from xfpca._core.threads import one_blas_thread
 from xfpca._errors import XfpcaError
-from xfpca._model import arguments, learning, record, selection, survey
+from xfpca._model import arguments, record
 from xfpca._model.choices import Global, Kernel, Kriging
+from xfpca._model.fitting import learning, selection, survey
 from xfpca._model.inputs import Input, is_gridded
 from xfpca._model.model import Model
 from xfpca._model.state import State
@@ -70,7 +71,7 @@ def fit(
 
     state = State(schema, overall, smoothers, estimated, None, covariates, is_gridded(profiles), {})
     sampled = np.flatnonzero(np.isin(selected[usable], sample.rows))
-    state = selection.settle(state, prior, calibrate, sampled, sample.measurements)
+    state = selection.choose_prior(state, prior, calibrate, sampled, sample.measurements)
     described = record.describe_fit(state, profiles.size, domains, weights, noises, prior)
     return Model(replace(state, record=described), [t.pint_unit for t in profiles.labels.targets])
 

@@ -18,12 +18,12 @@ from xfpca._core.curves import Curves
 from xfpca._core.linalg import WIDTH, whiten
 from xfpca._core.noise import Noise
 from xfpca._core.posterior import by_reach, condition
-from xfpca._core.threads import spread
+from xfpca._core.threads import parallel_map
 from xfpca._core.trials import Fold
-from xfpca._priors import vertical
-from xfpca._priors.correlation import correlate
-from xfpca._priors.embedding import Embedding
-from xfpca._priors.kriging import KrigingPrior
+from xfpca._priors.kriging import vertical
+from xfpca._priors.kriging.correlation import correlate
+from xfpca._priors.kriging.embedding import Embedding
+from xfpca._priors.kriging.prior import KrigingPrior
 
 #: Per trial and variable.
 _PROBES = 4
@@ -59,7 +59,9 @@ def tune(
     broad = [30.0, (5 * radius) ** -2, (15 * duration) ** -2, 0.04]
     guess = np.array([*near, *broad, 6.0])
 
-    posed = spread(lambda fold: _pose(space, curves[fold.learning], noises, fold, guess), folds)
+    posed = parallel_map(
+        lambda fold: _pose(space, curves[fold.learning], noises, fold, guess), folds
+    )
     options = [_Problems.concatenate(parts) for parts in zip(*posed, strict=True)]
     floors = _floors(options[-1])
     losses = np.array([_loss(guess, problems, floors)[0] for problems in options])
@@ -151,7 +153,7 @@ def _loss(parameters: Floats, problems: _Problems, floors: Floats) -> tuple[floa
     """
     blocks = [problems[rows] for rows in slices(len(problems), 64)]
     losses, gradients, squared = zip(
-        *spread(lambda b: _summed_loss(parameters, b, floors), blocks), strict=True
+        *parallel_map(lambda b: _summed_loss(parameters, b, floors), blocks), strict=True
     )
     total = sum(losses) + 1e-300
     return float(2 * np.log(total)), 2 * np.sum(gradients, axis=0) / total, np.concatenate(squared)

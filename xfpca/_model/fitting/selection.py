@@ -12,8 +12,10 @@ from xfpca._core.trials import Fold, make_folds
 from xfpca._errors import XfpcaError, warn
 from xfpca._model.choices import Global, Kernel, Kriging
 from xfpca._model.state import State
-from xfpca._priors import checking, kernel, ranges
+from xfpca._priors import checking
 from xfpca._priors.base import GlobalPrior, Prior
+from xfpca._priors.kernel import prior as kernel
+from xfpca._priors.kriging import ranges
 
 #: Trials for calibration, and the share of them on which settings are chosen.
 _TRIALS = 1500
@@ -30,7 +32,7 @@ def check_choice(choice: object) -> None:
         )
 
 
-def settle(
+def choose_prior(
     state: State,
     choice: str | Global | Kernel | Kriging,
     calibrate: bool,

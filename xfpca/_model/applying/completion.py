@@ -1,4 +1,4 @@
-"""The three kinds of result: curves with their uncertainty, scores, and draws."""
+"""Means, variances and bounds on the output levels."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +8,9 @@ import numpy as np
 from xfpca._core.arrays import Floats
 from xfpca._core.calibration import multiplier
 from xfpca._core.design import curve_at, variance_at
-from xfpca._core.linalg import band_of_product, square_root
-from xfpca._core.noise import Noise
+from xfpca._core.linalg import band_of_product
 from xfpca._core.posterior import Posterior, condition
-from xfpca._model.engine import Group, Job, Shapes
+from xfpca._model.applying.engine import Group, Job, Shapes
 from xfpca._model.state import State
 from xfpca._priors.base import Batch
 from xfpca._priors.prediction import Prediction, posteriors, predictions
@@ -83,14 +82,14 @@ class Completion(Job):
         dropped: Floats | None,
     ) -> None:
         state, levels, out, rows = group.state, self.levels, group.out, group.rows[prediction.rows]
-        for i, clues in enumerate(group.assess(prediction)):
+        for i, diagnostics in enumerate(group.assess(prediction)):
             basis, part = state.space.bases[i], state.space.parts[i]
             mean = curve_at(basis, coefficients[:, part], levels)
             variance = variance_at(basis, band[..., part], levels)
             if self.variance == "predictive":
                 variance += state.noises[i].at(levels)
             if state.calibrations:
-                variance = variance * curve_at(basis, state.factor(i, clues), levels)
+                variance = variance * curve_at(basis, state.factor(i, diagnostics), levels)
             if dropped is not None:
                 variance = variance + variance_at(basis, dropped[..., part], levels)
             outside = np.flatnonzero(~basis.contains(levels))
@@ -100,9 +99,9 @@ class Completion(Job):
                 calibration = state.calibrations[i] if state.calibrations else None
                 half: Any = multiplier(self.interval, calibration.tail if calibration else 0)
                 if self.simultaneous and calibration:
-                    half = np.maximum(half, calibration.band_multiplier(self.interval, clues))[
-                        :, None
-                    ]
+                    half = np.maximum(
+                        half, calibration.band_multiplier(self.interval, diagnostics)
+                    )[:, None]
                 width = half * np.sqrt(variance)
                 out[f"{i}_lower"][rows], out[f"{i}_upper"][rows] = mean - width, mean + width
 
@@ -111,89 +110,3 @@ def _projected_band(covariance: Floats, projection: Floats) -> Floats:
     """The band of ``projection' covariance projection``."""
     right = covariance @ projection
     return band_of_product(np.broadcast_to(projection, right.shape), right)
-
-
-@dataclass(frozen=True, eq=False)
-class Scores(Job):
-    n_modes: int
-
-    def shapes(self, state: State) -> Shapes:  # noqa: ARG002
-        return dict.fromkeys(("score", "score_variance"), ((self.n_modes,), float))
-
-    def fill(self, group: Group) -> None:
-        state = group.state
-        for batch, posterior, prediction in posteriors(state.prior, group.sites, group.evidence):
-            clues, rows = group.assess(prediction), group.rows[batch.rows]
-            centre, _, modes = state.prior.frame(batch)
-            duals = modes.leading(self.n_modes).duals
-            group.out["score"][rows] = ((posterior.mean - centre)[:, None] @ duals)[:, 0]
-            duals = (
-                duals
-                * np.sqrt(np.hstack([state.factor(*pair) for pair in enumerate(clues)]))[..., None]
-            )
-            variance = ((posterior.covariance() @ duals) * duals).sum(1)
-            group.out["score_variance"][rows] = variance.clip(0)
-
-
-@dataclass(frozen=True, eq=False)
-class Draws(Job):
-    """Each profile has a random stream of its own, so chunking cannot change its draws."""
-
-    levels: Floats
-    n_draws: int
-    seed: int
-    variance: str
-
-    def shapes(self, state: State) -> Shapes:
-        shape = self.n_draws, len(self.levels)
-        return {f"{i}": (shape, float) for i in range(len(state.space.bases))}
-
-    def fill(self, group: Group) -> None:
-        state = group.state
-        for batch, posterior, prediction in posteriors(state.prior, group.sites, group.evidence):
-            clues, roots = group.assess(prediction), square_root(posterior.covariance())
-            factors = [
-                curve_at(basis, state.factor(i, clues[i]), self.levels)
-                for i, basis in enumerate(state.space.bases)
-            ]
-            for k, row in enumerate(group.rows[batch.rows]):
-                rng = np.random.default_rng([self.seed, group.start + row])
-                root = roots[k if len(roots) > 1 else 0]
-                draws = self._draw(state, rng, posterior.mean[k], root, [f[k] for f in factors])
-                for i, values in enumerate(draws):
-                    group.out[f"{i}"][row] = values
-
-    def _draw(
-        self,
-        state: State,
-        rng: np.random.Generator,
-        mean: Floats,
-        root: Floats,
-        factors: list[Floats],
-    ) -> list[Floats]:
-        deviations = rng.standard_normal((self.n_draws, len(mean))) @ root.T
-        severity = rng.standard_normal((self.n_draws, 1))
-        draws = []
-        for i, (basis, part) in enumerate(zip(state.space.bases, state.space.parts, strict=True)):
-            values = curve_at(basis, deviations[:, part], self.levels)
-            if self.variance == "predictive":
-                values += self._noise(state.noises[i], rng)
-            if state.calibrations:
-                values *= state.calibrations[i].scale(severity) * np.sqrt(factors[i])
-            values += curve_at(basis, mean[None, part], self.levels)
-            values[:, ~basis.contains(self.levels)] = np.nan
-            draws.append(values)
-        return draws
-
-    def _noise(self, noise: Noise, rng: np.random.Generator) -> Floats:
-        """Unit noise, smooth over its correlation length, times its standard deviation."""
-        shape = self.n_draws, len(self.levels)
-        if not noise.correlation_length:
-            return rng.standard_normal(shape) * np.sqrt(noise.at(self.levels))
-        position = (self.levels - self.levels.min()) / noise.correlation_length
-        cells, index = np.unique(np.r_[position // 1, position // 1 + 1], return_inverse=True)
-        above, below = np.split(
-            rng.standard_normal((self.n_draws, len(cells)))[:, index], 2, axis=1
-        )
-        angle = np.pi / 2 * (position % 1)
-        return (above * np.cos(angle) + below * np.sin(angle)) * np.sqrt(noise.at(self.levels))

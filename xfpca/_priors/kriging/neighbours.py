@@ -11,7 +11,7 @@ from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence
 from xfpca._core.linalg import band_solve
 from xfpca._core.sites import Sites, squared_distances
-from xfpca._priors.embedding import Embedding
+from xfpca._priors.kriging.embedding import Embedding
 
 #: More neighbours cost time, and barely lower the error.
 _COUNT = 32

@@ -9,7 +9,12 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError, warn
-from xfpca._model import arguments, engine, jobs, record
+from xfpca._model import arguments, record
+from xfpca._model.applying import engine
+from xfpca._model.applying.completion import Completion
+from xfpca._model.applying.curve_errors import CurveErrors
+from xfpca._model.applying.draws import Draws
+from xfpca._model.applying.scores import Scores
 from xfpca._model.inputs import Input, is_gridded
 from xfpca._model.model import Model, state_of
 from xfpca._model.moments import mode_coordinate, status_attrs
@@ -52,7 +57,7 @@ def reconstruct(
     progress: bool = True,
 ) -> xr.Dataset:
     check_options(variance, interval, simultaneous)
-    state, profiles, attrs = _match(ds, model, variables, along, names)
+    state, profiles, attrs = match(ds, model, variables, along, names)
     if simultaneous and not state.calibrations:
         raise XfpcaError(
             "Simultaneous bands come from calibration, but this model was fitted with "
@@ -61,8 +66,8 @@ def reconstruct(
     levels = arguments.levels(depth, state.space, profiles.axis)
     count = _mode_count(n_modes, state)
     fewer = count if count < state.space.size else None
-    job = jobs.Completion(levels, fewer, variance, arguments.interval(interval), bool(simultaneous))
-    arrays = _apply(job, state, profiles, progress)
+    job = Completion(levels, fewer, variance, arguments.interval(interval), bool(simultaneous))
+    arrays = apply(job, state, profiles, progress)
 
     axis, fields = profiles.axis.name, {}
     kind = f"{100 * (interval or 0):g} % {'simultaneous band' if simultaneous else 'interval'}"
@@ -82,7 +87,7 @@ def reconstruct(
             )
     options = {"n_modes": n_modes, "variance": variance, "interval": job.interval}
     return profiles.wrap(
-        _with_per_profile(fields, arrays, profiles),
+        with_per_profile(fields, arrays, profiles),
         {axis: profiles.axis.coordinate(levels)},
         record.result_attrs(state, attrs, "reconstruct", **options, simultaneous=job.simultaneous),
     )
@@ -98,9 +103,9 @@ def scores(
     names: Mapping[str, str] | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    state, profiles, attrs = _match(ds, model, variables, along, names)
-    job = jobs.Scores(_mode_count(n_modes, state))
-    arrays = _apply(job, state, profiles, progress)
+    state, profiles, attrs = match(ds, model, variables, along, names)
+    job = Scores(_mode_count(n_modes, state))
+    arrays = apply(job, state, profiles, progress)
     name = f"conditional score on the {'local' if state.prior.local_modes else 'global'} mode"
     described = {
         "score": {"long_name": name, "ancillary_variables": "score_variance status"},
@@ -110,7 +115,7 @@ def scores(
         key: Field(arrays[key], ("mode",), own | {"units": "1"}) for key, own in described.items()
     }
     return profiles.wrap(
-        _with_per_profile(fields, arrays, profiles),
+        with_per_profile(fields, arrays, profiles),
         {"mode": mode_coordinate(job.n_modes)},
         record.result_attrs(state, attrs, "scores", n_modes=n_modes),
     )
@@ -129,31 +134,38 @@ def sample(
     names: Mapping[str, str] | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    state, profiles, attrs = _match(ds, model, variables, along, names)
+    state, profiles, attrs = match(ds, model, variables, along, names)
     seed = int(np.random.default_rng().integers(2**62)) if seed is None else seed
-    job = jobs.Draws(
+    job = Draws(
         arguments.levels(depth, state.space, profiles.axis),
-        arguments.whole_number("n_draws", n_draws, 1, math.inf),
-        arguments.whole_number("seed", seed, 0, math.inf),
+        CurveErrors(
+            arguments.whole_number("n_draws", n_draws, 1, math.inf),
+            arguments.whole_number("seed", seed, 0, math.inf),
+        ),
         arguments.one_of("variance", variance, ("predictive", "curve")),
     )
-    arrays = _apply(job, state, profiles, progress)
+    arrays = apply(job, state, profiles, progress)
     axis = profiles.axis.name
     fields = {
         name: Field(arrays[f"{i}"], ("draw", axis), {"ancillary_variables": "status"}, i)
         for i, name in enumerate(profiles.names)
     }
-    draw = xr.Variable("draw", np.arange(job.n_draws, dtype=np.int32), {"long_name": "draw"})
+    draw = xr.Variable("draw", np.arange(job.errors.n_draws, dtype=np.int32), {"long_name": "draw"})
     return profiles.wrap(
-        _with_per_profile(fields, arrays, profiles),
+        with_per_profile(fields, arrays, profiles),
         {axis: profiles.axis.coordinate(job.levels), "draw": draw},
         record.result_attrs(
-            state, attrs, "sample", n_draws=job.n_draws, seed=job.seed, variance=variance
+            state,
+            attrs,
+            "sample",
+            n_draws=job.errors.n_draws,
+            seed=job.errors.seed,
+            variance=variance,
         ),
     )
 
 
-def _match(
+def match(
     ds: xr.Dataset | xr.DataArray,
     model: Model,
     variables: str | Sequence[str] | None,
@@ -178,7 +190,7 @@ def _mode_count(n_modes: int | None, state: State) -> int:
     return size if n_modes is None else arguments.whole_number("n_modes", n_modes, 1, size)
 
 
-def _apply(job: engine.Job, state: State, profiles: ProfileSet, progress: bool) -> engine.Arrays:
+def apply(job: engine.Job, state: State, profiles: ProfileSet, progress: bool) -> engine.Arrays:
     shapes = job.shapes(state)
     arguments.check_size(
         profiles.size,
@@ -190,7 +202,7 @@ def _apply(job: engine.Job, state: State, profiles: ProfileSet, progress: bool) 
     return profiles.map(run, shapes | engine.PER_PROFILE, payload=state)
 
 
-def _with_per_profile(
+def with_per_profile(
     fields: dict[str, Field], arrays: engine.Arrays, profiles: ProfileSet
 ) -> dict[str, Field]:
     axis = profiles.axis

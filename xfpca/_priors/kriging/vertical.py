@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from xfpca._core.arrays import Floats, Integers, evenly
 from xfpca._core.basis import Space
 from xfpca._core.curves import Curves, moments
-from xfpca._priors.embedding import Embedding
+from xfpca._priors.kriging.embedding import Embedding
 
 #: The most curves, complete and short each, that the estimate uses.
 _SAMPLE = 3000

@@ -12,10 +12,10 @@ from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence
 from xfpca._core.posterior import by_reach
 from xfpca._core.sites import Sites, great_circle
-from xfpca._core.threads import spread
-from xfpca._priors import skeleton
+from xfpca._core.threads import parallel_map
 from xfpca._priors.base import GROUP_SIZE, Batch, Prior, shared_batches
-from xfpca._priors.sums import Packed, pack, weighted_sums
+from xfpca._priors.kernel import skeleton
+from xfpca._priors.kernel.sums import Packed, pack, weighted_sums
 
 YEAR = 365.2425  # days
 #: The weight of one profile three bandwidths away. With less in all, a site is far from data.
@@ -148,7 +148,9 @@ class KernelPrior(Prior):
         """
         sources, centre = self._sources, self.overall[0]
         cells = skeleton.cells(sources.position, 1.3 * _CELL * self.bandwidth, _DIRECT, GROUP_SIZE)
-        found = spread(lambda cell: skeleton.find(sources.position[cell], self.bandwidth), cells)
+        found = parallel_map(
+            lambda cell: skeleton.find(sources.position[cell], self.bandwidth), cells
+        )
         sizes = np.cumsum([0 if each is None else len(each.chosen) for each in found])
 
         def gather(i: int) -> tuple[Floats, Integers, Floats | None]:
@@ -158,7 +160,7 @@ class KernelPrior(Prior):
             sums = weighted_sums(each.combinations.T, sources.coefficients[cell] - centre)
             return sources.position[cell[each.chosen]], cell, sums
 
-        return spread(gather, range(len(cells)))
+        return parallel_map(gather, range(len(cells)))
 
     def _sums_at(self, positions: Floats) -> tuple[Floats, int]:
         """Packed sums about the global mean, and how many curves are close enough to matter."""

@@ -22,11 +22,11 @@ from xfpca._core.evidence import Evidence, nothing
 from xfpca._core.linalg import band_of_product, whiten
 from xfpca._core.posterior import by_reach
 from xfpca._core.sites import Sites
-from xfpca._priors import vertical
 from xfpca._priors.base import Batch, Prior
-from xfpca._priors.correlation import correlate, inverse_ranges
-from xfpca._priors.embedding import Embedding
-from xfpca._priors.neighbours import Search, Targets
+from xfpca._priors.kriging import vertical
+from xfpca._priors.kriging.correlation import correlate, inverse_ranges
+from xfpca._priors.kriging.embedding import Embedding
+from xfpca._priors.kriging.neighbours import Search, Targets
 
 #: The usual disagreement between neighbours counts as this many of them.
 _USUAL = 3.0

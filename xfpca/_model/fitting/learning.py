@@ -13,10 +13,10 @@ from xfpca._core.evidence import first_measurement
 from xfpca._core.noise import Noise
 from xfpca._core.points import Points
 from xfpca._core.smoothing import Smoother, choose_weight, usual_widest_gap
-from xfpca._core.threads import spread
+from xfpca._core.threads import parallel_map
 from xfpca._errors import XfpcaError, warn
+from xfpca._model.fitting.survey import FEW, Survey, visit
 from xfpca._model.progress import bar
-from xfpca._model.survey import FEW, Survey, visit
 from xfpca._priors.base import Prior
 from xfpca._profiles import Block, ProfileSet, Schema
 
@@ -87,7 +87,7 @@ def choose_smoothers(
             )
         return smoother
 
-    return tuple(spread(choose, range(len(space.bases))))
+    return tuple(parallel_map(choose, range(len(space.bases))))
 
 
 def plausible_limits(

@@ -1,0 +1,1 @@
+"""From a model and profiles to results. Start at ``reconstruction.py``."""

@@ -1,0 +1,1 @@
+"""From learning profiles to a model. Start at ``steps.py``."""

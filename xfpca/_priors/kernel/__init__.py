@@ -1,0 +1,1 @@
+"""The paper's local fit, under a Gaussian kernel. Start at ``prior.py``."""

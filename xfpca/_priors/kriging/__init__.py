@@ -1,0 +1,1 @@
+"""Kriging from neighbours in space, time and shape. Start at ``prior.py``."""

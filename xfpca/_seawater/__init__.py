@@ -1,0 +1,1 @@
+"""The physics of sea water, through TEOS-10, on plain arrays."""
