@@ -6,12 +6,13 @@ from typing import Any
 import xarray as xr
 
 from xfpca import _validation
-from xfpca._accessor.base import Methods, documented_by
+from xfpca._accessor.base import documented_by
+from xfpca._accessor.deriving import Deriving
 from xfpca._model import Model
 from xfpca._model.inputs import Names, Profiles, Variables
 
 
-class Checking(Methods):
+class Checking(Deriving):
     @documented_by(_validation.jise)
     def jise(
         self,

@@ -1,0 +1,1 @@
+"""From draws to quantities and their averages, with error bars. Start at ``derivation.py``."""

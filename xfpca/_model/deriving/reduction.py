@@ -1,0 +1,100 @@
+"""Reducing draws as they are made: to each profile's statistics, or to each group's sums."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xfpca._core.arrays import Floats, Integers
+from xfpca._model.applying.draws import Draws
+from xfpca._model.applying.engine import Group, Job, Shapes
+from xfpca._model.deriving.catalogue import Output
+from xfpca._model.deriving.quantities import Quantities
+from xfpca._model.state import State
+
+
+def summarise(drawn: Floats, outputs: Sequence[Output], intervals: Sequence[float]) -> Floats:
+    """From (..., C, draws) to (..., C, S): value, variance, then each interval's two ends.
+
+    Draws in which a quantity does not exist are left out, and it is NaN if they are the majority.
+    Quantile ``q`` of ``n`` draws has rank ``q (n + 1)``, at which an interval holds a further draw
+    as often as it states.
+    """
+    ordered = np.sort(drawn, axis=-1)
+    count = (~np.isnan(ordered)).sum(-1, keepdims=True)
+    shares = np.array([0.5, *((1 + side * p) / 2 for p in intervals for side in (-1, 1))])
+    last = np.maximum(count - 1, 0)
+    rank = np.clip(shares * (count + 1) - 1, 0, last)
+    low, high = (np.take_along_axis(ordered, f(rank).astype(int), -1) for f in (np.floor, np.ceil))
+    quantiles = low + rank % 1 * (high - low)
+    mean = np.nansum(ordered, -1, keepdims=True) / (last + 1)
+    variance = np.nansum((ordered - mean) ** 2, -1, keepdims=True) / np.maximum(last, 1)
+    by_median = np.array([[output.summary == "median"] for output in outputs])
+    found = [np.where(by_median, quantiles[..., :1], mean), variance, quantiles[..., 1:]]
+    return np.where(2 * count >= drawn.shape[-1], np.concatenate(found, -1), np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class _Reduction(Job):
+    draws: Draws
+    quantities: Quantities
+
+    def drawn(self, group: Group) -> Iterator[tuple[int, Floats]]:
+        """Each profile's row of the results, and its outputs in every draw, (C, draws)."""
+        drawn = np.empty((len(self.quantities.outputs), self.draws.errors.n_draws))
+        for k, some, values in self.draws.blocks(group):
+            drawn[:, some] = self.quantities(values, group.sites[k : k + 1])
+            if some.stop == drawn.shape[1]:
+                yield group.rows[k], drawn
+
+
+@dataclass(frozen=True, eq=False)
+class PerProfile(_Reduction):
+    intervals: tuple[float, ...]
+
+    def shapes(self, state: State) -> Shapes:  # noqa: ARG002
+        return {"summary": ((len(self.quantities.outputs), 2 + 2 * len(self.intervals)), float)}
+
+    def fill(self, group: Group) -> None:
+        for row, drawn in self.drawn(group):
+            group.out["summary"][row] = summarise(drawn, self.quantities.outputs, self.intervals)
+
+
+@dataclass(frozen=True, eq=False)
+class PerLabel(_Reduction):
+    """Each worker leaves its sums by label in the first of its rows, for :func:`total`.
+
+    No profile's draws are kept, and the order of the additions does not depend on the threads.
+    """
+
+    #: For all the profiles; -1 for one that has no label.
+    labels: Integers
+
+    def shapes(self, state: State) -> Shapes:  # noqa: ARG002
+        return {"sums": ((), object)}
+
+    def fill(self, group: Group) -> None:
+        sums: dict[int, Floats] = {}
+        for row, drawn in self.drawn(group):
+            if (label := self.labels[group.start + row]) >= 0:
+                exists = ~np.isnan(drawn)
+                sums[label] = sums.get(label, 0) + np.array([np.where(exists, drawn, 0), exists])
+        group.out["sums"][group.rows[0]] = sums
+
+
+def total(rows: NDArray[np.object_], shape: tuple[int, ...]) -> Floats:
+    """(1, labels, 2, C, draws): the sums, and how many profiles are in each."""
+    totals = np.zeros(shape)
+    for sums in rows:
+        for label, part in sums.items() if isinstance(sums, dict) else ():
+            totals[label] += part
+    return totals[None]
+
+
+def summarise_means(
+    totals: Floats, outputs: Sequence[Output], intervals: Sequence[float]
+) -> Floats:
+    """(labels, C, S), from the totals. An average's draws are summed up by their mean."""
+    means = totals[:, 0] / np.where(totals[:, 1], totals[:, 1], np.nan)
+    return summarise(means, [Output("", "", None)] * len(outputs), intervals)
