@@ -4,10 +4,14 @@ Importing the package registers the ``.fpca`` accessor on xarray objects.
 """
 
 from xfpca import _accessor, datasets  # noqa: F401
+from xfpca._core.threads import set_options
 from xfpca._errors import XfpcaError, XfpcaWarning
 from xfpca._model import Global, Kernel, Kriging, LocalFit, Model, load_model
+from xfpca._model.record import version as _version
 from xfpca._profiles import stack_variables, unstack_variables
 from xfpca._readers import open_profiles
+
+__version__ = _version()
 
 __all__ = [
     "Global",
@@ -20,6 +24,7 @@ __all__ = [
     "datasets",
     "load_model",
     "open_profiles",
+    "set_options",
     "stack_variables",
     "unstack_variables",
 ]

@@ -80,6 +80,8 @@ def build_parser() -> argparse.ArgumentParser:
         add_options(command)
         add = command.add_argument
         add("-q", "--quiet", action="store_true", help="print only results, warnings and errors")
+        if name != "fetch":
+            add("--threads", type=_count, metavar="N", help="default: one for each core, up to 8")
         add("--traceback", action="store_true", help="on an error, show where it arose")
         command.set_defaults(spellings=command.spellings())
     return parser

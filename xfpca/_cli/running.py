@@ -1,16 +1,19 @@
 """Running one command, so that whatever goes wrong is one line and an exit status."""
 
+import importlib.util
 import os
 import re
 import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import Any
 
 from xfpca._cli import commands, demo
 from xfpca._cli.console import emit
 from xfpca._cli.parser import build_parser
+from xfpca._core.threads import set_options
 from xfpca._errors import XfpcaError, XfpcaWarning
 
 _COMMANDS = {
@@ -41,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             _complain("warning", str(message), args)
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _threads(getattr(args, "threads", None)):
             warnings.simplefilter("always", XfpcaWarning)
             warnings.showwarning = show
             _COMMANDS[args.command](args)
@@ -58,6 +61,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         _complain("error", _explain(error), args)
         return _FAILED
     return 0
+
+
+def _threads(count: int | None) -> ExitStack:
+    """Hold xfpca, and Dask if the files are read in chunks, to a number of threads."""
+    stack = ExitStack()
+    if count is not None:
+        stack.enter_context(set_options(threads=count))
+        if importlib.util.find_spec("dask"):
+            stack.enter_context(importlib.import_module("dask").config.set(num_workers=count))
+    return stack
 
 
 def _explain(error: Exception) -> str:

@@ -5,15 +5,19 @@ A band is stored as ``(n, 4, d)`` with ``band[:, k, j] = matrix[:, j + k, j]``, 
 
 import ctypes
 import functools
+import re
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cython_blas, cython_lapack
+from scipy.linalg import blas, cholesky_banded, cython_blas, cython_lapack, solve_triangular
 
 from xfpca._core.arrays import Floats
+from xfpca._core.threads import stop_if_abandoned
 
 #: Cubic B-splines overlap their three neighbours on each side.
 WIDTH = 4
+#: What each routine is called with: pointers to characters, integers and doubles.
+_ARGUMENTS = {"dpotrf": "cidii", "dtrsm": "cccciiddidi", "dpbtrf": "ciidii", "dtbsv": "ccciididi"}
 
 
 @functools.cache
@@ -21,19 +25,26 @@ def _routine(name: str) -> tuple[Any, Any]:
     """A BLAS or LAPACK routine from SciPy's Cython interface, and its integer type.
 
     NumPy has no stacked triangular solve, and SciPy's Python wrappers hold the interpreter lock,
-    which makes two threads slower than one. Calls through ctypes release it.
+    which makes two threads slower than one. Calls through ctypes release it. They rest on a table
+    that SciPy keeps for Cython: if that is not as expected, both are None and the wrappers serve.
     """
-    capsules = vars(cython_blas)["__pyx_capi__"] | vars(cython_lapack)["__pyx_capi__"]
-    capsule = capsules[name]
-    signature = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
-        ("PyCapsule_GetName", ctypes.pythonapi)
-    )(capsule)
-    address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-        ("PyCapsule_GetPointer", ctypes.pythonapi)
-    )(capsule, signature)
-    arguments = [ctypes.c_void_p] * (signature.count(b",") + 1)
-    integer = ctypes.c_int if b" int *" in signature else ctypes.c_int64
-    return ctypes.CFUNCTYPE(None, *arguments)(address), integer
+    try:
+        capsule = (vars(cython_blas)["__pyx_capi__"] | vars(cython_lapack)["__pyx_capi__"])[name]
+        signature = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
+            ("PyCapsule_GetName", ctypes.pythonapi)
+        )(capsule)
+        address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+            ("PyCapsule_GetPointer", ctypes.pythonapi)
+        )(capsule, signature)
+    except (AttributeError, KeyError, TypeError, ValueError):
+        return None, None
+    for spelling, integer in (("int", ctypes.c_int), ("int64_t", ctypes.c_int64)):
+        types = {"c": "char", "i": spelling, "d": r"(double|\w+_d)"}
+        expected = ", ".join(rf"{types[kind]} \*" for kind in _ARGUMENTS[name])
+        if re.fullmatch(rf"void \({expected}\)", (signature or b"").decode()):
+            pointers = [ctypes.c_void_p] * len(_ARGUMENTS[name])
+            return ctypes.CFUNCTYPE(None, *pointers)(address), integer
+    return None, None
 
 
 def _address(array: Floats) -> int:
@@ -47,9 +58,15 @@ def whiten(matrix: Floats, right: Floats) -> None:
 
     ``matrix`` is left holding ``L`` in its lower triangle.
     """
+    stop_if_abandoned()
     (factor, integer), (solve, _) = _routine("dpotrf"), _routine("dtrsm")
     if matrix.shape != right.shape[:2] + right.shape[1:2]:
         raise TypeError(f"shapes {matrix.shape} and {right.shape} do not match")
+    if factor is None or solve is None:
+        matrix[:] = np.linalg.cholesky(matrix)
+        for root, columns in zip(matrix, right, strict=True) if right.size else ():
+            columns[:] = solve_triangular(root, columns, lower=True, check_finite=False)
+        return
     info = integer()
     p, r = (ctypes.byref(integer(size)) for size in right.shape[1:])
     one, status = ctypes.byref(ctypes.c_double(1.0)), ctypes.byref(info)
@@ -68,8 +85,13 @@ def band_root(band: Floats) -> Floats:
 
     The matrices are laid end to end as one long banded matrix, so LAPACK is called once.
     """
+    stop_if_abandoned()
     factor, integer = _routine("dpbtrf")
-    root, info = np.array(band.transpose(0, 2, 1), order="C"), integer()
+    root = np.array(band.transpose(0, 2, 1), order="C")
+    if factor is None:
+        joined = cholesky_banded(root.reshape(-1, WIDTH).T, lower=True, check_finite=False)
+        return joined.T.reshape(root.shape).transpose(0, 2, 1)
+    info = integer()
     size, below, width = (ctypes.byref(integer(x)) for x in (root.size // WIDTH, WIDTH - 1, WIDTH))
     factor(b"L", size, below, _address(root), width, ctypes.byref(info))
     if info.value:
@@ -83,6 +105,12 @@ def band_substitute(root: Floats, right: Floats, *, transposed: bool = False) ->
     root, result = np.ascontiguousarray(root.transpose(0, 2, 1)), np.array(right, order="C")
     if root.shape != (*result.shape, WIDTH):
         raise TypeError(f"shapes {root.shape} and {right.shape} do not match")
+    if not result.size:
+        return result
+    if substitute is None:
+        joined = root.reshape(-1, WIDTH).T
+        solved = blas.dtbsv(WIDTH - 1, joined, result.ravel(), lower=1, trans=int(transposed))
+        return solved.reshape(result.shape)
     size, below, width, step = (
         ctypes.byref(integer(x)) for x in (result.size, WIDTH - 1, WIDTH, 1)
     )
@@ -137,6 +165,7 @@ def square_root(covariance: Floats) -> Floats:
     A small lift keeps the Cholesky factor defined. Unlike eigenvectors, it varies smoothly with
     the matrix, so that draws do too.
     """
+    stop_if_abandoned()
     diagonal = np.abs(np.einsum("nii->ni", covariance))
     scale = diagonal + 1e-6 * diagonal.max(1, keepdims=True) + np.finfo(float).tiny
     identity = np.eye(covariance.shape[-1])

@@ -1,0 +1,81 @@
+import signal
+import threading
+from concurrent.futures import CancelledError
+
+import numpy as np
+import pytest
+
+import xfpca
+from xfpca._core import linalg, threads
+
+#: Seconds after which a wait that should end at once counts as a hang.
+PATIENCE = 60
+
+
+def test_the_setting_decides_how_many_threads_work():
+    together = threading.Barrier(3, timeout=PATIENCE)
+
+    def meet(_):
+        together.wait()
+        return threading.get_ident()
+
+    with xfpca.set_options(threads=3):
+        with xfpca.set_options(threads=1):
+            alone = threads.parallel_map(lambda _: threading.get_ident(), range(9))
+        assert set(alone) == {threading.get_ident()}
+        assert len(set(threads.parallel_map(meet, range(9)))) == 3
+
+
+@pytest.mark.parametrize("count", [0, -1, 1.5, "2", True])
+def test_a_number_of_threads_is_a_count(count):
+    with pytest.raises(xfpca.XfpcaError, match="whole number"):
+        xfpca.set_options(threads=count)
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
+def test_ctrl_c_stops_every_worker_at_its_next_batch(monkeypatch):
+    """Each worker is held in its first batch until the interrupt has reached the main thread."""
+    ds = xfpca.datasets.simulate(300, without_position=0).isel(depth=slice(9, None, 20))
+    model = ds.fpca.fit((30, 480), prior=xfpca.Kernel("200 km", shrinkage=1), calibrate=False)
+    once, calls, stopped = threading.Lock(), [], []
+
+    def interrupt():
+        if not getattr(threads._local, "abandoned", None):
+            return
+        calls.append(threading.get_ident())
+        if once.acquire(blocking=False):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        assert threads._local.abandoned.wait(PATIENCE)
+        try:
+            threads.stop_if_abandoned()
+        except CancelledError:
+            stopped.append(threading.get_ident())
+            raise
+
+    monkeypatch.setattr(linalg, "stop_if_abandoned", interrupt)
+    many = ds.isel(profile=np.arange(6000) % 300).drop_vars("profile", errors="ignore")
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with xfpca.set_options(threads=2), pytest.raises(KeyboardInterrupt):
+            many.fpca.scores(model, n_modes=3)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert 1 <= len(calls) <= 2
+    assert sorted(stopped) == sorted(calls)
+
+
+def test_an_error_in_one_worker_stops_the_others():
+    started, ran = threading.Event(), []
+
+    def work(item):
+        if item == 0:
+            assert started.wait(PATIENCE)
+            raise ZeroDivisionError
+        started.set()
+        assert threads._local.abandoned.wait(PATIENCE)
+        threads.parallel_map(ran.append, range(3))
+
+    with xfpca.set_options(threads=2), pytest.raises(ZeroDivisionError):
+        threads.parallel_map(work, range(2))
+    assert ran == []
+    assert threads.parallel_map(abs, [-1, -2]) == [1, 2]
