@@ -3,17 +3,19 @@
 import xarray as xr
 
 from xfpca._accessor.checking import Checking
+from xfpca._accessor.deriving import Deriving
 from xfpca._accessor.editing import Editing
 from xfpca._accessor.modelling import Modelling
 from xfpca._model import Model
-from xfpca._plot import DatasetPlots, ModelPlots
+from xfpca._model.drawing.plots import ModelPlots
+from xfpca._plot import DatasetPlots
 
-Model._plotter = ModelPlots
+Model._plotter = lambda model: ModelPlots(Model(model._state))
 
 
 @xr.register_dataarray_accessor("fpca")
 @xr.register_dataset_accessor("fpca")
-class Accessor(Modelling, Editing, Checking):
+class Accessor(Modelling, Editing, Checking, Deriving):
     """Functional PCA of the profiles in a Dataset, reached as ``ds.fpca``.
 
     Several methods share three arguments, needed only where discovery fails or is not wanted.

@@ -14,7 +14,8 @@ from xfpca._cli.outputs import check_output
 from xfpca._errors import XfpcaError
 from xfpca._model import Global, Kernel, Kriging, Model, arguments, load_model
 from xfpca._model.applying.reconstruction import check_options
-from xfpca._model.storing import files
+from xfpca._model.model import state_of
+from xfpca._model.storing import files, storage
 from xfpca._readers import open_profiles
 from xfpca._readers.files import find_files
 
@@ -34,7 +35,7 @@ def fit(args: Namespace) -> None:
     sources = _sources(args)
     model = _learn(args, _read(args, sources), settings)
     _check_output(args, sources)
-    model.save(args.output)
+    files.write(storage.to_dataset(state_of(model)), args.output, overwrite=args.overwrite)
     say(args, f"Wrote the model to {args.output}.")
 
 
@@ -61,7 +62,7 @@ def reconstruct(args: Namespace) -> None:
         **_given(args, ("n_modes", "variance", "interval", "simultaneous")),
     )
     _check_output(args, sources)
-    files.write(out, args.output)
+    files.write(out, args.output, overwrite=args.overwrite)
     # A lazy result would be computed again for the summary, so that comes from the file.
     with xr.open_dataset(args.output) as written:
         say(args, describe_result(written, args.output))
@@ -91,7 +92,7 @@ def validate(args: Namespace) -> None:
     emit(score_table(study, args.interval, by_cut=args.cuts is not None))
     if args.output:
         _check_output(args, sources)
-        files.write(study, args.output)
+        files.write(study, args.output, overwrite=args.overwrite)
         say(args, f"\nWrote every profile's scores to {args.output}.")
 
 

@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import tempfile
 from argparse import Namespace
 from pathlib import Path
 
@@ -14,8 +13,9 @@ from xfpca._cli.commands import COMPARED, method
 from xfpca._cli.console import describe_result, emit, say, score_table
 from xfpca._cli.outputs import check_folder
 from xfpca._errors import MissingExtraError, XfpcaError
+from xfpca._model.drawing import style
 from xfpca._model.storing import files
-from xfpca._plot import DatasetPlots, style
+from xfpca._plot import DatasetPlots
 
 _DOMAIN, _CUT, _LEVEL = (20, 500), 250, 0.95
 _DIVES, _FOLDS, _EXAMPLES = 800, 2, 4
@@ -63,7 +63,7 @@ def run(args: Namespace) -> None:
     model = cut.fpca.fit(_DOMAIN, progress=not args.quiet, **priors["auto"])
     shown = {"depth": np.arange(_DOMAIN[0], _DOMAIN[1] + 1, 2), "interval": _LEVEL}
     out = ds.fpca.reconstruct(model, progress=not args.quiet, **shown)
-    files.write(out, data_path)
+    files.write(out, data_path, overwrite=args.overwrite)
     say(args, describe_result(out, data_path))
     try:
         guesses = cut.isel(profile=examples).fpca.reconstruct(model, **shown)
@@ -128,6 +128,5 @@ def _draw(
     below.suptitle(f"Profiles cut at {_CUT} m and completed, from easy to hard", fontweight="bold")
     for panel, row in zip(axes[0], examples, strict=True):
         panel.set_title(f"Profile {row}", fontsize="medium")
-    with tempfile.TemporaryDirectory(prefix=f".{path.name}.", dir=path.parent) as folder:
-        figure.savefig(Path(folder) / path.name, dpi=130)
-        os.replace(Path(folder) / path.name, path)
+    with files.replacing(path) as fresh:
+        figure.savefig(fresh, dpi=130)

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError
+from xfpca._model.drawing import style
 from xfpca._model.inputs import Input, Names, Variables
-from xfpca._plot import style
 from xfpca._profiles import (
     Places,
     ProfileSet,

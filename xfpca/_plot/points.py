@@ -10,11 +10,12 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._model import Model, arguments
+from xfpca._model.drawing import style
+from xfpca._model.drawing.plots import mode_label
 from xfpca._model.inputs import Input, Names
 from xfpca._model.model import state_of
-from xfpca._plot import data, style
+from xfpca._plot import data
 from xfpca._plot.data import Sample, Subject
-from xfpca._plot.model import mode_label
 from xfpca._plot.sections import unwrapped
 from xfpca._profiles import Variable, find_role
 from xfpca._seawater.teos import Kinds, Site, to_teos_units

@@ -6,7 +6,8 @@ import gsw
 import numpy as np
 
 from xfpca._errors import XfpcaError, warn
-from xfpca._plot import data, style
+from xfpca._model.drawing import style
+from xfpca._plot import data
 from xfpca._plot.data import Sample, Subject
 from xfpca._profiles import Places
 

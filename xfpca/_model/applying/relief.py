@@ -5,13 +5,13 @@ import pickle
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xfpca._core.arrays import Floats, Integers
-from xfpca._errors import MissingFileError, XfpcaError, require, warn
+from xfpca._errors import MissingFileError, XfpcaError, warn
+from xfpca._model.storing import files
 from xfpca._profiles import Block, find_role, roles, units
 from xfpca._profiles.extraction import plain
 
@@ -198,15 +198,12 @@ def _open(path: Path) -> tuple[xr.Dataset, tuple[str, int, int]]:
             "the path of a NetCDF or Zarr grid, such as GEBCO's."
         )
     path = path.resolve()
-    options: dict[str, Any] = {"engine": "netcdf4"}
-    if path.is_dir():
-        require("zarr", extra="parallel", feature="Reading Zarr")
-        options = {"engine": "zarr", "consolidated": False}
+    options = files.engine_for(path)
     try:
         # xarray opens the file again when values are asked for.
         with xr.open_dataset(path, cache=False, decode_times=False, **options) as grid:
             return grid, (str(path), path.stat().st_size, path.stat().st_mtime_ns)
-    except (OSError, ValueError, RuntimeError, KeyError) as error:
+    except files.UNREADABLE as error:
         raise XfpcaError(
             f"The sea floor {path} is not a readable NetCDF file or Zarr store ({error}). Open a "
             "grid in another format with xarray, and pass the DataArray."

@@ -3,11 +3,16 @@
 import os
 import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from xfpca._errors import MissingFileError, XfpcaError, require
+
+UNREADABLE = (OSError, ValueError, RuntimeError, KeyError)
 
 
 def _is_zarr(path: Path) -> bool:
@@ -37,17 +42,36 @@ def check_target(path: str | os.PathLike[str]) -> Path:
     return target
 
 
-def write(ds: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write beside the target, then rename. NetCDF, unless the name ends in ``.zarr``."""
+def check_replaceable(path: str | os.PathLike[str], mark: str, what: str) -> None:
+    """Refuse to replace anything but an empty place, or a file with the attribute `mark`."""
+    target = check_target(path)
+    if not (
+        any(target.iterdir()) if target.is_dir() else target.exists() and target.stat().st_size
+    ):
+        return
+    try:
+        with xr.open_dataset(target, decode_cf=False, **engine_for(target)) as there:
+            if mark in there.attrs:
+                return
+    except UNREADABLE:
+        pass
+    raise XfpcaError(
+        f"Cannot write {path}: what is there is not {what}, and would be lost. Choose another "
+        "name, or delete it first."
+    )
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A place beside the target to write to. It takes the target's name once it is whole."""
     target = check_target(path)
     try:
         with tempfile.TemporaryDirectory(prefix=f".{target.name}.", dir=target.parent) as folder:
             fresh = Path(folder) / target.name
-            if _is_zarr(target):
-                ds.to_zarr(fresh, zarr_format=2, consolidated=True)
+            yield fresh
+            if fresh.is_dir():
                 _replace_folder(fresh, target)
             else:
-                ds.to_netcdf(fresh, engine="netcdf4")
                 with fresh.open("rb+") as file:
                     os.fsync(file.fileno())
                 os.replace(fresh, target)
@@ -56,6 +80,17 @@ def write(ds: xr.Dataset, path: str | os.PathLike[str]) -> None:
             f"Cannot write {path}: {error}. Check the folder's permissions and free space; "
             "anything that was there before is unchanged."
         ) from error
+
+
+def write(ds: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """NetCDF, unless the name ends in ``.zarr``. Without `overwrite`, only a model is replaced."""
+    if not overwrite:
+        check_replaceable(path, "xfpca_format", "a readable model")
+    with replacing(path) as fresh:
+        if _is_zarr(fresh):
+            ds.to_zarr(fresh, zarr_format=2, consolidated=True)
+        else:
+            ds.to_netcdf(fresh, engine="netcdf4")
 
 
 def _replace_folder(fresh: Path, target: Path) -> None:
@@ -79,6 +114,14 @@ def _remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+def engine_for(path: Path) -> dict[str, Any]:
+    """How xarray opens a NetCDF file or a Zarr store, whatever its name."""
+    if not path.is_dir():
+        return {"engine": "netcdf4"}
+    require("zarr", extra="parallel", feature="Reading Zarr")
+    return {"engine": "zarr", "consolidated": False}
+
+
 def read(path: str | os.PathLike[str]) -> xr.Dataset:
     """A whole model file in memory, undecoded, with the file closed again."""
     source = Path(path).expanduser()
@@ -86,14 +129,10 @@ def read(path: str | os.PathLike[str]) -> xr.Dataset:
         source = _set_aside(source)
         if not source.exists():
             raise MissingFileError(f"There is no model at {path}. Write one with model.save.")
-    if source.is_dir():
-        require("zarr", extra="parallel", feature="Reading Zarr")
-    options = (
-        {"engine": "zarr", "consolidated": False} if source.is_dir() else {"engine": "netcdf4"}
-    )
+    options = engine_for(source)
     try:
         return xr.load_dataset(source, decode_cf=False, **options)
-    except (OSError, ValueError, RuntimeError, KeyError) as error:
+    except UNREADABLE as error:
         raise XfpcaError(
             f"{path} is not a readable NetCDF file or Zarr store: it is truncated, or of another "
             f"kind ({error}). Models are written by model.save."

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError
-from xfpca._model import Model, arguments
-from xfpca._model.model import state_of
-from xfpca._plot import style
+from xfpca._model import arguments
+from xfpca._model.drawing import style
+from xfpca._model.moments import Moments
 from xfpca._profiles import units
 
 
@@ -19,10 +19,9 @@ class ModelPlots:
     Each takes ``ax``, one Matplotlib axes for each panel, and returns the axes it drew on.
     """
 
-    def __init__(self, model: Model) -> None:
-        state = state_of(model)
-        # Without pint units, its arrays are plain numbers in the schema's.
-        self._model = Model(state)
+    def __init__(self, model: Moments) -> None:
+        """`model` has no pint units, so that its arrays are plain numbers in the schema's."""
+        self._model, state = model, model._state
         self._variables, self._size = state.schema.variables, state.space.size
         self._frame = style.Frame(state.schema.axis)
         self._levels = arguments.regular_levels(state.space)
@@ -131,7 +130,7 @@ class ModelPlots:
         return style.squeezed(axes)
 
 
-def mode_label(model: Model, mode: int) -> str:
+def mode_label(model: Moments, mode: int) -> str:
     """A mode's number, with the share of variance that it explains."""
     share = 100 * float(units.split_quantity(model.explained_variance_ratio.data)[0][mode - 1])
     return f"Mode {mode} ({share:.{1 if share >= 0.1 else 3}f} %)"
