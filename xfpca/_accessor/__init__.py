@@ -5,6 +5,7 @@ import xarray as xr
 from xfpca._accessor.checking import Checking
 from xfpca._accessor.deriving import Deriving
 from xfpca._accessor.editing import Editing
+from xfpca._accessor.exporting import Exporting
 from xfpca._accessor.modelling import Modelling
 from xfpca._model import Model
 from xfpca._model.drawing.plots import ModelPlots
@@ -15,7 +16,7 @@ Model._plotter = lambda model: ModelPlots(Model(model._state))
 
 @xr.register_dataarray_accessor("fpca")
 @xr.register_dataset_accessor("fpca")
-class Accessor(Modelling, Editing, Checking, Deriving):
+class Accessor(Modelling, Editing, Checking, Deriving, Exporting):
     """Functional PCA of the profiles in a Dataset, reached as ``ds.fpca``.
 
     Several methods share three arguments, needed only where discovery fails or is not wanted.

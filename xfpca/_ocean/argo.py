@@ -1,0 +1,301 @@
+"""Measurements and estimates on one pressure axis, written in Argo's layout."""
+
+import os
+import pickle
+import re
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xfpca._errors import XfpcaError, warn
+from xfpca._model import record
+from xfpca._model.inputs import Input, Names, Profiles
+from xfpca._model.storing import files
+from xfpca._ocean import argo_layout
+from xfpca._ocean.argo_layout import ESTIMATED, GOOD, MISSING, UNUSED, Column, Parameter, Stations
+from xfpca._profiles import (
+    Places,
+    ProfileSet,
+    Schema,
+    Variable,
+    extract,
+    roles,
+    units,
+    unstack_variables,
+)
+from xfpca._profiles.alignment import lined_up
+from xfpca._profiles.layout import Layout
+from xfpca._seawater.teos import Array, Site
+
+#: dbar. So near a measurement, an estimate only repeats it. A float's 2 dbar bins get none between.
+_NEAR = 1.0
+#: dbar. Levels closer than this are one: single precision resolves 0.0005 at 6,000 dbar.
+_SAME = 0.001
+#: Degrees and days. Beyond this rounding, two positions or times are of different profiles.
+_SAME_PLACE = 1e-3
+#: Profiles merged at once, unless Dask's chunks say otherwise.
+_ROWS = 2048
+#: The attribute by which an earlier export is known, so that nothing else is ever replaced.
+_MARK = "xfpca_estimates"
+
+#: By role or name: Argo's name, units, standard name and long name.
+_PARAMETERS = {
+    "pressure": ("PRES", "decibar", "sea_water_pressure", "Sea water pressure"),
+    "temperature": ("TEMP", "degree_Celsius", "sea_water_temperature", "In-situ temperature"),
+    "salinity": ("PSAL", "psu", "sea_water_practical_salinity", "Practical salinity"),
+    "oxygen": ("DOXY", "micromole/kg", None, "Dissolved oxygen"),
+    "chlorophyll": ("CHLA", "mg/m3", None, "Chlorophyll a"),
+}
+_OTHER_KINDS = ("potential_temperature", "conservative_temperature", "absolute_salinity")
+
+Pair = tuple[Array, Array]
+
+
+def to_argo(
+    result: Profiles,
+    path: str | os.PathLike[str],
+    measurements: Profiles,
+    names: Names = None,
+    overwrite: bool = False,
+) -> None:
+    """Write the file. Without `overwrite`, only an earlier export is replaced."""
+    check_name(path)
+    if not overwrite:
+        files.check_replaceable(path, _MARK, "an earlier file from to_argo")
+    export = _Export(unstack_variables(result), measurements, names)
+    import netCDF4
+
+    # N_LEVELS is known only once every profile is merged, and a lazy result is computed only once.
+    with files.replacing(path) as fresh, tempfile.TemporaryFile(dir=fresh.parent) as spool:
+        places, width = [], 1
+        for where, columns in export.runs():
+            pickle.dump(columns, spool)
+            places.append(where)
+            width = max(width, columns[0].values.shape[1])
+        spool.seek(0)
+        stations = export.stations(places)
+        with netCDF4.Dataset(fresh, "w", format="NETCDF4_CLASSIC") as file:
+            file.setncatts(export.attrs(stations))
+            writer = argo_layout.Writer(file, stations, export.parameters, width)
+            for start in np.cumsum([0, *(len(each.time) for each in places[:-1])]):
+                writer.write(start, pickle.load(spool))
+
+
+def check_name(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() == ".zarr":
+        raise XfpcaError(f"Argo's layout is a NetCDF file, but got {path}. End its name in .nc.")
+
+
+class _Export:
+    """A result and its measurements, found to belong together."""
+
+    def __init__(self, result: xr.Dataset, measurements: Profiles, names: Names) -> None:
+        estimated = [str(name) for name in result.data_vars if f"{name}_variance" in result]
+        if not estimated:
+            raise XfpcaError(
+                "to_argo writes a reconstruction with its variances, but this has only "
+                f"{roles.listing(result.data_vars)}. The result comes first: "
+                "ds.fpca.reconstruct(model).fpca.to_argo(path, measurements=ds)."
+            )
+        if "observed_max" in unstack_variables(measurements).variables:
+            raise XfpcaError(
+                "measurements= is itself a result, whose estimates would be flagged as measured. "
+                "Pass the profiles that were reconstructed."
+            )
+        given = Input(measurements, names=names).prepared()
+        self._result, self._estimated, self._names = result, estimated, given.names
+        own = self._extract_result(result, "")
+        if own.axis.kind != "depth" or not own.size:
+            raise XfpcaError(
+                f"Argo's layout holds one or more profiles along depth, but got {own.size} along "
+                f"'{own.axis.name}'. Write this result with to_netcdf."
+            )
+        self._sizes = dict(zip(own.dims, own.shape, strict=True))
+        self._given = lined_up(unstack_variables(given.ds), result, own.dims, "measurements")
+        matched = extract(self._given, names=self._names, like=own.schema)
+        lined_up(self._given, result, matched.dims, "measurements")
+        # Measurements that the model does not know, such as chlorophyll, are kept too.
+        everything = Layout(self._given, None, self._names or {}).measured()
+        variables = own.schema.variables
+        if others := [name for name in everything if name not in matched.names]:
+            variables += extract(self._given, variables=others, names=self._names).schema.variables
+        self._schema = Schema(own.axis, variables)
+        described, self._factors = zip(*map(_parameter, variables), strict=True)
+        self.parameters = [_tabled("pressure"), *described]
+        written = [parameter.name for parameter in self.parameters]
+        if len(set(written)) < len(written):
+            raise XfpcaError(
+                "Argo's layout has one variable of each name, but "
+                f"{roles.listing(v.name for v in variables)} would be "
+                f"{roles.listing(written[1:])}. Drop one from the measurements."
+            )
+        if re.search(r"Kept .* flagged [34]", str(self._given.attrs.get("reading_report"))):
+            warn(
+                "The measurements include values that their source flags as doubtful or bad, and "
+                "all are written with flag 1. Read them without flags= to leave those out."
+            )
+
+    def _extract_result(self, ds: xr.Dataset, suffix: str) -> ProfileSet:
+        variables = [name + suffix for name in self._estimated]
+        return extract(ds, variables=variables, names=_place_names(ds, self._names))
+
+    def _pieces(self) -> Iterator[tuple[xr.Dataset, xr.Dataset]]:
+        """Both Datasets in memory, a part of the first dimension at a time."""
+        wanted = [name + suffix for name in self._estimated for suffix in ("", "_variance")]
+        result, dims = self._result[wanted], list(self._sizes)
+        cuts: list[dict[str, slice]] = [{}]
+        if dims:
+            size, chunks = self._sizes[dims[0]], result[wanted[0]].chunksizes.get(dims[0])
+            step = max(1, _ROWS * size // int(np.prod(list(self._sizes.values()))))
+            edges = np.cumsum([0, *chunks]) if chunks else [*range(0, size, step), size]
+            cuts = [{dims[0]: slice(*ends)} for ends in pairwise(edges) if ends[0] < ends[1]]
+        for cut in cuts:
+            first, second = (ds.isel(cut).compute() for ds in (result, self._given))
+            yield first.transpose(*dims, ...), second.transpose(*dims, ...)
+
+    def runs(self) -> Iterator[tuple[Places, list[Column]]]:
+        for result, given in self._pieces():
+            (means,) = self._extract_result(result, "").blocks()
+            (variances,) = self._extract_result(result, "_variance").blocks()
+            (block,) = extract(given, names=self._names, like=self._schema).blocks()
+            places = block.places()
+            _check_places(places, means.places())
+            position = places.longitude[:, None], places.latitude[:, None]
+            measured = [
+                (Site.at(levels, *position).pressure, values * scale + offset)
+                for (levels, values), (scale, offset) in zip(
+                    block.measurements(), self._factors, strict=True
+                )
+            ]
+            block.report()
+            pairs = means.measurements()
+            estimates = [
+                (mean * scale + offset, np.sqrt(variance) * scale)
+                for (_, mean), (_, variance), (scale, offset) in zip(
+                    pairs, variances.measurements(), self._factors, strict=False
+                )
+            ]
+            yield places, _merge(measured, Site.at(pairs[0][0], *position).pressure, estimates)
+
+    def stations(self, places: Sequence[Places]) -> Stations:
+        columns = ("longitude", "latitude", "time", "platform")
+        joined = [np.concatenate([getattr(each, column) for each in places]) for column in columns]
+        cycle, direction = (self._label(name) for name in ("cycle_number", "direction"))
+        if cycle is None or cycle.dtype.kind not in "iuf":
+            cycle = np.empty(len(joined[3]))
+            for platform in np.unique(joined[3]):
+                own = joined[3] == platform
+                cycle[own] = 1 + np.arange(own.sum())
+        direction = np.full(len(cycle), "") if direction is None else direction.astype(str)
+        return Stations(joined[0], joined[1], joined[2], joined[3], cycle.astype(float), direction)
+
+    def _label(self, name: str) -> np.ndarray | None:
+        variable = self._given.variables.get(name)
+        if variable is None or not set(variable.dims) <= self._sizes.keys():
+            return None
+        return units.strip(variable)[0].set_dims(self._sizes).values.ravel()
+
+    def attrs(self, stations: Stations) -> dict[str, Any]:
+        """The source's credit and how the estimates were made, under Argo's own attributes."""
+        inherited = {**self._given.attrs, **self._result.attrs}
+        attrs = {str(k): v for k, v in inherited.items() if isinstance(v, str) and k[0] != "_"}
+        attrs.pop("reading_report", None)  # It tells of another file.
+        platforms = np.unique(stations.platform)
+        if platforms.size == 1 and platforms[0] and "meop" in " ".join(attrs.values()).lower():
+            attrs["smru_platform_code"] = str(platforms[0])
+        history = [attrs.get("history"), f"xfpca {record.version()}: to_argo()"]
+        return attrs | {
+            "history": "\n".join(filter(None, history)),
+            "Conventions": "Argo-3.1 CF-1.6",
+            "user_manual_version": "3.1",
+            "featureType": "trajectoryProfile",
+            _MARK: argo_layout.COMMENT,
+        }
+
+
+def _place_names(ds: xr.Dataset, names: Names) -> Mapping[str, str]:
+    """The roles that carry over to a result, whose levels have their own name."""
+    kept = roles.names_in(ds, names)
+    return {role: name for role, name in kept.items() if role not in ("depth", "pressure")}
+
+
+def _tabled(key: str) -> Parameter:
+    name, *values = _PARAMETERS[key]
+    attrs = zip(("units", "standard_name", "long_name"), values, strict=True)
+    return Parameter(name, {key: value for key, value in attrs if value is not None})
+
+
+def _parameter(variable: Variable) -> tuple[Parameter, tuple[float, float]]:
+    """What a variable is written as, and the scale and offset that take it there."""
+    if variable.kind in _OTHER_KINDS:
+        raise XfpcaError(
+            f"Argo's layout holds in-situ temperature and practical salinity, but '{variable.name}'"
+            f" is {variable.kind.replace('_', ' ')}. Convert the measurements with gsw (t_from_CT, "
+            "SP_from_SA), set their standard_name and reconstruct those; or use to_netcdf."
+        )
+    key = variable.role or variable.name.lower()
+    if key in _PARAMETERS and (variable.role or variable.units):
+        parameter = _tabled(key)
+        if factors := units.conversion(variable.units, units.spell(parameter.attrs["units"])):
+            return parameter, factors
+    attrs = variable.attrs | ({} if variable.units is None else {"units": variable.units})
+    return Parameter(re.sub(r"\W", "_", variable.name).upper(), attrs), (1.0, 0.0)
+
+
+def _check_places(given: Places, own: Places) -> None:
+    """Profiles often have no labels to align by, but a position and a time tell them apart."""
+    east = (given.longitude - own.longitude + 180) % 360 - 180
+    if (np.abs([east, given.latitude - own.latitude, given.time - own.time]) > _SAME_PLACE).any():
+        raise XfpcaError(
+            "The measurements must be the profiles that were reconstructed, in the same order, but "
+            "their positions or times differ. Select and sort both in the same way."
+        )
+
+
+def _merge(measured: Sequence[Pair], levels: Array, estimates: Sequence[Pair]) -> list[Column]:
+    """Pressure, then each variable, on the levels of both.
+
+    `measured` has each variable's (n, L) pressures and values. `estimates` has the (n, M) means
+    and standard deviations at `levels` of the first variables.
+    """
+    rows = []
+    for row, at in enumerate(levels):
+        own = [(p[row][~np.isnan(v[row])], v[row][~np.isnan(v[row])]) for p, v in measured]
+        known = np.unique(np.concatenate([p for p, _ in own]).astype(np.float32))
+        # A level that any variable needs gets them all, so that density can be computed there.
+        wanted = np.zeros(len(at), bool)
+        for (p, _), (mean, _) in zip(own, estimates, strict=False):
+            wanted |= ~np.isnan(mean[row]) & (np.abs(_nearest(p, at) - at) > _NEAR)
+        nearest = _nearest(known, at[wanted])
+        added = np.where(np.abs(nearest - at[wanted]) < _SAME, nearest, at[wanted])
+        axis = np.union1d(known, added.astype(np.float32))
+        # By parameter: values, errors, and whether each is measured.
+        table = np.full((3, 1 + len(own), axis.size), np.nan, np.float32)
+        table[0, 0], table[2, 0] = axis, np.isin(axis, known)
+        places = np.searchsorted(axis, added.astype(np.float32))
+        for i, (mean, deviation) in enumerate(estimates, 1):
+            table[0, i, places], table[1, i, places] = mean[row][wanted], deviation[row][wanted]
+        for i, (p, values) in enumerate(own, 1):
+            places = np.searchsorted(axis, p.astype(np.float32))
+            table[0, i, places], table[1, i, places], table[2, i, places] = values, np.nan, 1
+        rows.append(table)
+    width = max(1, *(table.shape[2] for table in rows))
+    joined = np.full((3, 1 + len(measured), len(rows), width), np.nan, np.float32)
+    for row, table in enumerate(rows):
+        joined[:, :, row, : table.shape[2]] = table
+    values, errors, is_measured = joined
+    absent = np.isnan(values)
+    flags = np.select([absent[:1], absent, is_measured == 1], [UNUSED, MISSING, GOOD], ESTIMATED)
+    return list(map(Column, values, flags, np.where(absent, np.nan, errors)))
+
+
+def _nearest(ordered: np.ndarray, targets: Array) -> Array:
+    """The nearest of increasing numbers to each target; infinite if there are none."""
+    ends = np.concatenate([[-np.inf], ordered, [np.inf]])
+    after = np.searchsorted(ends, targets)
+    return np.where(targets - ends[after - 1] < ends[after] - targets, ends[after - 1], ends[after])
