@@ -1,6 +1,5 @@
 """Profiles as lines, and how deep they go."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -46,7 +45,7 @@ def profiles(
         for what, other in (("truth", truth), ("measured", measured))
         if other is not None
     }
-    span = data.span(curves)
+    span, floor = data.span(curves), sample.floor(None)
     alone = len(rows) == 1 or not overlay
     axes, by_variable = _panels(frame, ax, count, 1 if overlay else len(rows))
     earlier = len(
@@ -61,7 +60,11 @@ def profiles(
     if label is None:
         label = "Reconstructed" if subject.reconstructed else "Profile" if others else ""
     for i, name in enumerate(subject.profiles.names):
-        band = _band(subject, sample, name, curves[i]) if alone else None
+        banded = alone and (
+            f"{name}_variance" in subject.ds
+            or {f"{name}_lower", f"{name}_upper"} <= set(subject.ds)
+        )
+        band = data.band(subject.ds, name, sample.companion) if banded else None
         observed = others["measured"][i].ends() if measured is not None else sample.observed
         for j in range(len(rows)):
             panel = by_variable[i, 0 if overlay else j]
@@ -81,6 +84,8 @@ def profiles(
             for end in observed if alone and observed else ():
                 if _is_inside(end[j], span):
                     frame.mark_level(panel, end[j], linestyle="--", label="End of measurements")
+            if alone and floor[j] < span[1]:
+                panel.axhspan(floor[j], span[1], color=style.FLOOR, linewidth=0, label="Sea floor")
     labels = np.empty(axes.shape, object)
     (labels if by_variable is axes else labels.T)[:] = [
         [style.label_of(v)] for v in subject.variables
@@ -131,22 +136,6 @@ def _is_inside(level: float, span: tuple[float, float]) -> bool:
     """Whether a level leaves a part of the panel beyond it that is wide enough to see."""
     margin = 0.02 * (span[1] - span[0])
     return bool(span[0] + margin < level < span[1] - margin)
-
-
-def _band(
-    subject: Subject, sample: Sample, name: str, curves: Curves
-) -> tuple[np.ndarray, np.ndarray, str] | None:
-    """The result's own interval if it has one, since a calibrated one is not Gaussian."""
-    lower, upper = (sample.companion(name + end) for end in ("_lower", "_upper"))
-    if lower is not None and upper is not None:
-        described = str(subject.ds[f"{name}_lower"].attrs.get("long_name"))
-        kind = re.search(r"[\d.]+ % (simultaneous band|interval)", described)
-        return lower, upper, kind[0] if kind else "Interval"
-    variance = sample.companion(f"{name}_variance")
-    if variance is None:
-        return None
-    reach = 2 * np.sqrt(variance)
-    return curves.values - reach, curves.values + reach, "± 2 standard deviations"
 
 
 def _reference(

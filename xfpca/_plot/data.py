@@ -1,7 +1,8 @@
 """From any Dataset that the accessor takes to plain arrays in memory, ready to draw."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,8 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError
+from xfpca._model.applying.floor import SeaFloorLike, sea_floor_of
+from xfpca._model.applying.relief import Relief
 from xfpca._model.drawing import style
 from xfpca._model.inputs import Input, Names, Variables
 from xfpca._profiles import (
@@ -28,6 +31,7 @@ Ends = tuple[np.ndarray, np.ndarray]
 
 _RANGE = ("observed_min", "observed_max")
 _PICKED = "drawn_profile"
+_FLOOR = "sea_floor"
 
 
 @dataclass(frozen=True)
@@ -118,7 +122,7 @@ class Subject:
     def __init__(
         self, data: xr.Dataset | xr.DataArray, variables: Variables, along: str | None, names: Names
     ) -> None:
-        self._along, self._names = along, names
+        self._data, self._along, self._names = data, along, names
         self.ds, given = prepare(Input(data, variables, along, names))
         self.profiles = extract(self.ds, variables=given.variables, along=along, names=given.names)
         if not self.profiles.size:
@@ -130,6 +134,12 @@ class Subject:
         self.frame = style.Frame(self.profiles.axis)
         self.sizes = dict(zip(self.profiles.dims, self.profiles.shape, strict=True))
         self.reconstructed = any(f"{name}_variance" in self.ds for name in self.profiles.names)
+
+    def water(self) -> "Subject":
+        """The same profiles with temperature and salinity, if the figure is of other variables."""
+        if {"temperature", "salinity"} <= {variable.role for variable in self.variables}:
+            return self
+        return Subject(self._data, None, self._along, self._names)
 
     def related(self, data: xr.Dataset | xr.DataArray) -> xr.Dataset:
         """Another version of the profiles, prepared in the same way."""
@@ -180,11 +190,26 @@ class Sample:
             )
         return read(subject.extract(self._picked(other), like=schema))[0]
 
-    def companion(self, name: str) -> np.ndarray | None:
-        """The values of a variable that goes with a result, such as its variance, if it is here."""
-        if name not in self._ds:
-            return None
+    def companion(self, name: str) -> np.ndarray:
+        """The values of a variable that goes with a result, such as its variance."""
         return read(self._subject.extract(self._ds, variables=name))[0][0].values
+
+    def floor(self, sea_floor: SeaFloorLike | None) -> np.ndarray:
+        """The depth of the sea floor, as given or else as a result records it; NaN if unknown."""
+        subject = self._subject
+        if sea_floor is None and _FLOOR in self._ds.variables and subject.frame.upright:
+            return self._ds[_FLOOR].broadcast_like(self._ds[_PICKED]).values.astype(float)
+        floor = sea_floor_of(sea_floor, subject.profiles, subject.ds)
+        if isinstance(floor, Relief):
+            depth = -floor.height(self.places.longitude, self.places.latitude)
+        elif floor is not None:
+            depth = floor.at(self.rows)
+        else:
+            return np.full(len(self.rows), np.nan)
+        # As in a reconstruction, a profile that went deeper than the floor lowers it.
+        reached = np.fmax.reduce([each.ends()[1] for each in self.curves])
+        reached = reached if self.observed is None else self.observed[1]
+        return np.maximum(depth, np.nan_to_num(reached))
 
     def values(self, value: Any) -> xr.DataArray:
         """A variable's name, or an array over all the subject's profiles, for these ones."""
@@ -220,6 +245,19 @@ def flat(ds: xr.Dataset, value: Any, sizes: Mapping[Any, int]) -> xr.DataArray:
     variable = plain(xr.Dataset({"value": value.squeeze(others).variable}), "value")[0]
     values = variable.set_dims(dict(sizes)).values.reshape(math.prod(sizes.values()))
     return xr.DataArray(values, dims="profile", name=value.name, attrs=variable.attrs)
+
+
+def band(
+    ds: xr.Dataset, name: str, values_of: Callable[[str], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray, str]:
+    """The result's own interval if it has one, since a calibrated one is not Gaussian."""
+    if f"{name}_lower" in ds and f"{name}_upper" in ds:
+        described = str(ds[f"{name}_lower"].attrs.get("long_name"))
+        kind = re.search(r"[\d.]+ % (simultaneous band|interval)", described)
+        ends = values_of(f"{name}_lower"), values_of(f"{name}_upper")
+        return *ends, kind[0] if kind else "Interval"
+    values, reach = values_of(name), 2 * np.sqrt(values_of(f"{name}_variance"))
+    return values - reach, values + reach, "± 2 standard deviations"
 
 
 def numbers_of(values: xr.DataArray) -> tuple[np.ndarray, bool]:

@@ -1,15 +1,31 @@
 """``ds.fpca.plot``: each method documents a figure and hands it on."""
 
+from __future__ import annotations
+
+import os
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xfpca import _model
 from xfpca._model import Model
+from xfpca._model.applying.floor import SeaFloorLike
+from xfpca._model.drawing.style import GivenPanels, Panels
 from xfpca._model.inputs import Names, Variables
-from xfpca._plot import curves, data, points, sections, studies
+from xfpca._plot import curves, data, maps, points, sections, studies, tracks
 from xfpca._plot.data import Subject
+from xfpca._profiles import unstack_variables
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.typing import ColorType
+
+#: The name of a variable with a value for each profile, or those values.
+PerProfile = str | xr.DataArray | ArrayLike
+#: A grid of heights or depths, or its file.
+Grid = xr.Dataset | xr.DataArray | str | os.PathLike[str]
 
 
 class DatasetPlots:
@@ -27,15 +43,15 @@ class DatasetPlots:
         measured: xr.Dataset | None = None,
         *,
         truth: xr.Dataset | None = None,
-        select: Any = None,
+        select: int | slice | ArrayLike | None = None,
         overlay: bool | None = None,
-        color: Any = None,
+        color: ColorType | None = None,
         label: str | None = None,
         variables: Variables = None,
         along: str | None = None,
         names: Names = None,
-        ax: Any = None,
-    ) -> Any:
+        ax: GivenPanels = None,
+    ) -> Panels:
         """Profiles as lines; reconstructions with their bands, over their measurements.
 
         The band is the result's interval, or else two standard deviations. To compare two
@@ -68,13 +84,15 @@ class DatasetPlots:
         measured: xr.Dataset | None = None,
         reanalysis: xr.Dataset | None = None,
         *,
-        x: Any = None,
+        x: PerProfile | None = None,
+        isopycnals: bool | ArrayLike | None = None,
+        sea_floor: SeaFloorLike | None = None,
         variables: Variables = None,
         along: str | None = None,
         names: Names = None,
-        ax: Any = None,
+        ax: GivenPanels = None,
         **options: Any,
-    ) -> Any:
+    ) -> Panels:
         """The profiles along a track in colour, with the depth that each dive reached.
 
         Each variable has a column of panels with one colour scale. Values are joined by straight
@@ -88,11 +106,39 @@ class DatasetPlots:
         x
             ``"time"``, ``"distance"``, ``"profile"`` (their order), or any name or DataArray with
             a value for each profile. By default time for one platform, and otherwise the order.
+        isopycnals
+            Whether to draw contours of σ₀, or at which values. By default they are drawn if the
+            figure shows both temperature and salinity.
+        sea_floor
+            As in ``reconstruct``. By default, the floor that a result was given.
         **options
             For Matplotlib's ``pcolormesh``, such as ``cmap``, ``vmin`` and ``vmax``.
         """
         subject = Subject(self._data, variables, along, names)
-        return sections.section(subject, measured, reanalysis, x, ax, options)
+        return sections.section(
+            subject, measured, reanalysis, x, isopycnals, sea_floor, ax, options
+        )
+
+    def track(
+        self,
+        quantities: str | Sequence[str] | None = None,
+        *,
+        x: PerProfile | None = None,
+        ax: GivenPanels = None,
+    ) -> Panels:
+        """From ``derive``: each quantity along the track within its band, or by group with bars.
+
+        The band is the result's interval, or else two standard deviations. Each platform has its
+        own line.
+
+        Parameters
+        ----------
+        quantities
+            Which to draw, a panel each. By default all.
+        x
+            As in ``section``. By default time, or else the groups or the profiles' order.
+        """
+        return tracks.track(unstack_variables(self._data), quantities, x, ax)
 
     def coverage(
         self,
@@ -100,21 +146,21 @@ class DatasetPlots:
         variables: Variables = None,
         along: str | None = None,
         names: Names = None,
-        ax: Any = None,
-    ) -> Any:
+        ax: Axes | None = None,
+    ) -> Axes:
         """The share of profiles whose measurements reach each depth: a guide to the domain."""
         return curves.coverage(Subject(self._data, variables, along, names), ax)
 
     def ts(
         self,
-        color: Any = None,
+        color: PerProfile | None = None,
         *,
         along: str | None = None,
         names: Names = None,
-        ax: Any = None,
+        ax: Axes | None = None,
         **options: Any,
-    ) -> Any:
-        """Temperature against salinity, over contours of density at the surface.
+    ) -> Axes:
+        """Temperature against salinity, over the density and freezing point at the surface.
 
         Beyond 200,000 points, evenly spread profiles are drawn.
 
@@ -128,7 +174,15 @@ class DatasetPlots:
         subject = Subject(self._data, None, along, names)
         return points.temperature_salinity(subject, color, ax, options)
 
-    def map(self, color: Any = None, *, names: Names = None, ax: Any = None, **options: Any) -> Any:
+    def map(
+        self,
+        color: PerProfile | None = None,
+        *,
+        sea_floor: Grid | None = None,
+        names: Names = None,
+        ax: Axes | None = None,
+        **options: Any,
+    ) -> Axes:
         """Where the profiles are, coloured by any number, date, flag or label that each has.
 
         Parameters
@@ -136,21 +190,46 @@ class DatasetPlots:
         color
             A name or DataArray with a value for each profile. A DataArray of such values that
             carries its positions colours itself: ``jise.fpca.plot.map(norm="log")``.
+        sea_floor
+            A relief such as GEBCO, from which to draw land and the 1,000 and 3,000 m isobaths.
         **options
             For Matplotlib's ``scatter``. On axes with a map projection, give its ``transform``.
         """
-        return points.chart(self._data, color, names, ax, options)
+        return maps.positions(self._data, color, sea_floor, names, ax, options)
+
+    def level(
+        self,
+        depth: float | str | None = None,
+        *,
+        sea_floor: Grid | None = None,
+        variables: Variables = None,
+        names: Names = None,
+        ax: GivenPanels = None,
+        **options: Any,
+    ) -> Panels:
+        """From ``model.predict``: a map of each variable at one depth, beside its error.
+
+        Parameters
+        ----------
+        depth
+            The nearest level is drawn, and named in the title. By default the shallowest.
+        sea_floor
+            As in ``map``.
+        **options
+            For Matplotlib's ``pcolormesh`` of the values, such as ``cmap``, ``vmin`` and ``vmax``.
+        """
+        return maps.level(self._data, depth, sea_floor, variables, names, ax, options)
 
     def scores(
         self,
         model: Model | None = None,
         *,
         modes: Sequence[int] = (1, 2),
-        color: Any = None,
+        color: PerProfile | None = None,
         interval: float | None = None,
-        ax: Any = None,
+        ax: Axes | None = None,
         **options: Any,
-    ) -> Any:
+    ) -> Axes:
         """Each profile as a point in the plane of two modes.
 
         Parameters
@@ -172,7 +251,7 @@ class DatasetPlots:
             ds = found.assign({name: ds[name] for name in ds.data_vars if name not in found})
         return points.scores(ds, model, modes, color, interval, ax, options)
 
-    def errors(self, metric: str = "jise", *, ax: Any = None) -> Any:
+    def errors(self, metric: str = "jise", *, ax: Axes | None = None) -> Axes:
         """From ``cross_validate``: the errors at each cut, prior by prior.
 
         Boxes and whiskers mark the quantiles 0.1, 0.25, 0.5, 0.75 and 0.9 over profiles.
@@ -184,7 +263,7 @@ class DatasetPlots:
         """
         return studies.errors(data.as_dataset(self._data), metric, ax)
 
-    def calibration(self, level: float | None = None, *, ax: Any = None) -> Any:
+    def calibration(self, level: float | None = None, *, ax: GivenPanels = None) -> Panels:
         """From ``cross_validate``: how often intervals hold what was withheld, against their claim.
 
         Intervals that are too narrow fall below the dashed line.

@@ -1,10 +1,9 @@
-"""Profiles and measurements as points: on a map, on two modes, and in the T-S plane."""
+"""Profiles and measurements as points: on two modes, and in the T-S plane."""
 
 from collections.abc import Sequence
 from statistics import NormalDist
 from typing import Any
 
-import gsw
 import numpy as np
 import xarray as xr
 
@@ -12,19 +11,15 @@ from xfpca._errors import XfpcaError
 from xfpca._model import Model, arguments
 from xfpca._model.drawing import style
 from xfpca._model.drawing.plots import mode_label
-from xfpca._model.inputs import Input, Names
 from xfpca._model.model import state_of
-from xfpca._plot import data
+from xfpca._plot import data, water
 from xfpca._plot.data import Sample, Subject
-from xfpca._plot.sections import unwrapped
-from xfpca._profiles import Variable, find_role
-from xfpca._seawater.teos import Kinds, Site, to_teos_units
 
 _MOST_POINTS = 200_000
 _MOST_IN_LEGEND = 12
 
 
-def _scatter(
+def scatter(
     ax: Any, x: np.ndarray, y: np.ndarray, values: xr.DataArray | None, options: dict[str, Any]
 ) -> None:
     """Dots coloured by numbers, dates or categories; small grey ones where there is no value."""
@@ -79,54 +74,6 @@ def _categories(values: xr.DataArray) -> np.ndarray | None:
     return values.values.astype(str) if is_text or values.dtype.kind in "USb" else None
 
 
-def chart(
-    given: xr.Dataset | xr.DataArray, color: Any, names: Names, ax: Any, options: dict[str, Any]
-) -> Any:
-    ds, source = data.prepare(Input(given, names=names))
-    found = {role: find_role(ds, role, source.names) for role in ("longitude", "latitude")}
-    if None in found.values():
-        raise XfpcaError(
-            f"A map needs longitude and latitude, but the Dataset has only {list(ds.variables)}. "
-            "Name them, as in names={'longitude': 'x', 'latitude': 'y'}."
-        )
-    sizes = {dim: ds.sizes[dim] for name in found.values() for dim in ds[name].dims}
-    longitude, latitude = (data.numbers_of(data.flat(ds, n, sizes))[0] for n in found.values())
-    placed = (np.abs(latitude) <= 90) & (np.abs(longitude) < 999)
-    if not placed.any():
-        raise XfpcaError(
-            f"A map needs positions, but none of these {placed.size} profiles has one. "
-            "plot.section() needs none."
-        )
-    longitude = unwrapped(np.where(placed, longitude, np.nan))
-    if color is None and isinstance(given, xr.DataArray) and set(given.dims) <= set(sizes):
-        color = given
-    values = None if color is None else data.flat(ds, color, sizes)
-    # A degree of longitude is as long as it is at the middle latitude.
-    stretch = 1 / max(
-        np.cos(np.radians(np.ptp(latitude[placed]) / 2 + latitude[placed].min())), 0.1
-    )
-    shape = stretch * (np.ptp(latitude[placed]) + 0.1) / (np.ptp(longitude[placed]) + 0.1)
-    size = (7.2, float(np.clip(5.4 * shape + 0.8, 3, 6.4)))
-    panel = style.panels(ax, 1, 1, size).item()
-    _scatter(panel, longitude, latitude, values, options)
-    if not placed.all():
-        absent = f"{(~placed).sum():,} of {placed.size:,} profiles have no position"
-        panel.set_title(absent, loc="right", fontsize="small", color="0.35")
-    if "transform" not in options:
-        panel.set_aspect(stretch, adjustable="box" if 0.15 < shape < 2 else "datalim")
-        panel.xaxis.set_major_formatter(lambda x, _: _degrees((x + 180) % 360 - 180, "WE"))
-        panel.yaxis.set_major_formatter(lambda y, _: _degrees(y, "SN") if abs(y) <= 90 else "")
-        panel.set(xlabel="Longitude", ylabel="Latitude", axisbelow=True)
-        panel.locator_params(nbins=6, steps=[1, 2, 3, 5, 10])
-        panel.grid(color="0.9", linewidth=0.6)
-    return panel
-
-
-def _degrees(angle: float, sides: str) -> str:
-    size = round(abs(angle), 6)
-    return f"{size:g}°{'' if size in (0, 180) else sides[int(angle > 0)]}"
-
-
 def scores(
     ds: xr.Dataset,
     model: Model | None,
@@ -161,7 +108,7 @@ def scores(
     if level is not None:
         across, up = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(pair("score_variance"))
         panel.errorbar(x, y, up, across, "none", ecolor="0.7", elinewidth=0.6, zorder=1.5)
-    _scatter(panel, x, y, values, options)
+    scatter(panel, x, y, values, options)
     labels = [f"Score on mode {mode}" for mode in modes]
     if model is not None and not state_of(model).prior.local_modes:
         labels = [f"Score on {mode_label(model, mode).lower()}" for mode in modes]
@@ -170,13 +117,12 @@ def scores(
 
 
 def temperature_salinity(subject: Subject, color: Any, ax: Any, options: dict[str, Any]) -> Any:
-    by_role = {variable.role: i for i, variable in enumerate(subject.variables)}
-    if not {"temperature", "salinity"} <= by_role.keys():
+    pair = water.pair_of(subject.variables)
+    if pair is None:
         raise XfpcaError(
             f"A T-S diagram needs temperature and salinity, but got {list(subject.profiles.names)}."
             " Name them, as in names={'temperature': 't', 'salinity': 's'}."
         )
-    pair = by_role["temperature"], by_role["salinity"]
     width = max(subject.ds[subject.profiles.names[i]].size for i in pair) // subject.profiles.size
     rows = data.evenly(subject.profiles.size, max(_MOST_POINTS // max(width, 1), 1))
     sample = Sample(subject, rows)
@@ -195,26 +141,9 @@ def temperature_salinity(subject: Subject, color: Any, ax: Any, options: dict[st
     else:
         values = sample.values(color)[np.repeat(np.arange(len(rows)), levels.shape[1])]
     panel = style.panels(ax, 1, 1, (5.8, 4.8)).item()
-    _scatter(panel, x.ravel(), y.ravel(), values, options)
+    scatter(panel, x.ravel(), y.ravel(), values, options)
     variables = [subject.variables[i] for i in pair]
-    _isopycnals(panel, *variables)
+    water.on_diagram(panel, variables)
     panel.set(ylabel=style.label_of(variables[0]), xlabel=style.label_of(variables[1]))
     style.show_plain_numbers(panel.xaxis)
     return panel
-
-
-def _isopycnals(ax: Any, temperature: Variable, salinity: Variable) -> None:
-    """The density that water of each temperature and salinity has at the surface, less 1000."""
-    limits = ax.get_xlim(), ax.get_ylim()
-    x, y = np.meshgrid(*(np.linspace(low, high, 80) for low, high in limits))
-    (t_scale, t_offset), (s_scale, s_offset) = map(to_teos_units, (temperature, salinity))
-    kinds = Kinds(temperature.kind, salinity.kind)
-    surface = Site.at(np.zeros(1), np.full(1, np.nan), np.full(1, np.nan))
-    absolute = kinds.to_absolute(np.maximum(x * s_scale + s_offset, 0), surface)
-    conservative = kinds.to_conservative(y * t_scale + t_offset, absolute, surface.pressure)
-    lines = ax.contour(
-        x, y, gsw.sigma0(absolute, conservative), 7, colors="0.55", linewidths=0.6, zorder=1
-    )
-    ax.clabel(lines, fmt="%g", fontsize="x-small")
-    ax.set(xlim=limits[0], ylim=limits[1])
-    ax.set_title("Contours: σ₀ (kg m⁻³)", loc="right", fontsize="small", color="0.35")

@@ -7,9 +7,12 @@ import numpy as np
 
 from xfpca._errors import XfpcaError, warn
 from xfpca._model.drawing import style
-from xfpca._plot import data
-from xfpca._plot.data import Sample, Subject
-from xfpca._profiles import Places
+from xfpca._plot import data, water
+from xfpca._plot.data import Curves, Sample, Subject
+from xfpca._profiles import Places, units
+from xfpca._seawater.teos import Site
+
+Versions = dict[str, list[Curves]]
 
 _LEVELS = 400
 #: More than a printed page has dots across.
@@ -19,15 +22,17 @@ _REACH = 6
 
 
 def section(
-    subject: Subject, measured: Any, reanalysis: Any, x: Any, ax: Any, options: dict[str, Any]
+    subject: Subject,
+    measured: Any,
+    reanalysis: Any,
+    x: Any,
+    isopycnals: Any,
+    sea_floor: Any,
+    ax: Any,
+    options: dict[str, Any],
 ) -> Any:
     sample = Sample(subject, data.evenly(subject.profiles.size, _MOST_COLUMNS))
-    own = sample.curves
-    versions = {"Reconstructed" if subject.reconstructed else "Profiles": own}
-    if measured is not None:
-        versions = {"Measured": sample.beside(measured, "measured"), **versions}
-    if reanalysis is not None:
-        versions["Reanalysis"] = sample.beside(reanalysis, "reanalysis")
+    own, versions = sample.curves, _versions(subject, sample, measured, reanalysis)
     frame, span = subject.frame, data.span(own)
     positions, text, dated = _positions(subject, sample, x)
     order = np.argsort(positions, kind="stable")[: np.isfinite(positions).sum()]
@@ -35,27 +40,49 @@ def section(
         raise XfpcaError(f"No profile has a value for x={x!r}. Leave x out, or name another.")
     if lost := len(positions) - order.size:
         warn(f"x has no value for {lost} of {len(positions)} profiles, which are left out.")
-    edges, columns = _cells(positions[order])
+    edges, columns = cells(positions[order])
     bounds = np.linspace(*span, _LEVELS + 1)
+    centres, levels = (edges[1:] + edges[:-1]) / 2, (bounds[1:] + bounds[:-1]) / 2
+
+    def laid_out(values: np.ndarray) -> np.ndarray:
+        """(profile, ...) values as (..., column), with NaN in the gaps."""
+        return np.where(columns >= 0, values[order][columns].T, np.nan)
+
+    floor = laid_out(sample.floor(sea_floor))
+    densities = {}
+    if isopycnals is not False:
+        others = (measured, reanalysis)
+        densities = _densities(subject, sample, versions, others, levels, isopycnals is not None)
+    contours = _contour_levels(isopycnals, list(densities.values()))
 
     size = (0.6 + 5.6 * len(own) + 2 * (len(own) == 1), 1 + 2.1 * len(versions))
     axes = style.panels(ax, len(versions), len(own), size, sharex=True, sharey=True)
     for i, variable in enumerate(subject.variables):
-        grids = [each[i].at((bounds[1:] + bounds[:-1]) / 2)[order] for each in versions.values()]
-        look = _colors(grids, {"cmap": style.colormap_of(variable)} | options)
+        grids = [laid_out(each[i].at(levels)) for each in versions.values()]
+        look = scale_of(grids, {"cmap": style.colormap_of(variable)} | options)
         # A result records only the measurements within its domain, and a dive may go beyond.
         reached = sample.observed if measured is None else versions["Measured"][i].ends()
         for panel, grid, title in zip(axes[:, i], grids, versions, strict=True):
-            cells = np.where(columns >= 0, grid[columns].T, np.nan)
-            mesh = panel.pcolormesh(edges, frame.place(bounds), cells, rasterized=True, **look)
-            panel.set_facecolor("0.82")
+            mesh = panel.pcolormesh(edges, frame.place(bounds), grid, rasterized=True, **look)
+            panel.set_facecolor(style.NO_VALUE)
             if len(versions) > 1:
                 panel.set_title(title, loc="left", fontsize="medium")
-            if reached is not None and title not in ("Measured", "Reanalysis"):
-                ends = np.where(reached[1] < span[1], reached[1], np.nan)[order]
-                _outline(panel, edges, frame.place(np.where(columns >= 0, ends[columns], np.nan)))
             frame.show_levels(panel.yaxis, span)
             panel.set_xlim(edges[0], edges[-1])
+            notes = []
+            if reached is not None and title not in ("Measured", "Reanalysis"):
+                ends = laid_out(np.where(reached[1] < span[1], reached[1], np.nan))
+                notes += _outline(panel, centres, frame.place(ends))
+            if title in densities:
+                drawn = water.on_section(
+                    panel, centres, levels, laid_out(densities[title]), contours
+                )
+                notes += ["Lines: σ₀"] * drawn
+            if (floor < span[1]).any():
+                ground = np.repeat(np.minimum(floor, span[1]), 2)
+                look_of_floor = {"color": style.FLOOR, "linewidth": 0, "zorder": 2.5}
+                panel.fill_between(np.repeat(edges, 2)[1:-1], ground, span[1], **look_of_floor)
+            style.note(panel, ". ".join(notes))
             panel.set_xlabel(text)
             if dated:
                 style.show_dates(panel.xaxis)
@@ -71,7 +98,57 @@ def section(
     return style.squeezed(axes)
 
 
-def _colors(grids: list[np.ndarray], look: dict[str, Any]) -> dict[str, Any]:
+def _versions(subject: Subject, sample: Sample, measured: Any, reanalysis: Any) -> Versions:
+    versions = {"Reconstructed" if subject.reconstructed else "Profiles": sample.curves}
+    if measured is not None:
+        versions = {"Measured": sample.beside(measured, "measured"), **versions}
+    if reanalysis is not None:
+        versions["Reanalysis"] = sample.beside(reanalysis, "reanalysis")
+    return versions
+
+
+def _densities(
+    subject: Subject,
+    sample: Sample,
+    versions: Versions,
+    others: tuple[Any, Any],
+    levels: np.ndarray,
+    required: bool,
+) -> dict[str, np.ndarray]:
+    """Each version's (profile, level) σ₀; none if these are not profiles of sea water."""
+    both = subject.water() if required else subject
+    pair = water.pair_of(both.variables) if subject.frame.upright else None
+    if pair is None:
+        if required:
+            raise XfpcaError(
+                "Isopycnals need temperature and salinity along depth, but the Dataset has "
+                f"{list(both.profiles.names)} along '{subject.frame.axis.name}'. Leave "
+                "isopycnals out."
+            )
+        return {}
+    if both is not subject:
+        versions = _versions(both, Sample(both, sample.rows), *others)
+    site = Site.at(levels, sample.places.longitude[:, None], sample.places.latitude[:, None])
+    variables = [both.variables[i] for i in pair]
+    return {
+        title: water.sigma0(variables, curves[pair[0]].at(levels), curves[pair[1]].at(levels), site)
+        for title, curves in versions.items()
+    }
+
+
+def _contour_levels(isopycnals: Any, densities: list[np.ndarray]) -> np.ndarray:
+    if isopycnals is None or isinstance(isopycnals, bool):
+        return water.density_levels(np.ravel(densities))
+    levels = np.unique(units.to_numbers(isopycnals, "kg/m^3"))
+    if not (np.abs(levels) < 100).all():
+        raise XfpcaError(
+            f"isopycnals are values of σ₀, density less 1000 kg/m³, but got {isopycnals!r}. Try "
+            "isopycnals=[27.0, 27.5]."
+        )
+    return levels
+
+
+def scale_of(grids: list[np.ndarray], look: dict[str, Any]) -> dict[str, Any]:
     """One scale for all versions of a variable, which a few wild values do not stretch."""
     values = np.concatenate([grid[~np.isnan(grid)] for grid in grids])
     if "norm" in look or not values.size:
@@ -81,12 +158,12 @@ def _colors(grids: list[np.ndarray], look: dict[str, Any]) -> dict[str, Any]:
     return look | {"norm": style.library("matplotlib.colors").Normalize(*limits)}
 
 
-def _outline(ax: Any, edges: np.ndarray, ends: np.ndarray) -> None:
+def _outline(ax: Any, centres: np.ndarray, ends: np.ndarray) -> list[str]:
     """The dive depth, as a dot on each profile: a line through them all would hide the data."""
     if np.isnan(ends).all():
-        return
+        return []
     ax.plot(
-        (edges[:-1] + edges[1:]) / 2,
+        centres,
         ends,
         "o",
         markersize=float(np.clip(40 / np.sqrt(len(ends)), 1.8, 4)),
@@ -94,7 +171,7 @@ def _outline(ax: Any, edges: np.ndarray, ends: np.ndarray) -> None:
         markeredgecolor="black",
         markeredgewidth=0.3,
     )
-    ax.set_title("Dots: end of measurements", loc="right", fontsize="small", color="0.35")
+    return ["Dots: end of measurements"]
 
 
 def _positions(subject: Subject, sample: Sample, x: Any) -> tuple[np.ndarray, str, bool]:
@@ -115,7 +192,7 @@ def _positions(subject: Subject, sample: Sample, x: Any) -> tuple[np.ndarray, st
     if word == "time":
         return style.date_numbers(time), "", True
     if word == "distance" and word not in subject.ds.variables:
-        return _distance(places), "Distance along the track (km)", False
+        return distance_along(places), "Distance along the track (km)", False
     if word == "longitude":
         return unwrapped(places.longitude), "Longitude (°E)", False
     if word == "latitude":
@@ -135,7 +212,7 @@ def unwrapped(longitude: np.ndarray) -> np.ndarray:
     return (longitude % 360 - west) % 360 + (west + 180) % 360 - 180
 
 
-def _distance(places: Places) -> np.ndarray:
+def distance_along(places: Places) -> np.ndarray:
     """Kilometres travelled. Profiles without a position are spread between those with one."""
     count = len(places.time)
     order = (
@@ -152,7 +229,7 @@ def _distance(places: Places) -> np.ndarray:
     return distance
 
 
-def _cells(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def cells(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The edges of the columns, and the profile in each: -1 in a gap."""
     steps = np.diff(x)
     usual = np.median(steps[steps > 0]) if steps.any() else 1.0

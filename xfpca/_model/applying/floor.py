@@ -9,9 +9,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xfpca._core.arrays import Floats
+from xfpca._core.arrays import Floats, Integers
 from xfpca._errors import XfpcaError
-from xfpca._model.applying.relief import declared_sign, grid_axes, in_metres, pick, relief_of
+from xfpca._model.applying.relief import (
+    Relief,
+    declared_sign,
+    grid_axes,
+    in_metres,
+    pick,
+    relief_of,
+)
 from xfpca._profiles import Block, ProfileSet, units
 from xfpca._profiles.alignment import lined_up
 
@@ -35,7 +42,9 @@ class PerProfile:
     sign: int | None  # +1 for depths, -1 for heights; None for depths that nothing labels as such
 
     def depth(self, block: Block) -> Floats:
-        rows = np.arange(block.start, block.start + block.size)
+        return self.at(np.arange(block.start, block.start + block.size))
+
+    def at(self, rows: Integers) -> Floats:
         index = np.unravel_index(rows, tuple(self.sizes.values())) if self.sizes else ()
         found = in_metres(pick(self.values, dict(zip(self.sizes, index, strict=True))))
         if self.sign is None:
@@ -45,7 +54,7 @@ class PerProfile:
 
 def sea_floor_of(
     value: SeaFloorLike | None, profiles: ProfileSet, ds: xr.Dataset | xr.DataArray | None = None
-) -> SeaFloor | None:
+) -> PerProfile | Relief | None:
     """Interpret ``sea_floor=``. A name is looked up in `ds`, or in the profiles' coordinates."""
     if value is None:
         return None

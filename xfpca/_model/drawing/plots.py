@@ -1,7 +1,9 @@
 """``model.plot``."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -9,8 +11,12 @@ import xarray as xr
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments
 from xfpca._model.drawing import style
+from xfpca._model.drawing.style import GivenPanels, Panels
 from xfpca._model.moments import Moments
 from xfpca._profiles import units
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class ModelPlots:
@@ -30,7 +36,7 @@ class ModelPlots:
     def _mode(self, mode: Any) -> int:
         return arguments.whole_number("A mode", mode, 1, self._size)
 
-    def modes(self, modes: int | Sequence[int] = 3, *, ax: Any = None) -> Any:
+    def modes(self, modes: int | Sequence[int] = 3, *, ax: GivenPanels = None) -> Panels:
         """The modes, a panel for each variable, with the share of variance that each explains.
 
         Parameters
@@ -54,7 +60,7 @@ class ModelPlots:
         ]
         return self._finish(axes, labels)
 
-    def mean(self, mode: int | None = None, *, ax: Any = None) -> Any:
+    def mean(self, mode: int | None = None, *, ax: GivenPanels = None) -> Panels:
         """The mean profiles, within a band of one standard deviation.
 
         Parameters
@@ -85,7 +91,7 @@ class ModelPlots:
         style.legend(axes.flat, outside=True)
         return style.squeezed(axes)
 
-    def scree(self, n_modes: int = 10, *, ax: Any = None) -> Any:
+    def scree(self, n_modes: int = 10, *, ax: Axes | None = None) -> Axes:
         """The share of variance that each of the leading modes explains, and the running total."""
         count = arguments.whole_number("n_modes", n_modes, 1, np.inf)
         shares = 100 * self._model.explained_variance_ratio.values[:count]
@@ -105,7 +111,7 @@ class ModelPlots:
         style.legend([panel], loc="center right")
         return panel
 
-    def correlation(self, *, ax: Any = None) -> Any:
+    def correlation(self, *, ax: GivenPanels = None) -> Panels:
         """The correlation of each variable with each, level against level, as blocks."""
         frame, count = self._frame, len(self._variables)
         pairs = self._model.correlation()

@@ -5,7 +5,7 @@ import textwrap
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -13,11 +13,21 @@ from xfpca._errors import XfpcaError, require
 from xfpca._profiles import Axis, Variable
 from xfpca._profiles.units import conversion, spell
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: Axes as ``plt.subplots`` returns them: an array, or one alone. Naming ``Axes`` here would make
+#: type checkers refuse ``axes[0]``.
+Panels: TypeAlias = "np.ndarray | Any"
+#: What ``ax=`` takes.
+GivenPanels: TypeAlias = "Axes | np.ndarray | Sequence[Axes] | None"
+
 #: Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 #: Marks the lines and bands of a result, as against what it is compared with.
 RESULT = "result"
 GUIDE = {"color": "0.45", "linewidth": 0.7, "zorder": 1}
+NO_VALUE, FLOOR = "0.82", "#7a6548"
 
 MAPS = {"temperature": "thermal", "salinity": "haline", "depth": "deep"}
 #: cmocean 4.0 passes an argument that Matplotlib 3.13 is to remove, and will then fail to import.
@@ -129,6 +139,11 @@ def title_of(variable: Variable) -> str:
 
 def label_of(variable: Variable) -> str:
     return label(title_of(variable), variable.units)
+
+
+def note(ax: Any, text: str) -> None:
+    """A key to the marks in a panel, in small print above it."""
+    ax.set_title(text, loc="right", fontsize="small", color="0.35")
 
 
 def legend(axes: Iterable[Any], outside: bool = False, **options: Any) -> None:

@@ -1,0 +1,119 @@
+"""One number for each profile or group, with its error: along a track, or side by side."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xfpca._errors import XfpcaError
+from xfpca._model.drawing import style
+from xfpca._plot import data
+from xfpca._plot.sections import cells, distance_along, unwrapped
+from xfpca._profiles import Places, dates, find_role, roles
+
+#: Up to this many values are dots with error bars. More are a line within a band.
+_MOST_BARS = 40
+_MOST_TICKS = 12
+
+
+def track(ds: xr.Dataset, quantities: str | Sequence[str] | None, x: Any, ax: Any) -> Any:
+    known = [str(k) for k, v in ds.data_vars.items() if f"{k}_variance" in ds and v.ndim == 1]
+    names = [quantities] if isinstance(quantities, str) else list(quantities or known)
+    if not names or not set(names) <= set(known) or len({ds[name].dims for name in names}) > 1:
+        raise XfpcaError(
+            "A track shows quantities that have one value and a variance for each profile or "
+            f"group. This Dataset has {roles.listing(known)} of that kind"
+            f"{f', but got {roles.listing(names)}' if names else ''}. Try "
+            "ds.fpca.derive(model, 'mixed_layer_depth').fpca.plot.track(), or select one depth."
+        )
+    wanted = [name + end for name in names for end in ("", "_variance", "_lower", "_upper")]
+    (dim,) = ds[names[0]].dims
+    sizes = {dim: ds.sizes[dim]}
+    computed = ds[[name for name in wanted if name in ds]].compute()
+    platform = _role(ds, "platform", sizes) if "n_profiles" not in ds else None
+    tracks = np.full(sizes[dim], "") if platform is None else platform.values.astype(str)
+    positions, text, ticks = _across(ds, x, sizes, tracks)
+    if not np.isfinite(positions).any():
+        raise XfpcaError(f"No profile has a value for x={x!r}. Leave x out, or name another.")
+
+    axes = style.panels(ax, len(names), 1, (8, 0.9 + 2.2 * len(names)), sharex=True)
+    kinds = list(dict.fromkeys(tracks.tolist()))
+    for panel, name in zip(axes.flat, names, strict=True):
+        array = data.flat(computed, name, sizes)
+        lower, upper, meaning = data.band(
+            computed, name, lambda key: data.flat(computed, key, sizes).values
+        )
+        for index, kind in enumerate(kinds):
+            rows = np.flatnonzero((tracks == kind) & np.isfinite(positions))
+            rows = rows[np.argsort(positions[rows], kind="stable")]
+            look = {"color": style.color(index), "label": style.literal(kind) * (len(kinds) > 1)}
+            _draw(panel, np.array([positions, array.values, lower, upper])[:, rows], look)
+        panel.set_ylabel(style.label(name.replace("_", " "), array.attrs.get("units")))
+        panel.yaxis.set_inverted(name.endswith("depth") or array.attrs.get("positive") == "down")
+        panel.set_xlabel(text or "")
+        if ticks is not None:
+            shown = data.evenly(len(ticks), _MOST_TICKS)
+            panel.set_xticks(shown, [style.literal(tick) for tick in ticks[shown]])
+            panel.tick_params("x", labelrotation=30 * (sum(map(len, ticks[shown])) > 70))
+        elif text is None:
+            style.show_dates(panel.xaxis)
+    style.note(axes.flat[0], meaning)
+    style.label_rim(axes)
+    if len(kinds) <= len(style.COLORS):
+        style.legend(axes.flat, outside=True)
+    return style.squeezed(axes)
+
+
+def _draw(panel: Any, columns: np.ndarray, look: dict[str, Any]) -> None:
+    """Rows of position, value, lower and upper end."""
+    if columns.shape[1] <= _MOST_BARS:
+        x, values, lower, upper = columns
+        panel.vlines(x, lower, upper, color=look["color"], linewidth=1.2)
+        panel.plot(x, values, "o", markersize=4, **look)
+        return
+    index = cells(columns[0])[1]
+    x, values, lower, upper = np.where(index >= 0, columns[:, index], np.nan)
+    panel.fill_between(x, lower, upper, color=look["color"], alpha=0.3, linewidth=0)
+    panel.plot(x, values, marker=".", markersize=1.5, linewidth=0.7, **look)
+
+
+def _role(ds: xr.Dataset, role: str, sizes: dict[Any, int]) -> xr.DataArray | None:
+    labels = [str(name) for name, v in ds.coords.items() if set(v.dims) <= set(sizes)]
+    name = find_role(ds, role, among=labels)
+    return None if name is None else data.flat(ds, name, sizes)
+
+
+def _across(
+    ds: xr.Dataset, x: Any, sizes: dict[Any, int], tracks: np.ndarray
+) -> tuple[np.ndarray, str | None, np.ndarray | None]:
+    """Places across the page; their label, or None for dates; and their names, if they are text."""
+    ((dim, size),) = sizes.items()
+    time = _role(ds, "time", sizes)
+    dated = time is not None and dates.holds_dates(time.variable)
+    days = (
+        dates.to_days(time.values, time.attrs)
+        if time is not None and dated
+        else np.full(size, np.nan)
+    )
+    if x is None:
+        x = "time" if np.isfinite(days).any() else str(dim)
+    word = x if isinstance(x, str) else None
+    if word == "time" and dated:
+        return style.date_numbers(days), None, None
+    if word == "profile":
+        return np.arange(float(size)), "Profile", None
+    if word in ("distance", "longitude") and "distance" not in ds.variables:
+        found = (_role(ds, role, sizes) for role in ("longitude", "latitude"))
+        east, north = (np.full(size, np.nan) if a is None else data.numbers_of(a)[0] for a in found)
+        if word == "longitude":
+            return unwrapped(east), "Longitude (°E)", None
+        distance = np.empty(size)
+        for own in (tracks == kind for kind in np.unique(tracks)):
+            distance[own] = distance_along(Places(east[own], north[own], days[own], tracks[own]))
+        return distance, "Distance along the track (km)", None
+    values = data.flat(ds, x, sizes)
+    if values.dtype.kind in "USO" and not dates.holds_dates(values.variable):
+        return np.arange(float(size)), data.describe(values), values.values.astype(str)
+    numbers, dated = data.numbers_of(values)
+    return numbers, None if dated else data.describe(values), None
