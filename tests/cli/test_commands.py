@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import xfpca
-from xfpca._cli import commands
+from xfpca._cli import steps
 
 QUICK = "--domain 20 500 --n-basis 6 --no-calibrate --prior global"
 
@@ -39,7 +39,9 @@ def test_the_module_runs_and_passes_on_its_status():
     assert "reconstruct" in done.stderr
 
 
-@pytest.mark.parametrize("command", ["", "demo", "fetch", "fit", "reconstruct", "validate"])
+@pytest.mark.parametrize(
+    "command", ["", "demo", "fetch", "fit", "reconstruct", "derive", "validate"]
+)
 def test_help(run, command):
     result = run(f"{command} --help")
     assert (result.status, result.err) == (0, "")
@@ -134,7 +136,7 @@ def test_an_output_that_appears_during_the_work_is_kept(run, monkeypatch):
         Path("model.nc").write_text("mine")
         return xfpca.open_profiles(*args, **options)
 
-    monkeypatch.setattr(commands, "open_profiles", read)
+    monkeypatch.setattr(steps, "open_profiles", read)
     assert_refused(run(f"fit dives.nc -o model.nc {QUICK}"), "exists")
     assert Path("model.nc").read_text() == "mine"
 
@@ -199,7 +201,7 @@ def test_the_unforeseen_is_one_line_too(run, monkeypatch, fault, message, status
     def fail(*args, **options):
         raise fault
 
-    monkeypatch.setattr(commands, "open_profiles", fail)
+    monkeypatch.setattr(steps, "open_profiles", fail)
     assert_refused(run("fit dives.nc -o m.nc"), message, status)
 
 

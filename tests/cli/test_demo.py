@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from xfpca._cli import demo
-from xfpca._cli.commands import method
+from xfpca._cli.steps import method
 
 
 @pytest.fixture(autouse=True)

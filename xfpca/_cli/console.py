@@ -35,6 +35,36 @@ def describe_result(out: xr.Dataset, path: Path) -> str:
     )
 
 
+def describe_export(path: Path) -> str:
+    with xr.open_dataset(path, decode_cf=False) as file:
+        count = file.sizes["N_PROF"]
+        names = [
+            str(name).removesuffix("_ADJUSTED") for name in file if str(name).endswith("_ADJUSTED")
+        ]
+    return (
+        f"Wrote {path} in Argo's layout: {', '.join(names)} of {count:,} profiles. Estimates are "
+        "the adjusted values with flag 8."
+    )
+
+
+def describe_quantities(out: xr.Dataset, path: Path) -> str:
+    """A CSV file has no place for units, so they are said here."""
+    ((dim, size),) = out.sizes.items()
+    rows = f"{size:,} groups by {dim}" if "n_profiles" in out else f"{size:,} profiles"
+    lines = [f"Wrote {path}: {rows}."]
+    for name, array in out.data_vars.items():
+        if f"{name}_variance" in out:
+            error = np.median(_known(out[f"{name}_variance"])) ** 0.5
+            lines.append(
+                f"  {name} ({array.attrs.get('units', 'no units')}): median "
+                f"{_number(np.median(_known(array)), '.3g')}, with a median standard error of "
+                f"{_number(error, '.2g')}"
+            )
+    if "n_profiles" in out:
+        lines.append("Errors are those of completing these profiles, not of sampling the sea.")
+    return "\n".join(lines)
+
+
 def score_table(study: xr.Dataset, level: float, by_cut: bool) -> str:
     """A cross-validation's errors and coverage: a row for each prior, and maybe each cut."""
     names = [

@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 
 from xfpca import datasets
-from xfpca._cli.commands import COMPARED, method
+from xfpca._cli.commands import COMPARED
 from xfpca._cli.console import describe_result, emit, say, score_table
 from xfpca._cli.outputs import check_folder
+from xfpca._cli.steps import method
 from xfpca._errors import MissingExtraError, XfpcaError
 from xfpca._model.drawing import style
 from xfpca._model.storing import files

@@ -2,16 +2,19 @@
 
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from xfpca._errors import XfpcaError
 from xfpca._model.storing.files import check_target
 
-_SUFFIXES = (".nc", ".nc4", ".cdf", ".zarr")
+DATASETS = (".nc", ".nc4", ".cdf", ".zarr")
+FIGURES = (".png", ".pdf", ".svg")
 
 
-def check_output(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
+def check_output(
+    path: Path, inputs: Iterable[Path], overwrite: bool, suffixes: Sequence[str]
+) -> None:
     """Refuse an output that is an input, is already there unasked, or cannot be written."""
     target = check_target(path)
     for source in inputs:
@@ -21,10 +24,11 @@ def check_output(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
                 f"Cannot write {path}: that would change the input {source}, and inputs are never "
                 "overwritten. Choose another output, or a pattern of inputs that leaves it out."
             )
-    if target.suffix.lower() not in _SUFFIXES:
+    if target.suffix.lower() not in suffixes:
+        flag = "--figure" if suffixes == FIGURES else "-o"
         raise XfpcaError(
-            f"The output is NetCDF or Zarr, so its name ends in .nc or .zarr, but got {path}. "
-            f"Try -o {path.stem}.nc."
+            f"An output's name gives its format, and here ends in {' or '.join(suffixes)}, but got "
+            f"{path}. Try {flag} {path.stem}{suffixes[0]}."
         )
     if target.exists() and not overwrite:
         raise XfpcaError(f"{path} exists. Choose another name, or add --overwrite to replace it.")

@@ -1,16 +1,16 @@
-"""The commands and their options. An option is stored under its Python argument's name."""
+"""The commands, and the options that each has of its own."""
 
 import argparse
-import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
 from xfpca import datasets
+from xfpca._cli import options
+from xfpca._cli.commands import USUAL_QUANTITIES
 from xfpca._model import record
 from xfpca._model.applying.reconstruction import VARIANCES
+from xfpca._model.deriving.derivation import DRAWS
 
-PRIORS = ("auto", "global", "kernel", "kriging", "paper")
 _DIVES = [name for name in datasets.NAMES if not name.startswith("glorys")]
 
 
@@ -30,37 +30,6 @@ class _Parser(argparse.ArgumentParser):
         }
 
 
-def _checked(convert: Callable[[str], Any], holds: Callable[[Any], bool], rule: str) -> Any:
-    def parse(text: str) -> Any:
-        try:
-            if holds(value := convert(text)):
-                return value
-        except ValueError:
-            pass
-        raise argparse.ArgumentTypeError(f"must be {rule}, but got {text!r}")
-
-    return parse
-
-
-def _or_word(*words: str) -> Any:
-    return _checked(
-        lambda text: text if text in words else float(text),
-        lambda value: value in words or 0 <= value < math.inf,
-        f"{', '.join(words)} or a number from 0 up",
-    )
-
-
-_count = _checked(int, lambda n: n > 0, "a whole number from 1 up")
-_positive = _checked(float, lambda x: 0 < x < math.inf, "a positive number")
-_depth = _checked(float, math.isfinite, "a number of metres")
-_probability = _checked(float, lambda x: 0 < x < 1, "between 0 and 1, such as 0.95")
-_pair = _checked(lambda text: text.split("=", 1), lambda p: len(p) == 2, "a pair such as depth=z")
-
-
-def _path(text: str) -> Path:
-    return Path(text).expanduser()
-
-
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="xfpca",
@@ -74,6 +43,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("fetch", "download a sample data set, and print its path", _fetch),
         ("fit", "learn a model from profiles, and save it", _fit),
         ("reconstruct", "complete profiles, and save them with their variances", _reconstruct),
+        ("derive", "compute mixed layers, heat content and the like, with errors", _derive),
         ("validate", "measure error and coverage on profiles cut short on purpose", _validate),
     ):
         command = commands.add_parser(name, help=text, description=f"{text.capitalize()}.")
@@ -81,7 +51,12 @@ def build_parser() -> argparse.ArgumentParser:
         add = command.add_argument
         add("-q", "--quiet", action="store_true", help="print only results, warnings and errors")
         if name != "fetch":
-            add("--threads", type=_count, metavar="N", help="default: one for each core, up to 8")
+            add(
+                "--threads",
+                type=options.count,
+                metavar="N",
+                help="default: one for each core, up to 8",
+            )
         add("--traceback", action="store_true", help="on an error, show where it arose")
         command.set_defaults(spellings=command.spellings())
     return parser
@@ -99,7 +74,7 @@ def _demo(command: _Parser) -> None:
     add(
         "-o",
         "--output",
-        type=_path,
+        type=options.path,
         default=Path(),
         metavar="FOLDER",
         help="where to write xfpca-demo.nc and xfpca-demo.png (default: here)",
@@ -112,103 +87,50 @@ def _fetch(command: _Parser) -> None:
     command.add_argument("name", choices=names, metavar="NAME", help=", ".join(names))
 
 
-def _files(command: _Parser, output: str, required: bool) -> None:
-    # The usual line puts FILES last, where an option that takes a list would swallow them.
-    command.usage = f"%(prog)s FILES... {'-o PATH' if required else '[-o PATH]'} [options]"
-    add = command.add_argument
-    add(
-        "files", nargs="+", metavar="FILES", help="files, folders or patterns: NetCDF, Zarr, tables"
-    )
-    add("-o", "--output", type=_path, required=required, metavar="PATH", help=output)
-    add("--overwrite", action="store_true", help="replace the output if it exists")
-
-    add = command.add_argument_group("reading").add_argument
-    many: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    add("--variables", metavar="NAME", help="default: temperature and salinity", **many)
-    add(
-        "--names",
-        type=_pair,
-        metavar="ROLE=NAME",
-        help="which column or variable is the depth, pressure, longitude, latitude, time, "
-        "platform, profile, temperature or salinity; ROLE= ignores one",
-        **many,
-    )
-    add("--units", type=_pair, metavar="NAME=UNIT", help="missing or wrong ones: depth=ft", **many)
-    add("--flags", metavar="FLAG", help="Argo quality flags to keep, or all (default: 1 2)", **many)
-    add("--raw", dest="adjusted", action="store_false", help="ignore adjusted values")
-    add(
-        "--dayfirst",
-        action=argparse.BooleanOptionalAction,
-        help="whether 01/02 in a table is 1 February",
-    )
-    add("--decimal", choices=".,", metavar="MARK", help="a table's decimal mark, . or ,")
-    add("--separator", metavar="CHARACTER", help=r"what parts a table's columns; \t is a tab")
-    add("--encoding", metavar="NAME", help="a table's encoding, such as cp1252")
-    add("--skip-unreadable", action="store_true", help="warn of such a file, and go on")
-    add("--chunks", type=_count, metavar="N", help="hold N profiles at a time (needs Dask)")
-
-
-def _fitting(command: _Parser, several: bool = False) -> None:
-    add = command.add_argument_group("fitting").add_argument
-    add(
-        "--domain",
-        nargs=2,
-        type=_depth,
-        metavar=("TOP", "BOTTOM"),
-        help="in metres (default: a range that a quarter of the profiles span)",
-    )
-    add(
-        "--prior",
-        choices=PRIORS,
-        nargs="+" if several else 1,
-        metavar="PRIOR",
-        help=f"{', '.join(PRIORS)}; paper is the published estimator, a plain 100 km kernel "
-        f"(default: {'global paper auto' if several else 'auto'})",
-    )
-    add("--bandwidth", type=_positive, metavar="KM", help="of the kernel (default: chosen)")
-    add(
-        "--shrinkage",
-        type=_or_word("auto"),
-        metavar="N",
-        help="of the kernel: the global fit counts as N profiles (default: chosen)",
-    )
-    add("--n-basis", type=_count, metavar="N", help="B-splines for each variable (default: 50)")
-    add("--smoothing", type=_or_word("auto"), metavar="WEIGHT", help="0 is least squares")
-    add("--noise", choices=("auto", "residual"), help="residual is the paper's estimate")
-    add(
-        "--no-calibrate",
-        dest="calibrate",
-        action="store_const",
-        const=False,
-        help="plain Gaussian variances and intervals",
-    )
-
-
 def _fit(command: _Parser) -> None:
-    _files(command, "the model, ending in .nc or .zarr", required=True)
-    _fitting(command)
+    options.files(command, "the model, ending in .nc or .zarr", required=True)
+    options.fitting(command)
 
 
 def _reconstruct(command: _Parser) -> None:
-    _files(command, "the result, ending in .nc or .zarr", required=True)
-    command.add_argument(
-        "--model", type=_path, metavar="PATH", help="from xfpca fit (default: learn from FILES)"
-    )
-    _fitting(command)
+    options.files(command, "the result, ending in .nc or .zarr", required=True)
+    options.model(command)
     group = command.add_argument_group("result")
-    add = group.add_mutually_exclusive_group().add_argument
-    add("--depth", nargs="+", type=_depth, metavar="M", help="output levels")
-    add("--depth-step", type=_positive, metavar="M", help="a level every M metres from the top")
+    options.levels(group)
+    options.interval(group)
     add = group.add_argument
-    add("--interval", type=_probability, metavar="P", help="such as 0.95: adds lower and upper")
     add("--simultaneous", action="store_true", help="widen it to hold the whole missing part")
     add("--variance", choices=list(VARIANCES), default="predictive", help="default: predictive")
-    add("--n-modes", type=_count, metavar="Q", help="leading modes to keep (default: all)")
+    add("--n-modes", type=options.count, metavar="Q", help="leading modes to keep (default: all)")
+    add(
+        "--format",
+        choices=("cf", "argo"),
+        default="cf",
+        help="argo: an Argo or MEOP profile file, with the measurements too (default: cf)",
+    )
+
+
+def _derive(command: _Parser) -> None:
+    options.files(command, "the result, ending in .csv, .nc or .zarr", required=True)
+    options.model(command)
+    group = command.add_argument_group("result")
+    options.quantities(group, " ".join(USUAL_QUANTITIES))
+    options.interval(group)
+    add = group.add_argument
+    add(
+        "--by",
+        metavar="LABEL",
+        help="the mean of each group: platform, month (of each year), time.month (of all years), "
+        "time.season, or any other label of the profiles",
+    )
+    add("--draws", dest="n_draws", type=options.count, metavar="N", help=f"default: {DRAWS}")
+    add("--seed", type=int, metavar="N", help="fixes the draws (default: 0)")
+    add("--figure", type=options.path, metavar="PATH", help="also draw them, in .png, .pdf or .svg")
 
 
 def _validate(command: _Parser) -> None:
-    _files(command, "also save every profile's scores, in .nc or .zarr", required=False)
-    _fitting(command, several=True)
+    options.files(command, "also save every profile's scores, in .nc or .zarr", required=False)
+    options.fitting(command, several=True)
     add = command.add_argument_group("study").add_argument
     add(
         "--split",
@@ -219,12 +141,17 @@ def _validate(command: _Parser) -> None:
     add(
         "--cuts",
         nargs="+",
-        type=_depth,
+        type=options.depth,
         metavar="M",
         help="depths at which to cut, each with its own rows (default: 23 over the domain, pooled)",
     )
-    add("--interval", type=_probability, default=0.95, metavar="P", help="default: 0.95")
-    add("--folds", dest="n_folds", type=_count, metavar="N", help="default: 5")
-    add("--block", type=_positive, metavar="DAYS", help="length of a block, with --split time")
-    add("--max-profiles", type=_count, metavar="N", help="the most to test (default: 2000)")
+    add("--interval", type=options.probability, default=0.95, metavar="P", help="default: 0.95")
+    add("--folds", dest="n_folds", type=options.count, metavar="N", help="default: 5")
+    add(
+        "--block",
+        type=options.positive,
+        metavar="DAYS",
+        help="length of a block, with --split time",
+    )
+    add("--max-profiles", type=options.count, metavar="N", help="the most to test (default: 2000)")
     add("--seed", type=int, metavar="N", help="fixes the split (default: 0)")

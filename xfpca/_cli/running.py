@@ -21,6 +21,7 @@ _COMMANDS = {
     "fetch": commands.fetch,
     "fit": commands.fit,
     "reconstruct": commands.reconstruct,
+    "derive": commands.derive,
     "validate": commands.validate,
 }
 _FAILED, _INTERRUPTED, _PIPE_CLOSED = 1, 130, 141

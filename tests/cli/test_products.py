@@ -1,0 +1,96 @@
+"""Tables of quantities, Argo's layout and figures, from simulated dives."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import xfpca
+from xfpca._cli import steps
+from xfpca._core import threads
+
+TAGS = ["=1+1", "@seal", "0012", 'a, "b"', "Hélène", "5903586"]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    ds = xfpca.datasets.simulate(80, complete=0.6).sel(depth=np.arange(20, 301, 20))
+    model = ds.fpca.fit((20, 300), n_basis=6, calibrate=False, prior=xfpca.Global())
+    model.save(folder / "model.nc")
+    few = ds.isel(profile=slice(0, 72, 6))
+    few.assign_coords(platform=("profile", TAGS * 2)).to_netcdf(folder / "dives.nc")
+    return folder
+
+
+@pytest.fixture
+def inputs(folder):
+    return f"'{folder / 'dives.nc'}' --model '{folder / 'model.nc'}'"
+
+
+@pytest.fixture(scope="module")
+def loaded(folder):
+    return xfpca.open_profiles(folder / "dives.nc"), xfpca.load_model(folder / "model.nc")
+
+
+def test_derive_writes_what_python_gives_and_text_stays_text(run, inputs, loaded):
+    asked = "--quantities heat_content d2=isotherm_depth:2 --layer 40 200 --interval 0.8"
+    done = run(f"derive {inputs} -o out.csv {asked} --draws 20 --seed 3 --figure out.svg")
+    assert (done.status, done.err) == (0, "")
+    assert "heat_content (J" in done.out
+    ds, model = loaded
+    quantities = {"heat_content": "heat_content", "d2": "isotherm_depth:2"}
+    expected = ds.fpca.derive(model, quantities, layer=(40, 200), interval=0.8, n_draws=20, seed=3)
+    table = pd.read_csv("out.csv", parse_dates=["time"])
+    for name in ("heat_content", "heat_content_upper", "d2", "d2_variance", "latitude"):
+        np.testing.assert_allclose(table[name], expected[name], rtol=1e-12)
+    assert (abs(table.time.dt.tz_convert(None) - ds.time.values) < pd.Timedelta("1s")).all()
+    assert "ok" in set(table.status)
+    with open("out.csv", encoding="utf-8-sig", newline="") as file:
+        tags = [row["platform"] for row in csv.DictReader(file)]
+    assert tags == ["'=1+1", "'@seal", "'0012", 'a, "b"', "Hélène", "5903586"] * 2
+    assert "80 % interval" in Path("out.svg").read_text(encoding="utf-8")
+
+
+def test_derive_by_month(run, inputs, loaded):
+    done = run(f"derive {inputs} -o out.nc --by month --draws 10 --chunks 5")
+    assert (done.status, done.err) == (0, "")
+    out = xr.load_dataset("out.nc")
+    months = pd.Series(loaded[0].time.values).dt.strftime("%Y-%m").value_counts().sort_index()
+    assert out.n_profiles.to_series().to_dict() == months.to_dict()
+    assert np.isfinite(out.mixed_layer_depth + out.heat_content_variance).all()
+
+
+def test_argo_format_and_threads(run, inputs, loaded, monkeypatch):
+    seen, read = [], steps.read
+    monkeypatch.setattr(steps, "read", lambda *a: seen.append(threads._threads()) or read(*a))
+    Path("out.nc").write_text("old")
+    done = run(f"reconstruct {inputs} -o out.nc --format argo --overwrite --threads 11")
+    assert (done.status, done.err, seen) == (0, "", [11])
+    assert "PRES, TEMP, PSAL of 12 profiles" in done.out
+    flags = xr.load_dataset("out.nc").TEMP_ADJUSTED_QC
+    assert (flags == b"1").sum() == loaded[0].temperature.count()
+    assert (flags == b"8").any()
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("derive {} -o out.csv --quantities mld", "mixed_layer_depth"),
+        ("derive {} -o out.csv --quantities isotherm_depth:2 isotherm_depth:3", "second="),
+        ("derive {} -o out.xlsx", ".csv or .nc"),
+        ("derive {} -o out.csv --figure out.gif", ".png or .pdf"),
+        ("reconstruct {} -o out.csv", "Try -o out.nc"),
+        ("reconstruct {} -o out.zarr --format argo", "NetCDF"),
+        ("reconstruct {} -o out.nc --format argo --interval 0.9", "no place for an interval"),
+    ],
+)
+def test_mistakes_are_found_before_anything_is_read(run, inputs, monkeypatch, command, message):
+    monkeypatch.delattr(steps, "read")
+    done = run(command.format(inputs))
+    assert done.status == 1
+    assert message in done.err
+    assert not list(Path().iterdir())

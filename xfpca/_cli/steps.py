@@ -1,0 +1,134 @@
+"""What the commands share: from options to settings, profiles and a model."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xfpca._cli.console import say
+from xfpca._cli.outputs import DATASETS, FIGURES, check_output
+from xfpca._errors import XfpcaError
+from xfpca._model import Global, Kernel, Kriging, Model, arguments, load_model
+from xfpca._model.drawing import style
+from xfpca._readers import open_profiles
+from xfpca._readers.files import find_files
+
+_FIT_SETTINGS = ("n_basis", "smoothing", "noise", "calibrate")
+_KERNEL_SETTINGS = ("bandwidth", "shrinkage")
+
+
+def prepare(args: Namespace) -> tuple[list[Path], xr.Dataset, Model]:
+    """The files, their profiles, and a model: the one named, or one learnt from them."""
+    fitting = given(args, ("domain", "prior", *_KERNEL_SETTINGS, *_FIT_SETTINGS))
+    if args.model and fitting:
+        raise XfpcaError(
+            f"{', '.join(args.spellings[name] for name in fitting)} cannot be used with --model, "
+            "which is already fitted. Settings of the fit go to xfpca fit."
+        )
+    chosen, paths = fit_settings(args), find_sources(args)
+    model = load_model(args.model) if args.model else None
+    ds = read(args, paths)
+    return paths, ds, model or learn(args, ds, chosen)
+
+
+def method(name: str, **kernel: Any) -> dict[str, Any]:
+    """The arguments of a fit that a prior's name stands for."""
+    if name == "paper":
+        prior = Kernel(**({"bandwidth": 100, "shrinkage": 0} | kernel))
+        return {"prior": prior, "noise": "residual", "calibrate": False}
+    priors = {"auto": "auto", "global": Global(), "kernel": Kernel(**kernel), "kriging": Kriging()}
+    return {"prior": priors[name]}
+
+
+def methods(args: Namespace, default: Sequence[str]) -> dict[str, dict[str, Any]]:
+    names, kernel = args.prior or default, given(args, _KERNEL_SETTINGS)
+    if kernel and not {"kernel", "paper"} & set(names):
+        raise XfpcaError(
+            f"--{next(iter(kernel))} belongs to a kernel, but the prior is {' '.join(names)}. "
+            "Leave it out, or use --prior kernel."
+        )
+    return {name: method(name, **kernel) | given(args, _FIT_SETTINGS) for name in names}
+
+
+def fit_settings(args: Namespace) -> dict[str, Any]:
+    """Those of the one fit that a command makes. A bandwidth alone asks for a kernel."""
+    (settings,) = methods(args, ["kernel" if given(args, _KERNEL_SETTINGS) else "auto"]).values()
+    return settings
+
+
+def given(args: Namespace, names: Sequence[str]) -> dict[str, Any]:
+    """Options that were left out are not passed on, so that the library's defaults hold."""
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def find_sources(args: Namespace) -> list[Path]:
+    """The files to read, once it is sure that the result can be written."""
+    sources = list(dict.fromkeys(path for pattern in args.files for path in find_files(pattern)))
+    check_outputs(args, sources)
+    return sources
+
+
+def check_outputs(args: Namespace, sources: list[Path]) -> None:
+    """Called before the work and again after it, in case a file has appeared meanwhile."""
+    model = getattr(args, "model", None)
+    inputs = [*sources, model] if model else sources
+    if args.output:
+        tables = (".csv",) if args.command == "derive" else ()
+        check_output(args.output, inputs, args.overwrite, (*tables, *DATASETS))
+    if getattr(args, "figure", None):
+        style.library("matplotlib")
+        check_output(args.figure, inputs, args.overwrite, FIGURES)
+
+
+def read(args: Namespace, sources: list[Path]) -> xr.Dataset:
+    flags = split(args.flags)
+    ds = open_profiles(
+        sources,
+        variables=split(args.variables),
+        names={role: name or None for role, name in args.names or ()},
+        units=dict(args.units or ()),
+        flags="all" if flags == ["all"] else flags,
+        separator=args.separator and args.separator.replace(r"\t", "\t"),
+        **given(args, ("adjusted", "dayfirst", "decimal", "encoding", "skip_unreadable", "chunks")),
+    )
+    say(args, ds.attrs["reading_report"].replace("\n", "\n  "))
+    return ds
+
+
+def split(words: list[str] | None) -> Any:
+    """Lists may be written with spaces or with commas."""
+    return words and [part for word in words for part in word.split(",") if part]
+
+
+def asked_variables(args: Namespace, ds: xr.Dataset) -> list[str] | None:
+    """Only what was asked for has been read, but it now has its standard name."""
+    return args.variables and [str(name) for name in ds.data_vars]
+
+
+def learn(args: Namespace, ds: xr.Dataset, settings: dict[str, Any]) -> Model:
+    variables = asked_variables(args, ds)
+    model = ds.fpca.fit(args.domain, variables=variables, progress=not args.quiet, **settings)
+    say(args, "Fitted a model.\n" + repr(model).partition("\n")[2])
+    return model
+
+
+def output_levels(args: Namespace, domain: Any) -> Any:
+    """The output levels that were asked for, if any, given the ends of the domain."""
+    top, bottom = np.min(domain), np.max(domain)
+    if args.depth and not top <= min(args.depth) <= max(args.depth) <= bottom:
+        raise XfpcaError(
+            f"Output levels must lie within the domain, {top:g} to {bottom:g} m, but --depth runs "
+            f"from {min(args.depth):g} to {max(args.depth):g} m. Leave out those beyond it."
+        )
+    if args.depth_step is None:
+        return args.depth
+    steps = (bottom - top) / args.depth_step
+    if steps >= arguments.MAX_LEVELS:
+        raise XfpcaError(
+            f"A result has at most {arguments.MAX_LEVELS:,} levels, but --depth-step "
+            f"{args.depth_step:g} gives {steps:,.0f}. Try --depth-step 1."
+        )
+    return top + args.depth_step * np.arange(int(steps + 1e-9) + 1)
