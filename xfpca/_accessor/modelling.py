@@ -1,30 +1,34 @@
 """Fitting a model and applying it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xfpca import _model
 from xfpca._accessor.base import Methods
 from xfpca._errors import XfpcaError
 from xfpca._model import Global, Kernel, Kriging, LocalFit, Model
+from xfpca._model.applying.floor import SeaFloorLike
 from xfpca._model.applying.reconstruction import check_options
 from xfpca._model.inputs import Input, Names, Variables
+from xfpca._model.types import Amount, Amounts, Domain, Knots, Levels, Sampling, Variance
 
 
 class Modelling(Methods):
     def fit(
         self,
-        domain: Any = None,
+        domain: Domain | None = None,
         *,
         variables: Variables = None,
         n_basis: int | Mapping[str, int] | None = None,
-        knots: Any = None,
-        smoothing: Any = "auto",
-        noise: Any = "auto",
+        knots: Knots | None = None,
+        smoothing: Amounts = "auto",
+        noise: Amounts = "auto",
         prior: str | Global | Kernel | Kriging = "auto",
         calibrate: bool = True,
+        sampling: Sampling = "auto",
         along: str | None = None,
         names: Names = None,
         progress: bool = True,
@@ -38,12 +42,14 @@ class Modelling(Methods):
         Parameters
         ----------
         domain
-            Top and bottom, in metres or as quantities. Profiles that span it are *complete*. By
-            default, a range that a quarter of the profiles span.
+            Top and bottom, in metres or as quantities. Profiles that span it are *complete*; they
+            are carried the last few metres, as to the surface, if that is needed. By default, a
+            range that a quarter of the profiles span, or up to half of a small set.
         variables
             Any number of variables. By default temperature and salinity, where present.
         n_basis
-            Cubic B-splines per variable, on evenly spaced knots; 50 by default.
+            Cubic B-splines per variable, on evenly spaced knots. By default there are 50, on
+            knots that are close where the profiles bend.
         knots
             All breakpoints, both ends included, in place of ``n_basis``.
         smoothing
@@ -56,7 +62,12 @@ class Modelling(Methods):
             is kriging, unless the global fit predicts withheld measurements as well.
         calibrate
             Whether to scale variances and intervals to the errors on withheld measurements.
-            Otherwise they are plain Gaussian ones.
+            Otherwise they are plain Gaussian ones. ``False`` together with ``noise="residual"``
+            is the paper's estimator: even knots, a smooth curve, and no physics.
+        sampling
+            ``"chosen"``: the levels were picked so that straight lines between them fit, as a
+            tag's are. ``"fixed"``: they say nothing of what lies between, as standard depths and
+            bottles. By default the file's format tells, or else the data.
         progress
             Whether to show a bar on long work, in a terminal or a notebook.
 
@@ -76,6 +87,7 @@ class Modelling(Methods):
             noise=noise,
             prior=prior,
             calibrate=calibrate,
+            sampling=sampling,
             along=along,
             names=names,
             progress=progress,
@@ -84,9 +96,9 @@ class Modelling(Methods):
     def fit_local(
         self,
         *,
-        longitude: Any,
-        latitude: Any,
-        bandwidth: Any = None,
+        longitude: ArrayLike,
+        latitude: ArrayLike,
+        bandwidth: Amount | None = None,
         shrinkage: float | None = None,
         **options: Any,
     ) -> LocalFit:
@@ -114,11 +126,14 @@ class Modelling(Methods):
         self,
         model: Model | None = None,
         *,
-        depth: Any = None,
+        depth: Levels | None = None,
         n_modes: int | None = None,
-        variance: str = "predictive",
+        variance: Variance = "predictive",
         interval: float | None = None,
         simultaneous: bool = False,
+        smooth: bool = False,
+        sampling: Sampling = "auto",
+        sea_floor: SeaFloorLike | None = None,
         variables: Variables = None,
         along: str | None = None,
         names: Names = None,
@@ -127,15 +142,18 @@ class Modelling(Methods):
     ) -> xr.Dataset:
         """Complete every profile over the model's domain, with its uncertainty.
 
+        The result passes through the measurements. Sea temperature and salinity are statically
+        stable and not below freezing, except where the measurements themselves are.
+
         Parameters
         ----------
         model
             By default one is learnt from these same profiles, with ``options`` as in :meth:`fit`.
             Given a model and Dask arrays, nothing is computed until you ask.
         depth
-            Output levels; by default a regular grid over the domain.
+            Output levels; by default round numbers over the domain, every metre near the surface.
         n_modes
-            How many leading modes to keep; by default all.
+            Give the spline curve on so many leading modes.
         variance
             ``"predictive"``: of a measurement at that level, so curve, noise and dropped modes.
             ``"curve"``: of the smooth curve, given all variables. ``"marginal"``: of the curve
@@ -144,6 +162,16 @@ class Modelling(Methods):
             A probability, such as 0.95, adds ``<name>_lower`` and ``<name>_upper``.
         simultaneous
             Widen the interval to a band that holds all of a variable's missing part at once.
+        smooth
+            Give the spline curve alone, without fine structure or physics. ``n_modes``, and a
+            ``variance`` other than ``"predictive"``, imply it.
+        sampling
+            As in :meth:`fit`, for these profiles. By default what their file says, or else the
+            same as for the learning profiles.
+        sea_floor
+            A grid of heights or depths such as GEBCO (Dataset, DataArray or path; read only near
+            the profiles), or a depth in metres: one for all, one per profile, or the name of a
+            variable that holds them. Estimates below it are NaN. A dive that went deeper lowers it.
         variables
             With a model: use only these variables' measurements, and predict the others.
 
@@ -161,10 +189,10 @@ class Modelling(Methods):
         >>> out.temperature.dims, out.temperature_variance.units
         (('profile', 'depth'), 'K^2')
         """
-        check_options(variance, interval, simultaneous)
+        check_options(variance, interval, simultaneous, smooth, sampling, n_modes)
         given = Input(self._data, variables, along, names).prepared()
         if model is None:
-            model = _model.fit(**vars(given), progress=progress, **options)
+            model = _model.fit(**vars(given), sampling=sampling, progress=progress, **options)
         elif options:
             raise XfpcaError(
                 f"{sorted(options)} cannot be used with a model, which is already fitted. "
@@ -178,6 +206,9 @@ class Modelling(Methods):
             variance=variance,
             interval=interval,
             simultaneous=simultaneous,
+            smooth=smooth,
+            sampling=sampling,
+            sea_floor=sea_floor,
             progress=progress,
         )
 
@@ -212,8 +243,11 @@ class Modelling(Methods):
         n_draws: int = 100,
         seed: int | None = None,
         *,
-        depth: Any = None,
-        variance: str = "predictive",
+        depth: Levels | None = None,
+        variance: Literal["predictive", "curve"] = "predictive",
+        smooth: bool = False,
+        sampling: Sampling = "auto",
+        sea_floor: SeaFloorLike | None = None,
         variables: Variables = None,
         along: str | None = None,
         names: Names = None,
@@ -221,9 +255,23 @@ class Modelling(Methods):
     ) -> xr.Dataset:
         """Draw whole profiles, along a new dimension ``draw``, for error bars on anything else.
 
-        Draws are joint over depth and variables, and independent between profiles. They have the
-        mean, variance and intervals that :meth:`reconstruct` gives for the same ``variance``:
-        ``"predictive"`` includes noise and fine structure, ``"curve"`` is smooth.
+        Draws are joint over depth and variables. They pass through the measurements, have the
+        sea's roughness, and obey the same physics as :meth:`reconstruct`, whose mean, variance and
+        intervals they have but for what that physics takes off.
+
+        Parameters
+        ----------
+        variance
+            ``"curve"`` gives draws of the spline curve alone.
+        smooth
+            Give draws of the spline curve plus plain noise, without physics.
+        sampling
+            As in :meth:`fit`, for these profiles. By default what their file says, or else the
+            same as for the learning profiles.
+        sea_floor
+            A grid of heights or depths such as GEBCO (Dataset, DataArray or path; read only near
+            the profiles), or a depth in metres: one for all, one per profile, or the name of a
+            variable that holds them. Estimates below it are NaN. A dive that went deeper lowers it.
 
         Examples
         --------
@@ -239,6 +287,9 @@ class Modelling(Methods):
             seed=seed,
             depth=depth,
             variance=variance,
+            smooth=smooth,
+            sampling=sampling,
+            sea_floor=sea_floor,
             variables=variables,
             along=along,
             names=names,

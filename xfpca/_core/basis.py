@@ -52,6 +52,11 @@ class Basis:
         knots = np.pad(self.breaks, 2, mode="edge")
         return (knots[:-2] + knots[1:-1] + knots[2:]) / 3
 
+    @cached_property
+    def spacing(self) -> Floats:
+        """The distance between knots, at each breakpoint."""
+        return np.gradient(self.breaks)
+
     def contains(self, levels: Floats) -> Mask:
         return (levels >= self.top - self.slack) & (levels <= self.bottom + self.slack)
 

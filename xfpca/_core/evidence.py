@@ -219,4 +219,4 @@ def _at_points(basis: Basis, noise: Noise, points: Points) -> tuple[Floats, Floa
 
 
 def _shares(points: Points, noise: Noise) -> Floats:
-    return np.minimum(points.spacing() / noise.correlation_length, 1.0)
+    return np.minimum(points.spacing() / noise.shared_over(points.levels), 1.0)

@@ -1,6 +1,6 @@
 """The variance of a measurement about its profile's smooth curve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,15 +14,22 @@ class Noise:
     """One variable's noise variance, linear between ``levels``.
 
     Measurements closer together than ``correlation_length`` share their noise, and so share the
-    weight of one. Zero makes every measurement independent. ``drift`` is the variance that a
-    curve gains per unit distance from a measurement, at each end of the domain. It gives the weight
-    of measurements just outside, which are not used if it is infinite.
+    weight of one. Zero makes every measurement independent. That length is multiplied by
+    ``stretch``, at ``levels``, since residuals are as fine as the knots are close. ``drift`` is the
+    variance that a curve gains per unit distance from a measurement, at each end of the domain. It
+    gives the weight of measurements just outside, which are not used if it is infinite.
     """
 
     levels: Floats
     variance: Floats
     correlation_length: float = 0.0
     drift: tuple[float, float] | Floats = (np.inf, np.inf)
+    stretch: Floats = field(default_factory=lambda: np.ones(1))
+
+    def shared_over(self, levels: Floats) -> Floats:
+        """The correlation length at these levels."""
+        stretch = np.broadcast_to(self.stretch, self.levels.shape)
+        return self.correlation_length * np.interp(levels, self.levels, stretch)
 
     def at(self, levels: Floats) -> Floats:
         return np.interp(levels, self.levels, self.variance)
@@ -71,14 +78,14 @@ def smoothed(basis: Basis, levels: Floats, tallies: Floats) -> Floats:
 
 
 def correlation_length(basis: Basis, residuals: Points, noise: Noise) -> float:
-    """The distance over which residuals hang together, at most a knot interval.
+    """The distance over which residuals hang together, at most a knot interval; before stretching.
 
     Interpolated levels and fine structure both show as a correlation between successive
     residuals. Where the measurements are too far apart to tell, it is taken to be there.
     """
     step = basis.length / (len(basis.breaks) - 1)
     scaled = residuals.values / np.sqrt(noise.at(residuals.levels))
-    spacing = np.diff(residuals.levels)
+    spacing = step * np.diff(basis.position(residuals.levels))
     close = (np.diff(residuals.rows) == 0) & (spacing < 0.6 * step)
     if close.sum() < 0.5 * len(scaled) or not scaled.any():
         return significant(step)

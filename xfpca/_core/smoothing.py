@@ -11,6 +11,9 @@ from xfpca._core.basis import Basis
 from xfpca._core.linalg import band_solve, symmetric
 from xfpca._core.points import Points, extent
 
+#: In margins: how far up from the bottom a profile's trend is taken.
+_TREND = 3.0
+
 
 @dataclass(frozen=True, eq=False)
 class Smoother:
@@ -19,12 +22,14 @@ class Smoother:
     A gap wider than a knot interval leaves the splines free to overshoot, so it is bridged with
     points on the straight line across it. That is also what a tag's relayed levels stand for.
     A gap wider than ``widest_gap`` in an otherwise closely sampled profile is a hole instead:
-    nothing is known there.
+    nothing is known there. A profile that stops within ``margins`` of the top and the bottom of the
+    domain is carried there: unchanged upwards, and along its trend downwards.
     """
 
     basis: Basis
     weight: float
     widest_gap: float
+    margins: tuple[float, float] | Floats = (0.0, 0.0)
 
     def fit(self, levels: Floats, values: Floats) -> tuple[Floats, Floats]:
         """Coefficients (n, K), and the level down to which each curve can be trusted (n,).
@@ -59,12 +64,22 @@ class Smoother:
             measured = Points.of(levels, values, inside)
             band, right = design.at_points(basis, measured, np.ones(len(measured.levels)))
         grid, rows = basis.subdivide(3), np.flatnonzero(weights.sum(1)[pattern])
-        line = Points.of(*take([(levels, values)], rows)[0]).interpolate(grid)[0]
+        line = self._line(Points.of(*take([(levels, values)], rows)[0]), grid)
         extra_band, extra_right = design.on_grid(
             basis, grid, weights, weights[pattern[rows]] * line
         )
         right[rows] += extra_right
         return (band + extra_band)[pattern], right, centre, reach[pattern]
+
+    def _line(self, points: Points, grid: Floats) -> Floats:
+        line = points.interpolate(grid)[0]
+        if margin := self.margins[1]:
+            last = points.levels[points.starts + points.counts - 1][:, None]
+            start = self.basis.bottom - _TREND * margin
+            rise = line[:, -1:] - points.interpolate(np.array([start]))[0]
+            past = np.maximum(grid - last, 0) * (last >= self.basis.bottom - margin)
+            line += past * rise / np.maximum(last - start, margin)
+        return line
 
     def _bridges(self, levels: Floats, values: Floats, inside: Mask) -> tuple[Floats, Floats]:
         """The weight of a bridging point at each third of a knot interval; and the reach."""
@@ -76,7 +91,9 @@ class Smoother:
         bridged[:, 0] |= ~(first < 0.25)
         bridged[:, -1] |= ~(last > len(basis.breaks) - 1.25)
         top, bottom = extent(levels, ~np.isnan(values))
-        beyond = (grid < top[:, None] - basis.slack) | (grid > bottom[:, None] + basis.slack)
+        start = np.where(top <= basis.top + self.margins[0], -np.inf, top - basis.slack)
+        stop = np.where(bottom >= basis.bottom - self.margins[1], np.inf, bottom + basis.slack)
+        beyond = (grid < start[:, None]) | (grid > stop[:, None])
 
         gap = np.minimum(below, basis.bottom) - np.maximum(above, basis.top)
         usual = (bottom - top)[:, None] - gap

@@ -141,18 +141,26 @@ def interval(value: Any) -> float | None:
     return None if value is None else float(value)
 
 
-def regular_levels(space: Space) -> Floats:
-    """Up to 601 levels over the whole domain, a round step apart if its ends allow."""
-    length = space.bottom - space.top
-    steps = 10.0 ** np.floor(np.log10(length / 600)) * np.array([1, 2, 5, 10])
-    step = steps[steps >= length / 600][0]
-    return np.linspace(space.top, space.bottom, round(length / step) + 1)
+def chosen_levels(sampling: Any, attrs: Mapping[Any, Any]) -> bool | None:
+    """Whether levels were chosen, by the argument or else by the file; None if neither says."""
+    if one_of("sampling", sampling, ("auto", "chosen", "fixed")) != "auto":
+        return sampling == "chosen"
+    stated = attrs.get("levels")
+    return True if isinstance(stated, str) and stated == "chosen" else None
+
+
+def refuse_sampling(sampling: str) -> None:
+    """For a result that is the smooth curve alone."""
+    if sampling != "auto":
+        raise XfpcaError(
+            f"sampling={sampling!r} says what lies between measurements, but the smooth curve does "
+            "not pass through them. Leave it out, or leave out what asks for that curve: smooth, "
+            "n_modes, variance, or the paper's noise='residual' with calibrate=False."
+        )
 
 
 def levels(value: Any, space: Space, axis: Axis) -> Floats:
     """The output levels, in the caller's order."""
-    if value is None:
-        return regular_levels(space)
     size = len(value) if isinstance(value, Sequence) else getattr(value, "size", 1)
     if size > MAX_LEVELS:
         raise XfpcaError(f"A result has at most {MAX_LEVELS:,} levels, but depth has {size:,}.")

@@ -45,7 +45,7 @@ class Moments:
     ) -> None:
         self._state, self._pint_units, self._places = state, tuple(pint_units), places
         self._mean, self._covariance = mean, covariance
-        self._levels = arguments.regular_levels(state.space)
+        self._levels = state.levels
         self._axis = state.schema.axis.name
 
     @cached_property

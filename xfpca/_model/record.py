@@ -14,6 +14,7 @@ from xfpca._priors.kernel.prior import KernelPrior
 from xfpca._priors.kriging.correlation import inverse_ranges
 from xfpca._priors.kriging.prior import KrigingPrior
 from xfpca._profiles.units import difference_units
+from xfpca._seawater.constraints import SeaWater
 
 #: Attributes of the input that still hold for a result: its origin, terms and credit.
 _INHERITED = (
@@ -41,6 +42,7 @@ def describe_fit(
     state: State,
     size: int,
     domains: Sequence[object],
+    placed: Sequence[bool],
     weights: Sequence[float | None],
     noises: Sequence[str | float],
     choice: object,
@@ -68,7 +70,14 @@ def describe_fit(
         ),
         "learnt from": f"{complete:,} complete{short} profiles, of {size:,}"
         + (", from a gridded product" if state.gridded else ""),
-        "basis": each(f"{basis.size} cubic B-splines" for basis in state.space.bases),
+        "basis": each(
+            f"{basis.size} cubic B-splines"
+            + (
+                f", knots {basis.spacing.min():.2g} to {basis.spacing.max():.3g} apart (chosen)"
+                * own
+            )
+            for basis, own in zip(state.space.bases, placed, strict=True)
+        ),
         "smoothing": each(
             f"{smoother.weight:g}{mark(given)}"
             for smoother, given in zip(state.smoothers, weights, strict=True)
@@ -87,6 +96,18 @@ def describe_fit(
         "prior": repr(prior) + ("" if prior == choice else " (chosen)") + _ranges(state),
         "calibrated": "no" if state.calibrations is None else "on withheld measurements",
     }
+
+
+def describe_water(state: State, told: str | bool | None) -> dict[str, str]:
+    """What is added to the smooth curves. ``told`` is the argument, or what the file said."""
+    if state.fine is None:
+        return {}
+    source = "" if isinstance(told, str) else " (from the file)" if told else " (from the data)"
+    sampling = "chosen so that straight lines fit" if state.chosen else "fixed in advance"
+    physics = "statically stable, and not frozen" if state.physical else "none"
+    if not state.physical and SeaWater.of(state.schema):
+        physics += ", since the learning profiles are not stable sea water"
+    return {"sampling": f"levels {sampling}{source}", "physics": physics}
 
 
 def _ranges(state: State) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,11 +10,15 @@ from xfpca._core.arrays import Floats, Measurements, Rows
 from xfpca._core.basis import Space
 from xfpca._core.calibration import Calibration, Diagnostics
 from xfpca._core.evidence import Evidence, weigh
+from xfpca._core.fine.structure import FineStructure
+from xfpca._core.levels import regular_levels, round_depths
 from xfpca._core.noise import Noise
 from xfpca._core.sites import Sites, on_sphere
 from xfpca._core.smoothing import Smoother
+from xfpca._model.applying.floor import SeaFloor
 from xfpca._priors.base import Prior
 from xfpca._profiles import Places, Schema
+from xfpca._seawater.constraints import SeaWater
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +35,36 @@ class State:
     gridded: bool
     #: How it was fitted, in words, by topic.
     record: dict[str, str]
+    #: One per variable; None with the paper's settings, whose result is the smooth curve.
+    fine: tuple[FineStructure, ...] | None = None
+    #: Whether levels are chosen so that straight lines fit, as a tag's are.
+    chosen: bool = False
+    #: Whether results are held to the physics of sea water.
+    physical: bool = False
+    #: Under the profiles that the model is being applied to. Never saved.
+    floor: SeaFloor | None = None
     #: Whether a gridded product's model is being applied to measurements. Never saved.
     borrowed: bool = False
 
     @property
     def space(self) -> Space:
         return self.prior.space
+
+    @cached_property
+    def levels(self) -> Floats:
+        """The default output levels."""
+        if self.fine is None or self.schema.axis.kind != "depth":
+            return regular_levels(self.space)
+        return round_depths(self.space)
+
+    @cached_property
+    def grid(self) -> Floats:
+        """Those levels and each variable's ends: where whole profiles are worked out."""
+        return np.union1d(self.levels, [basis.breaks[[0, -1]] for basis in self.space.bases])
+
+    @cached_property
+    def water(self) -> SeaWater | None:
+        return SeaWater.of(self.schema) if self.physical else None
 
     def for_measurements(self) -> "State":
         """A gridded product is smoother than the sea, so its own noise would overfit real data."""

@@ -17,13 +17,20 @@ from xfpca._profiles.units import conversion
 Array = NDArray[np.float64]
 
 _REFERENCE_PER_PRACTICAL = 35.16504 / 35
+_DBAR_PER_METRE = 1.01  # in the upper kilometre of a polar sea
 _MID_LATITUDE = 45.0  # gravity there is within 0.3 % of gravity anywhere
 
 
+def teos_units(variable: Variable) -> str:
+    """The units in which gsw expects a temperature or a salinity."""
+    if variable.role == "temperature":
+        return "degC"
+    return "g/kg" if variable.kind == "absolute_salinity" else "1"
+
+
 def to_teos_units(variable: Variable) -> tuple[float, float]:
-    """The scale and offset that bring a temperature or a salinity to the units gsw expects."""
-    wanted = "degC" if variable.role == "temperature" else "1"
-    wanted = "g/kg" if variable.kind == "absolute_salinity" else wanted
+    """The scale and offset that bring a variable to those units."""
+    wanted = teos_units(variable)
     factors = conversion(variable.units, wanted)
     if factors is None:
         raise XfpcaError(
@@ -57,6 +64,20 @@ class Kinds:
 
     temperature: str | None
     salinity: str | None
+
+    @property
+    def in_situ(self) -> bool:
+        return self.temperature not in ("potential_temperature", "conservative_temperature")
+
+    def freezing(self, salinity: Array, depth: Array) -> Array:
+        """The freezing point of air-free water, within a few thousandths of a kelvin anywhere."""
+        scale = 1.0 if self.salinity == "absolute_salinity" else _REFERENCE_PER_PRACTICAL
+        absolute, pressure = scale * salinity, _DBAR_PER_METRE * depth
+        if self.in_situ:
+            return gsw.t_freezing_poly(absolute, pressure, 0)
+        return self.from_conservative(
+            gsw.CT_freezing_poly(absolute, pressure, 0), absolute, pressure
+        )
 
     def to_absolute(self, salinity: Array, site: Site) -> Array:
         """Absolute Salinity; Reference Salinity where the anomaly cannot be looked up."""

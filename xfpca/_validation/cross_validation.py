@@ -120,7 +120,7 @@ def cross_validate(
     # Separate streams: thinning or a cap must not change the folds.
     for_folds, for_tests, for_thinning = np.random.default_rng(seed).spawn(3)
     folds = splits.assign_folds(study, split, n_folds, days, for_folds)
-    tested = np.sort(splits.pick(study, study.found.spans(study.space), max_profiles, for_tests))
+    tested = np.sort(splits.pick(study, study.spans, max_profiles, for_tests))
     limits = splits.thinning_limits(study, complete_share, for_thinning)
     tests, dim = _gather(study, tested)
     (everything,) = extract(tests, variables=study.profiles.names, **reading).blocks()
@@ -200,7 +200,7 @@ def _methods(priors: Any, study: Study) -> dict[str, dict[str, Any]]:
     """Each label's own options, checked before the first fit."""
     if priors is None:
         priors = {"global": Global(), "kernel 100 km": Kernel("100 km"), "auto": "auto"}
-        if not study.found.located[study.found.spans(study.space)].any():
+        if not study.found.located[study.spans].any():
             del priors["kernel 100 km"]
     if isinstance(priors, Mapping):
         pairs = list(priors.items())

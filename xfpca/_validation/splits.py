@@ -20,7 +20,7 @@ def assign_folds(
     study: Study, split: str, n_folds: int, block: float | None, rng: np.random.Generator
 ) -> Integers:
     """Each profile's fold. Groups stay whole, and folds get about as many complete profiles."""
-    complete = study.found.spans(study.space)
+    complete = study.spans
     groups = np.unique(_groups(study, split, n_folds, block, complete), return_inverse=True)[1]
     sizes = np.bincount(groups, complete)
     if (sizes > 0).sum() < 2:
@@ -79,7 +79,7 @@ def thinning_limits(study: Study, share: Any, rng: np.random.Generator) -> Float
     limits = np.full(len(found), np.inf)
     if share is None:
         return limits
-    complete, count = found.spans(space), (~np.isnan(found.top)).any(1).sum()
+    complete, count = study.spans, (~np.isnan(found.top)).any(1).sum()
     kept = (
         round(float(share) * count)
         if isinstance(share, numbers.Real) and 0 < float(share) <= 1

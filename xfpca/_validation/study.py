@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xfpca._core.arrays import Floats
+from xfpca._core.arrays import Floats, Mask
 from xfpca._core.basis import Basis, Space
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments, record
+from xfpca._model.fitting import domain as ranges
 from xfpca._model.fitting import survey
 from xfpca._model.inputs import Input
 from xfpca._profiles import Axis, ProfileSet, Schema, unstack_variables
@@ -28,6 +29,8 @@ class Study:
     found: survey.Survey
     #: The variables' domains; the splines on them are not used.
     space: Space
+    #: Which profiles reach both ends of them.
+    spans: Mask
     cuts: Floats
 
     @classmethod
@@ -48,11 +51,13 @@ class Study:
         profiles, found = survey.look_at(replace(source, ds=data), (), progress)
         schema = profiles.schema
         given = _given_domains(domain, knots, schema)
-        ends = survey.choose_domains(found, given, schema)
+        ends = ranges.choose_domains(found, given, schema)
         space = Space(tuple(Basis(np.array(pair)) for pair in ends))
-        survey.check_complete(found.spans(space).sum(), found, space, schema)
+        required = ranges.required_range(space, ranges.choose_margins(found, space, schema, True))
+        spans = found.spans(required)
+        ranges.check_complete(spans.sum(), spans.sum(), found, space, schema)
         reading = {"along": source.along, "names": source.names}
-        return cls(data, reading, profiles, found, space, _cuts(cuts, space, schema.axis))
+        return cls(data, reading, profiles, found, space, spans, _cuts(cuts, space, schema.axis))
 
     @property
     def domains(self) -> dict[str, tuple[float, float]]:

@@ -1,15 +1,15 @@
 """Means, variances and bounds on the output levels."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from xfpca._core.arrays import Floats
-from xfpca._core.calibration import multiplier
+from xfpca._core.arrays import Floats, Integers
+from xfpca._core.calibration import Diagnostics, multiplier
 from xfpca._core.design import curve_at, variance_at
 from xfpca._core.linalg import band_of_product
 from xfpca._core.posterior import Posterior, condition
+from xfpca._model.applying.columns import columns_of
 from xfpca._model.applying.engine import Group, Job, Shapes
 from xfpca._model.state import State
 from xfpca._priors.base import Batch
@@ -25,6 +25,9 @@ class Completion(Job):
     variance: str
     interval: float | None
     simultaneous: bool
+    #: Whether the result is the spline curve alone.
+    smooth: bool
+    bare: bool = False
 
     @property
     def suffixes(self) -> tuple[str, ...]:
@@ -39,12 +42,16 @@ class Completion(Job):
 
     def fill(self, group: Group) -> None:
         prior = group.state.prior
+        if not self.smooth:
+            for prediction in predictions(prior, group.sites, group.evidence):
+                self._whole(group, prediction)
+            return
         if self.n_modes is None and self.variance != "marginal":
             for prediction in predictions(prior, group.sites, group.evidence):
-                self._write(group, prediction, prediction.mean, prediction.band, None)
+                self._curves(group, prediction, prediction.mean, prediction.band, None)
             return
         for batch, posterior, prediction in posteriors(prior, group.sites, group.evidence):
-            self._write(group, prediction, *self._in_part(group, batch, posterior))
+            self._curves(group, prediction, *self._in_part(group, batch, posterior))
 
     def _in_part(
         self, group: Group, batch: Batch, posterior: Posterior
@@ -73,7 +80,20 @@ class Completion(Job):
             bands.append(band[..., part])
         return mean, np.concatenate(bands, axis=-1), None
 
-    def _write(
+    def _whole(self, group: Group, prediction: Prediction) -> None:
+        diagnostics, rows = group.assess(prediction), group.rows[prediction.rows]
+        for some, columns in columns_of(group, prediction, diagnostics):
+            means = [column.mean for column in columns.variables]
+            columns.constrain(means)
+            to_levels = columns.nodes.to_levels(self.levels)
+            variances = [
+                to_levels(free + column.instrument_variance)
+                for free, column in zip(columns.free_variances, columns.variables, strict=True)
+            ]
+            own = [each[some] for each in diagnostics]
+            self._write(group, rows[some], [to_levels(x) for x in means], variances, own)
+
+    def _curves(
         self,
         group: Group,
         prediction: Prediction,
@@ -81,29 +101,56 @@ class Completion(Job):
         band: Floats,
         dropped: Floats | None,
     ) -> None:
-        state, levels, out, rows = group.state, self.levels, group.out, group.rows[prediction.rows]
-        for i, diagnostics in enumerate(group.assess(prediction)):
-            basis, part = state.space.bases[i], state.space.parts[i]
-            mean = curve_at(basis, coefficients[:, part], levels)
+        state, levels, diagnostics = group.state, self.levels, group.assess(prediction)
+        means, variances = [], []
+        for i, (basis, part) in enumerate(zip(state.space.bases, state.space.parts, strict=True)):
             variance = variance_at(basis, band[..., part], levels)
             if self.variance == "predictive":
                 variance += state.noises[i].at(levels)
             if state.calibrations:
-                variance = variance * curve_at(basis, state.factor(i, diagnostics), levels)
+                variance = variance * curve_at(basis, state.factor(i, diagnostics[i]), levels)
             if dropped is not None:
                 variance = variance + variance_at(basis, dropped[..., part], levels)
-            outside = np.flatnonzero(~basis.contains(levels))
-            mean[:, outside] = variance[:, outside] = np.nan
-            out[f"{i}"][rows], out[f"{i}_variance"][rows] = mean, variance
-            if self.interval:
-                calibration = state.calibrations[i] if state.calibrations else None
-                half: Any = multiplier(self.interval, calibration.tail if calibration else 0)
-                if self.simultaneous and calibration:
-                    half = np.maximum(
-                        half, calibration.band_multiplier(self.interval, diagnostics)
-                    )[:, None]
-                width = half * np.sqrt(variance)
-                out[f"{i}_lower"][rows], out[f"{i}_upper"][rows] = mean - width, mean + width
+            means.append(curve_at(basis, coefficients[:, part], levels))
+            variances.append(variance)
+        self._write(group, group.rows[prediction.rows], means, variances, diagnostics)
+
+    def _write(
+        self,
+        group: Group,
+        rows: Integers,
+        means: list[Floats],
+        variances: list[Floats],
+        diagnostics: list[Diagnostics],
+    ) -> None:
+        state, results = group.state, {"": means, "_variance": variances}
+        if self.interval:
+            widths = [
+                self._multiplier(state, i, diagnostics[i]) * np.sqrt(variance)
+                for i, variance in enumerate(variances)
+            ]
+            results["_lower"] = list(map(np.subtract, means, widths))
+            results["_upper"] = list(map(np.add, means, widths))
+            if state.water and not self.smooth:
+                state.water.bound(self.levels, means, results["_lower"])
+        buried = group.under_floor(rows, self.levels)
+        for i, basis in enumerate(state.space.bases):
+            outside = np.flatnonzero(~basis.contains(self.levels))
+            for suffix, each in results.items():
+                values = each[i] if buried is None else np.where(buried, np.nan, each[i])
+                values[:, outside] = np.nan
+                group.out[f"{i}{suffix}"][rows] = values
+
+    def _multiplier(self, state: State, i: int, diagnostics: Diagnostics) -> Floats | float:
+        """Half the width of the interval, in standard deviations."""
+        assert self.interval is not None
+        if not state.calibrations:
+            return multiplier(self.interval)
+        calibration = state.calibrations[i]
+        half = calibration.multiplier(self.interval)
+        if not self.simultaneous:
+            return half
+        return np.maximum(half, calibration.band_multiplier(self.interval, diagnostics))[:, None]
 
 
 def _projected_band(covariance: Floats, projection: Floats) -> Floats:

@@ -1,17 +1,27 @@
 """Random profiles that could each be the true one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from xfpca._core.arrays import Floats
+from xfpca._core.calibration import Diagnostics
 from xfpca._core.design import curve_at
+from xfpca._core.fine.roughness import Roughness
 from xfpca._core.noise import Noise
+from xfpca._model.applying.columns import Columns, columns_of
 from xfpca._model.applying.curve_errors import CurveErrors
 from xfpca._model.applying.engine import Group, Job, Shapes
 from xfpca._model.state import State
-from xfpca._priors.prediction import posteriors
+from xfpca._priors.prediction import Prediction, posteriors
+
+#: One profile's draws on the output levels, from a generator, the (m, d) errors of its curve, and
+#: each variable's (m, 1) error scales.
+Maker = Callable[[np.random.Generator, Floats, list[Floats]], list[Floats]]
+#: Fine structure is never quite the same in two variables.
+_CLOSEST_COUPLING = 0.98
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +29,9 @@ class Draws(Job):
     levels: Floats
     errors: CurveErrors
     variance: str
+    #: Whether draws are of the spline curve, with plain noise if the variance is predictive. They
+    #: are so anyway with another variance, or the paper's settings.
+    smooth: bool = False
 
     def shapes(self, state: State) -> Shapes:
         shape = self.errors.n_draws, len(self.levels)
@@ -35,48 +48,120 @@ class Draws(Job):
         A profile's blocks come together and in order.
         """
         state = group.state
+        smooth = self.smooth or self.variance != "predictive" or state.fine is None
+        outside = [np.flatnonzero(~basis.contains(self.levels)) for basis in state.space.bases]
         for batch, posterior, prediction in posteriors(state.prior, group.sites, group.evidence):
-            diagnostics = group.assess(prediction)
-            factors = [
-                curve_at(basis, state.factor(i, diagnostics[i]), self.levels)
-                for i, basis in enumerate(state.space.bases)
-            ]
-            for k, errors in enumerate(self.errors.of(group, batch.rows, posterior)):
-                row = batch.rows[k]
-                rng = np.random.default_rng([self.errors.seed, group.start + group.rows[row], 1])
-                for draws, deviations, severity in errors:
-                    own = [f[k] for f in factors]
-                    values = self._draw(state, rng, posterior.mean[k], deviations, severity, own)
-                    yield row, draws, values
+            makers = (self._curves if smooth else self._whole)(
+                group, prediction, group.assess(prediction)
+            )
+            errors = self.errors.of(group, batch.rows, posterior)
+            for k, make, blocks in zip(batch.rows, makers, errors, strict=True):
+                rng = np.random.default_rng([self.errors.seed, group.start + group.rows[k], 1])
+                buried = group.under_floor(group.rows[k], self.levels)
+                for draws, deviations, severity in blocks:
+                    values = make(rng, deviations, _scales(state, severity))
+                    for variable, levels in zip(values, outside, strict=True):
+                        variable[:, levels] = np.nan
+                        if buried is not None:
+                            variable[:, buried] = np.nan
+                    yield k, draws, values
 
-    def _draw(
-        self,
-        state: State,
-        rng: np.random.Generator,
-        mean: Floats,
-        deviations: Floats,
-        severity: Floats,
-        factors: list[Floats],
-    ) -> list[Floats]:
-        draws = []
-        for i, (basis, part) in enumerate(zip(state.space.bases, state.space.parts, strict=True)):
-            values = curve_at(basis, deviations[:, part], self.levels)
-            if self.variance == "predictive":
-                values += self._noise(state.noises[i], rng, len(values))
-            if state.calibrations:
-                values *= state.calibrations[i].scale(severity) * np.sqrt(factors[i])
-            values += curve_at(basis, mean[None, part], self.levels)
-            values[:, ~basis.contains(self.levels)] = np.nan
-            draws.append(values)
-        return draws
+    def _whole(
+        self, group: Group, prediction: Prediction, diagnostics: Sequence[Diagnostics]
+    ) -> Iterator[Maker]:
+        for _, columns in columns_of(group, prediction, diagnostics):
+            sampler = _Sampler(columns)
+            for row in range(len(columns.nodes.counts)):
+                yield partial(sampler.draw, row, columns.nodes.to_levels(self.levels, row))
+
+    def _curves(
+        self, group: Group, prediction: Prediction, diagnostics: Sequence[Diagnostics]
+    ) -> Iterator[Maker]:
+        state, space = group.state, group.state.space
+        means, spreads = [], []
+        for i, (basis, part) in enumerate(zip(space.bases, space.parts, strict=True)):
+            means.append(curve_at(basis, prediction.mean[:, part], self.levels))
+            spreads.append(np.sqrt(curve_at(basis, state.factor(i, diagnostics[i]), self.levels)))
+
+        def make(
+            row: int, rng: np.random.Generator, deviations: Floats, scales: list[Floats]
+        ) -> list[Floats]:
+            draws = []
+            for i, (basis, part) in enumerate(zip(space.bases, space.parts, strict=True)):
+                values = curve_at(basis, deviations[:, part], self.levels)
+                if self.variance == "predictive":
+                    values += self._noise(state.noises[i], rng, len(values))
+                draws.append(means[i][row] + values * scales[i] * spreads[i][row])
+            return draws
+
+        return (partial(make, row) for row in range(len(prediction.rows)))
 
     def _noise(self, noise: Noise, rng: np.random.Generator, count: int) -> Floats:
         """Unit noise, smooth over its correlation length, times its standard deviation."""
         shape = count, len(self.levels)
         if not noise.correlation_length:
             return rng.standard_normal(shape) * np.sqrt(noise.at(self.levels))
-        position = (self.levels - self.levels.min()) / noise.correlation_length
+        ordered = np.sort(self.levels)
+        lengths = np.diff(ordered, prepend=ordered[0]) / noise.shared_over(ordered)
+        position = np.interp(self.levels, ordered, lengths.cumsum())
         cells, index = np.unique(np.r_[position // 1, position // 1 + 1], return_inverse=True)
         above, below = np.split(rng.standard_normal((count, len(cells)))[:, index], 2, axis=1)
         angle = np.pi / 2 * (position % 1)
         return (above * np.cos(angle) + below * np.sin(angle)) * np.sqrt(noise.at(self.levels))
+
+
+def _scales(state: State, severity: Floats) -> list[Floats]:
+    if not state.calibrations:
+        return [np.ones(severity.shape)] * len(state.space.bases)
+    return [calibration.scale(severity) for calibration in state.calibrations]
+
+
+class _Sampler:
+    """Whole draws of some profiles: the curve's error, fine structure, and the instrument's."""
+
+    def __init__(self, columns: Columns) -> None:
+        state, nodes, variables = columns.state, columns.nodes, columns.variables
+        assert state.fine is not None
+        self._columns, self._roughness, self._spreads, self._couplings = columns, [], [], []
+        slopes = [np.sign(np.diff(c.mean, prepend=c.mean[:, :1]).round(9)) for c in variables]
+        for i, (basis, fine) in enumerate(zip(state.space.bases, state.fine, strict=True)):
+            decay = np.interp(nodes.levels, basis.breaks, fine.decay)
+            self._roughness.append(Roughness.of(variables[i], nodes.levels, decay))
+            self._spreads.append(np.sqrt(nodes.from_grid(columns.factors[i]) * variables[i].loose))
+            coupling = fine.coupling[0] + fine.coupling[1] * slopes[0] * slopes[i]
+            self._couplings.append(coupling.clip(-_CLOSEST_COUPLING, _CLOSEST_COUPLING))
+
+    def draw(
+        self,
+        row: int,
+        to_levels: Callable[[Floats], Floats],
+        rng: np.random.Generator,
+        deviations: Floats,
+        scales: list[Floats],
+    ) -> list[Floats]:
+        columns, state, nodes = self._columns, self._columns.state, self._columns.nodes
+        own, count = (row, slice(nodes.counts[row])), len(deviations)
+        # Between two measurements with no node in between there is nothing to draw.
+        free = np.flatnonzero(np.any([v[own] > 0 for v in columns.free_variances], axis=0))
+        start = max(free[0] - 1, 0) if len(free) else nodes.counts[row]
+        part = row, slice(start, nodes.counts[row])
+        normals = rng.standard_normal((len(scales), count, nodes.counts[row] - start))
+        offsets, draws = rng.standard_normal((len(scales), count, 1)), []
+        for i, (basis, splines) in enumerate(
+            zip(state.space.bases, state.space.parts, strict=True)
+        ):
+            column, normal = columns.variables[i], normals[i]
+            if i:
+                normal *= np.sqrt(1 - self._couplings[i][part] ** 2)
+                normal += self._couplings[i][part] * normals[0]
+            errors = curve_at(basis, deviations[:, splines], state.grid)
+            errors = errors[:, start:] if nodes.plain else errors.take(nodes.cells[part], axis=1)
+            errors *= self._spreads[i][part]
+            errors += self._roughness[i].draw(part, normal)
+            errors *= scales[i]
+            values = (offsets[i] * scales[i]) * np.sqrt(column.instrument_variance[own])
+            values += column.mean[own]
+            values[:, start:] += errors
+            draws.append(values)
+        columns.constrain(draws, row)
+        return [to_levels(values) for values in draws]

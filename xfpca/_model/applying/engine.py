@@ -1,12 +1,13 @@
 """Applying a model to one block of profiles in memory: plain arrays in, plain arrays out."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, as_slice, pieces, slices
+from xfpca._core.arrays import Floats, Integers, Mask, Measurements, as_slice, pieces, slices
 from xfpca._core.calibration import Diagnostics
 from xfpca._core.evidence import Evidence
 from xfpca._core.points import extent
@@ -30,6 +31,13 @@ PER_PROFILE: Shapes = {
 }
 
 
+FLOOR = "sea_floor_depth"
+
+
+def per_profile(state: State) -> Shapes:
+    return PER_PROFILE if state.floor is None else PER_PROFILE | {FLOOR: ((), float)}
+
+
 def status_of(state: State, sites: Sites, far: Any) -> Any:
     lost = ~sites.located & state.prior.curves.located.any()
     return np.where(lost, NO_POSITION, np.where(far, FAR_FROM_DATA, OK)).astype(np.int8)
@@ -45,7 +53,16 @@ class Group:
     start: int
     sites: Sites
     evidence: Evidence
+    #: The measurements of some rows of ``out``.
+    measurements: Callable[[Integers], Measurements]
     out: Arrays
+
+    def under_floor(self, rows: Integers | int, levels: Floats) -> Mask | None:
+        """Which levels of these rows of ``out`` are in the ground; None without a sea floor."""
+        if FLOOR not in self.out:
+            return None
+        floor = self.out[FLOOR][rows, None]
+        return (levels > floor) | (floor == 0)
 
     def assess(self, prediction: Prediction) -> list[Diagnostics]:
         """Write what is reported per profile, and return each variable's diagnostics."""
@@ -61,6 +78,9 @@ class Group:
 class Job(ABC):
     """One kind of result."""
 
+    #: Whether profiles without measurements get one too, as on a map.
+    bare: bool = False
+
     @abstractmethod
     def shapes(self, state: State) -> Shapes:
         """The shape, per profile, and the type of each array."""
@@ -74,9 +94,11 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
     """Dask spreads blocks over the cores itself; an eager block is spread over them here."""
     out = {
         name: np.empty((block.size, *shape), dtype)
-        for name, (shape, dtype) in (job.shapes(state) | PER_PROFILE).items()
+        for name, (shape, dtype) in (job.shapes(state) | per_profile(state)).items()
     }
     sites = sites_of(block.places(), state.covariates)
+
+    floor = None if state.floor is None else state.floor.depth(block)
 
     def prepare(rows: slice) -> Floats:
         """Blank the results, in order because that maps memory fastest; and say how far down each
@@ -91,12 +113,25 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
         evidence = Evidence.concatenate(
             [state.weigh(block.measurements(as_slice(some))) for some in pieces(rows, 1024)]
         )
-        empty = np.isnan(evidence.top).all(1)
+        empty = np.isnan(evidence.top).all(1) & (not job.bare)
         out["observed_min"][rows] = np.fmin.reduce(evidence.observed[..., 0], axis=1)
         out["observed_max"][rows] = np.fmax.reduce(evidence.observed[..., 1], axis=1)
+        if floor is not None:
+            out[FLOOR][rows] = np.maximum(floor[rows], np.nan_to_num(out["observed_max"][rows]))
         if not empty.all():
             kept = np.flatnonzero(~empty) if empty.any() else slice(None)
-            job.fill(Group(state, rows[kept], block.start, sites[rows[kept]], evidence[kept], out))
+            rows_kept = rows[kept]
+            job.fill(
+                Group(
+                    state,
+                    rows_kept,
+                    block.start,
+                    sites[rows_kept],
+                    evidence[kept],
+                    block.measurements,
+                    out,
+                )
+            )
         advance(len(rows))
 
     with (

@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xfpca._core.arrays import Floats
 from xfpca._errors import XfpcaError, warn
 from xfpca._model import arguments, record
 from xfpca._model.applying import engine
 from xfpca._model.applying.completion import Completion
 from xfpca._model.applying.curve_errors import CurveErrors
 from xfpca._model.applying.draws import Draws
+from xfpca._model.applying.floor import SeaFloorLike, sea_floor_of
 from xfpca._model.applying.scores import Scores
 from xfpca._model.inputs import Input, is_gridded
 from xfpca._model.model import Model, state_of
@@ -29,9 +32,26 @@ VARIANCES = {
 }
 
 
-def check_options(variance: Any, interval: Any, simultaneous: Any) -> None:
+def _asks_for_curve(smooth: bool, variance: str, n_modes: int | None = None) -> bool:
+    return bool(
+        arguments.one_of("smooth", smooth, (True, False))
+        or variance != "predictive"
+        or n_modes is not None
+    )
+
+
+def check_options(
+    variance: Any,
+    interval: Any,
+    simultaneous: Any,
+    smooth: bool = False,
+    sampling: str = "auto",
+    n_modes: int | None = None,
+) -> None:
     """The checks that need no model, so that they can come before a long fit."""
     arguments.one_of("variance", variance, tuple(VARIANCES))
+    if _asks_for_curve(smooth, variance, n_modes):
+        arguments.refuse_sampling(sampling)
     arguments.one_of("simultaneous", simultaneous, (True, False))
     if arguments.interval(interval) is None and simultaneous:
         raise XfpcaError("simultaneous=True needs a level: add interval=0.95.")
@@ -51,32 +71,55 @@ def reconstruct(
     variance: str = "predictive",
     interval: float | None = None,
     simultaneous: bool = False,
+    smooth: bool = False,
+    sampling: str = "auto",
+    sea_floor: SeaFloorLike | None = None,
     variables: str | Sequence[str] | None = None,
     along: str | None = None,
     names: Mapping[str, str] | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    check_options(variance, interval, simultaneous)
-    state, profiles, attrs = match(ds, model, variables, along, names)
+    check_options(variance, interval, simultaneous, smooth, sampling, n_modes)
+    state, profiles, attrs = match(ds, model, variables, along, names, sampling, sea_floor)
     if simultaneous and not state.calibrations:
         raise XfpcaError(
             "Simultaneous bands come from calibration, but this model was fitted with "
             "calibrate=False. Fit it with calibrate=True, or use pointwise intervals."
         )
-    levels = arguments.levels(depth, state.space, profiles.axis)
     count = _mode_count(n_modes, state)
-    fewer = count if count < state.space.size else None
-    job = Completion(levels, fewer, variance, arguments.interval(interval), bool(simultaneous))
-    arrays = apply(job, state, profiles, progress)
+    job = Completion(
+        output_levels(depth, state, profiles),
+        count if count < state.space.size else None,
+        variance,
+        arguments.interval(interval),
+        bool(simultaneous),
+        smooth=_asks_for_curve(smooth, variance, n_modes) or state.fine is None,
+    )
+    options = {"n_modes": n_modes, "variance": variance, "interval": job.interval}
+    options |= {"simultaneous": job.simultaneous, "smooth": job.smooth}
+    described = record.result_attrs(state, attrs, "reconstruct", **options)
+    return complete(job, state, profiles, described, progress)
 
+
+def complete(
+    job: Completion, state: State, profiles: ProfileSet, attrs: Mapping[str, Any], progress: bool
+) -> xr.Dataset:
+    """Run a completion, and label what it gives."""
+    suffixes = job.suffixes
+    for name in profiles.names:
+        if clash := [name + s for s in suffixes[1:] if name + s in profiles.names]:
+            raise _name_taken(clash[0])
+    arrays = apply(job, state, profiles, progress)
     axis, fields = profiles.axis.name, {}
-    kind = f"{100 * (interval or 0):g} % {'simultaneous band' if simultaneous else 'interval'}"
+    kind = (
+        f"{100 * (job.interval or 0):g} % {'simultaneous band' if job.simultaneous else 'interval'}"
+    )
     for i, name in enumerate(profiles.names):
         described = {
             "": {
                 "ancillary_variables": " ".join([*(name + s for s in job.suffixes[1:]), "status"])
             },
-            "_variance": {"long_name": VARIANCES[variance].format(name)},
+            "_variance": {"long_name": VARIANCES[job.variance].format(name)},
             "_lower": {"long_name": f"lower end of the {kind} of {name}"},
             "_upper": {"long_name": f"upper end of the {kind} of {name}"},
         }
@@ -85,12 +128,12 @@ def reconstruct(
             fields[name + suffix] = Field(
                 arrays[f"{i}{suffix}"], (axis,), described[suffix], i, role, suffix
             )
-    options = {"n_modes": n_modes, "variance": variance, "interval": job.interval}
-    return profiles.wrap(
-        with_per_profile(fields, arrays, profiles),
-        {axis: profiles.axis.coordinate(levels)},
-        record.result_attrs(state, attrs, "reconstruct", **options, simultaneous=job.simultaneous),
-    )
+    coords = {axis: profiles.axis.coordinate(job.levels)}
+    return profiles.wrap(with_per_profile(fields, arrays, profiles), coords, attrs)
+
+
+def output_levels(depth: Any, state: State, profiles: ProfileSet) -> Floats:
+    return state.levels if depth is None else arguments.levels(depth, state.space, profiles.axis)
 
 
 def scores(
@@ -129,20 +172,26 @@ def sample(
     seed: int | None = None,
     depth: Any = None,
     variance: str = "predictive",
+    smooth: bool = False,
+    sampling: str = "auto",
+    sea_floor: SeaFloorLike | None = None,
     variables: str | Sequence[str] | None = None,
     along: str | None = None,
     names: Mapping[str, str] | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    state, profiles, attrs = match(ds, model, variables, along, names)
+    if _asks_for_curve(smooth, arguments.one_of("variance", variance, ("predictive", "curve"))):
+        arguments.refuse_sampling(sampling)
+    state, profiles, attrs = match(ds, model, variables, along, names, sampling, sea_floor)
     seed = int(np.random.default_rng().integers(2**62)) if seed is None else seed
     job = Draws(
-        arguments.levels(depth, state.space, profiles.axis),
+        output_levels(depth, state, profiles),
         CurveErrors(
             arguments.whole_number("n_draws", n_draws, 1, math.inf),
             arguments.whole_number("seed", seed, 0, math.inf),
         ),
-        arguments.one_of("variance", variance, ("predictive", "curve")),
+        variance,
+        bool(smooth),
     )
     arrays = apply(job, state, profiles, progress)
     axis = profiles.axis.name
@@ -161,6 +210,7 @@ def sample(
             n_draws=job.errors.n_draws,
             seed=job.errors.seed,
             variance=variance,
+            smooth=job.smooth,
         ),
     )
 
@@ -171,6 +221,8 @@ def match(
     variables: str | Sequence[str] | None,
     along: str | None,
     names: Mapping[str, str] | None,
+    sampling: str = "auto",
+    sea_floor: SeaFloorLike | None = None,
 ) -> tuple[State, ProfileSet, Mapping[Any, Any]]:
     state, given = state_of(model), Input(ds, variables, along, names).prepared()
     profiles = given.profiles(state.covariates, like=state.schema)
@@ -182,6 +234,15 @@ def match(
             "If any of them span the domain, fit on those."
         )
         state = state.for_measurements() if state.calibrations else state
+    chosen = arguments.chosen_levels(sampling, given.ds.attrs)
+    if state.fine is None:
+        arguments.refuse_sampling(sampling)
+    elif chosen is not None and chosen != state.chosen:
+        state = replace(state, chosen=chosen)
+        told = chosen if sampling == "auto" else sampling
+        state = replace(state, record=state.record | record.describe_water(state, told))
+    if sea_floor is not None:
+        state = replace(state, floor=sea_floor_of(sea_floor, profiles, given.ds))
     return state, profiles, given.ds.attrs
 
 
@@ -199,7 +260,7 @@ def apply(job: engine.Job, state: State, profiles: ProfileSet, progress: bool) -
         "Ask for fewer levels or draws, or call ds.chunk first for a lazy result.",
     )
     run = partial(engine.run, job, profiles.lazy, progress)
-    return profiles.map(run, shapes | engine.PER_PROFILE, payload=state)
+    return profiles.map(run, shapes | engine.per_profile(state), payload=state)
 
 
 def with_per_profile(
@@ -221,9 +282,17 @@ def with_per_profile(
         extra[name] = Field(data, attrs=attrs)
     described = {"long_name": "how unlike the learning set the observed part is", "units": "1"}
     extra["novelty"] = Field(arrays["novelty"], attrs=described)
+    if engine.FLOOR in arrays:
+        described = {"standard_name": "sea_floor_depth_below_sea_surface", "units": "m"}
+        described["long_name"] = "depth of the sea floor, or of the dive where that is deeper"
+        extra[engine.FLOOR] = Field(arrays[engine.FLOOR], attrs=described)
     if clash := sorted(extra.keys() & fields.keys()):
-        raise XfpcaError(
-            f"Results have a variable named {clash[0]!r} of their own. Rename yours: "
-            f"ds.rename({clash[0]}='my_{clash[0]}')."
-        )
+        raise _name_taken(clash[0])
     return fields | extra
+
+
+def _name_taken(name: str) -> XfpcaError:
+    return XfpcaError(
+        f"Results have a variable named {name!r} of their own. Rename yours: "
+        f"ds.rename({name}='my_{name}')."
+    )

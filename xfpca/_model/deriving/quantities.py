@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from xfpca._core.arrays import Floats
 from xfpca._core.basis import Basis, Space
 from xfpca._core.design import curve_at
+from xfpca._core.levels import regular_levels
 from xfpca._core.sites import Sites
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments
@@ -78,7 +79,7 @@ def levels_of(layer: object, found: Mapping[str, Request], schema: Schema, space
             f"The layer must lie within the domain, {arguments.span(schema.axis, top, bottom)}, "
             f"but is {arguments.span(schema.axis, *ends)}. Narrow it, or fit a wider domain."
         )
-    levels = arguments.regular_levels(space)
+    levels = regular_levels(space)
     return np.r_[ends[0], levels[(levels > ends[0] + slack) & (levels < ends[1] - slack)], ends[1]]
 
 

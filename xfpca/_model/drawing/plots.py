@@ -30,7 +30,7 @@ class ModelPlots:
         self._model, state = model, model._state
         self._variables, self._size = state.schema.variables, state.space.size
         self._frame = style.Frame(state.schema.axis)
-        self._levels = arguments.regular_levels(state.space)
+        self._levels = state.levels
         self._span = (state.space.top, state.space.bottom)
 
     def _mode(self, mode: Any) -> int:

@@ -40,17 +40,18 @@ class Sample:
         kept = np.isin(self.rows, rows)
         return Sample(self.rows[kept], self.spans[kept], take(self.measurements, kept))
 
-    def for_smoothing(self) -> Measurements:
-        return take(self.measurements, evenly(np.flatnonzero(self.spans), _SMOOTHING_SAMPLE))
+    def spanning(self, most: int = _SMOOTHING_SAMPLE) -> Measurements:
+        """Of some profiles that span the domain."""
+        return take(self.measurements, evenly(np.flatnonzero(self.spans), most))
 
 
-def select(found: Survey, space: Space, short_too: bool) -> Integers:
+def select(found: Survey, space: Space, required: Floats, short_too: bool) -> Integers:
     """The profiles to learn from, in canonical order."""
-    order, spans = found.canonical_order(), found.spans(space)
+    order, spans = found.canonical_order(), found.spans(required)
     wanted = spans.copy()
     if short_too:
         known = np.zeros(len(found), dtype=np.intp)
-        short = order[(found.starts(space) & ~spans)[order]]
+        short = order[(found.starts(required) & ~spans)[order]]
         for rows in np.array_split(short, 1 + len(short) // 20_000):
             known[rows] = count_known(space, found.bottom[rows])
         short = short[known[short] >= 0.15 * space.size]
@@ -71,13 +72,15 @@ def draw_sample(profiles: ProfileSet, selected: Integers, spans: Mask) -> Sample
 
 
 def choose_smoothers(
-    space: Space, sample: Sample, weights: Sequence[float | None]
+    space: Space, sample: Sample, weights: Sequence[float | None], margins: Floats
 ) -> tuple[Smoother, ...]:
-    measurements = sample.for_smoothing()
+    measurements = sample.spanning()
 
     def choose(i: int) -> Smoother:
         basis, weight = space.bases[i], weights[i]
-        smoother = Smoother(basis, weight or 0.0, usual_widest_gap(basis, *measurements[i]))
+        smoother = Smoother(
+            basis, weight or 0.0, usual_widest_gap(basis, *measurements[i]), margins[i]
+        )
         if weight is None:
             return replace(smoother, weight=choose_weight(smoother, *measurements[i]))
         if weight > (most := 1e13 / basis.roughness[0].max()):
@@ -191,7 +194,7 @@ def estimate_noises(
     overall: Prior,
 ) -> tuple[Noise, ...]:
     return tuple(
-        map(_estimate_noise, choices, smoothers, tallies, sample.for_smoothing(), overall.spread)
+        map(_estimate_noise, choices, smoothers, tallies, sample.spanning(), overall.spread)
     )
 
 
@@ -219,4 +222,5 @@ def _estimate_noise(
             basis, Points.of(sample[0], smoother.residuals(*sample, curves)), noise
         ),
         drift=noise_model.drift(basis, curves),
+        stretch=basis.spacing * (len(basis.breaks) - 1) / basis.length,
     )

@@ -9,16 +9,21 @@ import xarray as xr
 
 from xfpca._core.arrays import Floats
 from xfpca._core.basis import Basis, Space
+from xfpca._core.knots import place_knots
 from xfpca._core.threads import one_blas_thread
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments, record
 from xfpca._model.choices import Global, Kernel, Kriging
-from xfpca._model.fitting import learning, selection, survey
+from xfpca._model.fitting import domain as ranges
+from xfpca._model.fitting import learning, sea_water, selection, survey
 from xfpca._model.inputs import Input, is_gridded
 from xfpca._model.model import Model
 from xfpca._model.state import State
 from xfpca._priors.base import GlobalPrior
 from xfpca._profiles import Schema, Variable
+
+#: Per variable, unless given: the paper's number.
+_SPLINES = 50
 
 
 @one_blas_thread()
@@ -33,6 +38,7 @@ def fit(
     noise: Any = "auto",
     prior: str | Global | Kernel | Kriging = "auto",
     calibrate: bool = True,
+    sampling: str = "auto",
     along: str | None = None,
     names: Mapping[str, str] | None = None,
     progress: bool = True,
@@ -43,36 +49,49 @@ def fit(
     covariates = tuple(dict(prior.coordinates)) if isinstance(prior, Kernel) else ()
     short_too = not isinstance(prior, Global | Kernel)
 
-    profiles, found = survey.look_at(
-        Input(ds, variables, along, names).prepared(), covariates, progress
-    )
+    given = Input(ds, variables, along, names).prepared()
+    chosen = arguments.chosen_levels(sampling, given.ds.attrs)
+    profiles, found = survey.look_at(given, covariates, progress)
     schema = profiles.schema
     domains, bases = _layout(domain, n_basis, knots, schema)
     weights = _each("smoothing", smoothing, schema, lambda value, _: arguments.smoothing(value))
     noises = _each("noise", noise, schema, arguments.noise)
-    space = _space(survey.choose_domains(found, domains, schema), bases)
-    survey.check_complete(found.spans(space).sum(), found, space, schema)
+    as_published = not calibrate and set(noises) == {"residual"}
+    if as_published:
+        arguments.refuse_sampling(sampling)
+    space = _space(ranges.choose_domains(found, domains, schema), bases)
+    margins = ranges.choose_margins(found, space, schema, sparingly=as_published)
+    required = ranges.required_range(space, margins)
+    spans = found.spans(required)
+    ranges.check_complete(spans.sum(), spans.sum(), found, space, schema)
 
-    selected = learning.select(found, space, short_too)
-    sample = learning.draw_sample(profiles, selected, found.spans(space))
-    smoothers = learning.choose_smoothers(space, sample, weights)
+    selected = learning.select(found, space, required, short_too)
+    sample = learning.draw_sample(profiles, selected, spans)
+    placed = [basis is None and not as_published for basis in bases]
+    space = place_knots(space, placed, sample.spanning(sea_water.PROFILES))
+    smoothers = learning.choose_smoothers(space, sample, weights, margins)
     limits = learning.plausible_limits(space, sample, schema, noises)
     curves, tallies = learning.fit_curves(
         profiles, found, selected, smoothers, sample, limits, progress
     )
-    survey.check_complete(curves.complete.sum(), found, space, schema)
+    ranges.check_complete(curves.complete.sum(), spans.sum(), found, space, schema)
 
     usable = curves.known >= 4 if short_too else curves.complete
     overall = GlobalPrior(space, curves if usable.all() else curves[usable])
     sample = sample.among(selected[usable])
     learning.check_varies(overall, schema)
-    survey.warn_if_few(curves.complete.sum())
+    ranges.warn_if_few(curves.complete.sum())
     estimated = learning.estimate_noises(noises, smoothers, tallies, sample, overall)
 
     state = State(schema, overall, smoothers, estimated, None, covariates, is_gridded(profiles), {})
     sampled = np.flatnonzero(np.isin(selected[usable], sample.rows))
     state = selection.choose_prior(state, prior, calibrate, sampled, sample.measurements)
-    described = record.describe_fit(state, profiles.size, domains, weights, noises, prior)
+    if not as_published:
+        instruments = [None if isinstance(each, str) else each for each in noises]
+        spanning = sample.spanning(sea_water.PROFILES)
+        state = sea_water.with_fine_structure(state, spanning, instruments, chosen)
+    described = record.describe_fit(state, profiles.size, domains, placed, weights, noises, prior)
+    described |= record.describe_water(state, sampling if sampling != "auto" else chosen)
     return Model(replace(state, record=described), [t.pint_unit for t in profiles.labels.targets])
 
 
@@ -84,10 +103,10 @@ def _each(
 
 def _layout(
     domain: Any, n_basis: Any, knots: Any, schema: Schema
-) -> tuple[list[tuple[float, float] | None], list[Floats | int]]:
-    """Each variable's domain, if it is given, and its breakpoints or its number of splines."""
+) -> tuple[list[tuple[float, float] | None], list[Floats | int | None]]:
+    """Each variable's domain and its breakpoints or its number of splines, where given."""
     domains: list[tuple[float, float] | None] = []
-    bases: list[Floats | int] = []
+    bases: list[Floats | int | None] = []
     for ends, count, points in zip(
         arguments.per_variable("domain", domain, schema, None),
         arguments.per_variable("n_basis", n_basis, schema, None),
@@ -96,8 +115,9 @@ def _layout(
     ):
         ends = arguments.domain(ends, schema.axis)
         breaks = arguments.breakpoints(points, ends, schema.axis)
-        if breaks is None:
-            count = 50 if count is None else count
+        if breaks is None and count is None:
+            bases.append(None)
+        elif breaks is None:
             bases.append(arguments.whole_number("n_basis", count, 4, arguments.MAX_SPLINES))
         elif count is None or count == len(breaks) + 2:
             ends = float(breaks[0]), float(breaks[-1])
@@ -108,14 +128,20 @@ def _layout(
                 f"{len(breaks)} breakpoints make {len(breaks) + 2} splines, not {count}. Drop one."
             )
         domains.append(ends)
-    arguments.check_splines([b if isinstance(b, int) else len(b) + 2 for b in bases])
+    arguments.check_splines(
+        [len(b) + 2 if isinstance(b, np.ndarray) else b or _SPLINES for b in bases]
+    )
     return domains, bases
 
 
-def _space(domains: Sequence[tuple[float, float]], bases: Sequence[Floats | int]) -> Space:
+def _space(domains: Sequence[tuple[float, float]], bases: Sequence[Floats | int | None]) -> Space:
     return Space(
         tuple(
-            Basis(np.linspace(*ends, basis - 2) if isinstance(basis, int) else basis)
+            Basis(
+                basis
+                if isinstance(basis, np.ndarray)
+                else np.linspace(*ends, (basis or _SPLINES) - 2)
+            )
             for ends, basis in zip(domains, bases, strict=True)
         )
     )

@@ -3,7 +3,7 @@
 import json
 import os
 import zlib
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,12 @@ import xarray as xr
 from xfpca._core.basis import Basis, Space
 from xfpca._core.calibration import Calibration
 from xfpca._core.curves import Curves
+from xfpca._core.fine.structure import FineStructure
 from xfpca._core.noise import Noise
 from xfpca._core.smoothing import Smoother
 from xfpca._errors import XfpcaError
 from xfpca._model import record
+from xfpca._model.fitting import sea_water
 from xfpca._model.state import State
 from xfpca._model.storing import files
 from xfpca._priors.base import GlobalPrior, Prior
@@ -23,7 +25,7 @@ from xfpca._priors.kernel.prior import KernelPrior
 from xfpca._priors.kriging.prior import KrigingPrior
 from xfpca._profiles import Schema
 
-FORMAT = 1
+FORMAT = 2
 _PRIORS: dict[str, type[Prior]] = {
     "global": GlobalPrior,
     "kernel": KernelPrior,
@@ -52,16 +54,30 @@ _ARRAYS = {
     "basis_breaks": (("break",), "breakpoints of the cubic B-splines"),
     "smoother_weight": ((), "weight of the roughness penalty"),
     "smoother_widest_gap": ((), "widest gap that is bridged in any profile"),
+    "smoother_margins": (("end",), "distance over which profiles are carried to each end"),
     "noise_levels": (("noise_level",), "levels between which the noise variance is linear"),
     "noise_variance": (("noise_level",), "noise variance"),
     "noise_correlation_length": ((), "distance over which measurements share their noise"),
     "noise_drift": (("end",), "variance gained per unit distance from a measurement, at each end"),
+    "noise_stretch": (("stretch",), "factor on the correlation length: one, or one per level"),
+    "fine_diffusivity": (("break",), "median variance per unit distance between measurements"),
+    "fine_resolution": (("break",), "finest scale of the learning curves"),
+    "fine_decay": (("break",), "decay length of residuals from the curve"),
+    "fine_steepness": (("break",), "mean squared slope of the learning curves"),
+    "fine_heave": ((), "share of the residual variance that grows with the squared slope"),
+    "fine_coupling": (("end",), "correlation with the first variable: constant, and by slopes"),
+    "fine_scale": ((), "factor on the variance between fixed levels"),
+    "fine_instrument": ((), "standard error of a measurement"),
+    "fine_covered": (("end",), "levels past which learning profiles were carried"),
+    "fine_drift": (("end",), "variance per unit distance that carrying adds"),
     "calibration_coefficients": (("feature",), "regression of the log variance factor"),
     "calibration_limits": (("limit",), "least and most log variance factor"),
     "calibration_tail": ((), "standard deviation of the log error scale"),
     "calibration_band_shares": (("band",), "unseen shares of the domain"),
     "calibration_band_quantiles": (("band", "quantile"), "quantiles of the largest error at each"),
 }  # fmt: skip
+#: Left at their defaults in a model of format 1.
+_SINCE_FORMAT_2 = {"smoother_margins", "noise_stretch"}
 
 
 def save(state: State, path: str | os.PathLike[str]) -> None:
@@ -113,6 +129,8 @@ def to_dataset(state: State) -> xr.Dataset:
         put("basis", basis, f"_{i}")
         put("smoother", state.smoothers[i], f"_{i}")
         put("noise", state.noises[i], f"_{i}")
+        if state.fine:
+            put("fine", state.fine[i], f"_{i}")
         if state.calibrations:
             put("calibration", state.calibrations[i], f"_{i}")
     attrs = {
@@ -125,6 +143,9 @@ def to_dataset(state: State) -> xr.Dataset:
         "covariates": json.dumps(state.covariates),
         "calibrated": np.int32(bool(state.calibrations)),
         "gridded": np.int32(state.gridded),
+        "fine": np.int32(bool(state.fine)),
+        "chosen": np.int32(state.chosen),
+        "physical": np.int32(state.physical),
         "record": json.dumps(state.record),
     }
     ds = xr.Dataset(arrays, attrs=attrs)
@@ -143,6 +164,8 @@ def _checksum(ds: xr.Dataset) -> str:
 def from_dataset(ds: xr.Dataset) -> State:
     def get(prefix: str, kind: Any, suffix: str = "", **given: Any) -> Any:
         for name in set(_names(kind)) - given.keys():
+            if ds.attrs["xfpca_format"] == 1 and f"{prefix}_{name}" in _SINCE_FORMAT_2:
+                continue
             dims = [dim + suffix for dim in _ARRAYS[f"{prefix}_{name}"][0]]
             values = ds[f"{prefix}_{name}{suffix}"].transpose(*dims).values
             given[name] = np.ascontiguousarray(values) if dims else values.item()
@@ -169,7 +192,7 @@ def from_dataset(ds: xr.Dataset) -> State:
     if kind is KernelPrior:
         widths["covariates"] = tuple(ds["prior_covariates"].values.tolist()) if covariates else ()
     calibrations = (get("calibration", Calibration, suffix) for suffix in suffixes)
-    return State(
+    state = State(
         schema,
         get("prior", kind, space=space, curves=curves, **widths),
         tuple(
@@ -182,3 +205,22 @@ def from_dataset(ds: xr.Dataset) -> State:
         bool(ds.attrs["gridded"]),
         json.loads(ds.attrs["record"]),
     )
+    if ds.attrs["xfpca_format"] == 1:
+        return _migrated(state)
+    fine = (get("fine", FineStructure, suffix) for suffix in suffixes)
+    return replace(
+        state,
+        fine=tuple(fine) if ds.attrs["fine"] else None,
+        chosen=bool(ds.attrs["chosen"]),
+        physical=bool(ds.attrs["physical"]),
+    )
+
+
+def _migrated(state: State) -> State:
+    """A model of format 1 gains fine structure and physics, unless it has the paper's settings."""
+    noises = state.record["noise"].split("; ")
+    if not state.calibrations and all(text.endswith("(residual)") for text in noises):
+        return state
+    state = sea_water.from_curves(state)
+    note = {"migrated": "from format 1, with fine structure from its curves; refit to learn it"}
+    return replace(state, record=state.record | record.describe_water(state, "fixed") | note)

@@ -1,0 +1,142 @@
+"""What a profile's own measurements say of the gaps between them.
+
+Arrays have an entry per measurement, which stands for the gap below it; NaN for a profile's last.
+The constants were fitted once, to real dense profiles of six seas, thinned in both ways.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xfpca._core.arrays import Floats
+from xfpca._core.points import Points
+
+#: Metres. A profile that starts above this starts in the mixed layer, so with no gradient.
+SURFACE_LAYER = 12.0
+#: Slopes under this share of a profile's mean slope all count as flat.
+_FLAT = 0.22
+#: A gap at the end of a profile has one neighbour, and bends at its free end by half as much.
+_FREE_END = 0.5
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """How a gap's cubic departs from the straight line."""
+
+    #: The tangent at a measurement averages the slopes on its two sides, with weights that are
+    #: these powers of their width and steepness. The flatter side counts more, as in PCHIP.
+    width_power: float
+    slope_power: float
+    #: How much of the bow that those tangents give is kept: in general, and further where the
+    #: gaps above and below slope the same way. Then how much of the S-shape.
+    bow: float
+    monotone_bow: float
+    twist: float
+    #: How far an S-shape is moved up. In the sea a gradient sets in sharply and fades with depth.
+    skew: float
+
+
+_FIXED = _Rule(width_power=-0.5, slope_power=-0.8, bow=1.5, monotone_bow=0, twist=0.5, skew=0.55)
+#: A tag puts a level on every corner, so its gaps bend little, and long ones set the tangents.
+_CHOSEN = _Rule(width_power=0.6, slope_power=-0.35, bow=0.3, monotone_bow=0.5, twist=0.45, skew=0)
+
+#: A gap's diffusivity is the sum of: the arithmetic and the geometric mean of those seen at its
+#: ends; that of a walk across its own rise; and the usual one at its depth, with these weights.
+_ARITHMETIC, _GEOMETRIC, _RISE, _USUAL = 0.06, 0.27, 0.045, 0.135
+#: Between chosen levels it is at most this share of that, and no more than would take the profile
+#: about half as far from the line as the corners that were kept; a little of the usual remains.
+_CHOSEN_SHARE, _CHOSEN_CORNER, _CHOSEN_USUAL = 0.6, 1.0, 0.15
+
+
+def _shifted(values: Floats, by: int) -> Floats:
+    """Each entry's neighbour below (1) or above (-1). The NaN that ends a profile parts them."""
+    return np.roll(values, -by)
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    points: Points
+
+    def _steps(self, values: Floats) -> Floats:
+        steps = _shifted(values, 1) - values
+        steps[(self.points.starts + self.points.counts - 1)[self.points.counts > 0]] = np.nan
+        return steps
+
+    @cached_property
+    def width(self) -> Floats:
+        return self._steps(self.points.levels)
+
+    @cached_property
+    def rise(self) -> Floats:
+        return self._steps(self.points.values)
+
+    @cached_property
+    def slope(self) -> Floats:
+        return self.rise / self.width
+
+    @cached_property
+    def span(self) -> Floats:
+        """At each measurement, the variance of a unit random walk tied to its two neighbours."""
+        above = _shifted(self.width, -1)
+        return above * self.width / (above + self.width)
+
+    @cached_property
+    def corner(self) -> Floats:
+        """At each measurement, its distance from the line between its two neighbours."""
+        return (_shifted(self.slope, -1) - self.slope) * self.span
+
+    @cached_property
+    def diffusivity(self) -> Floats:
+        """At each measurement, the variance per unit depth of a walk that would stray so far."""
+        return self.corner**2 / self.span
+
+    def _mean(self, terms: Floats) -> Floats:
+        """Over each profile, given back for each of its measurements; NaN without any term."""
+        known = ~np.isnan(terms)
+        counts = self.points.totals(known * 1.0)
+        means = self.points.totals(np.where(known, terms, 0)) / np.where(counts, counts, np.nan)
+        return means[self.points.rows]
+
+    def bends(self, chosen: bool, in_depth: bool) -> tuple[Floats, Floats]:
+        """``a`` and ``b`` of the departure ``u (1 - u) ((1 - u) a + u b)`` from the straight line.
+
+        They are held to the bounds of Fritsch and Carlson, so that no gap overshoots its ends.
+        """
+        rule, width, slope = _CHOSEN if chosen else _FIXED, self.width, self.slope
+        size, sign = np.abs(self.rise), np.sign(self.rise)
+        flat = (_FLAT * self._mean(size) / self._mean(width)) ** 2 + np.finfo(float).tiny
+        weight = width**rule.width_power * (slope**2 + flat) ** (rule.slope_power / 2)
+        above, weight_above = _shifted(slope, -1), _shifted(weight, -1)
+        tangent = slope + (above - slope) * (weight_above / (weight_above + weight))
+        a, b = (tangent - slope) * width * sign, (slope - _shifted(tangent, 1)) * width * sign
+        if in_depth:
+            a = np.where(np.isnan(a) & (self.points.levels <= SURFACE_LAYER), -size, a)
+        a, b = (np.nan_to_num(np.where(np.isnan(x), _FREE_END * y, x)) for x, y in ((a, b), (b, a)))
+        a, b = a.clip(-size, 2 * size), b.clip(-2 * size, size)
+
+        monotone = ~(above * slope <= 0) & ~(_shifted(slope, 1) * slope <= 0)
+        bow, twist = (a + b) / 2 * (rule.bow + rule.monotone_bow * monotone), (a - b) / 2
+        bow -= rule.skew * in_depth * twist
+        twist *= rule.twist
+        return sign * (bow + twist).clip(-size, 2 * size), sign * (bow - twist).clip(
+            -2 * size, size
+        )
+
+    def expected_diffusivity(self, usual: Floats, chosen: bool) -> Floats:
+        """That of a random walk across each gap, given the usual one at the gap's depth."""
+        upper, lower = self.diffusivity, _shifted(self.diffusivity, 1)
+        upper, lower = (
+            np.where(np.isnan(upper), lower, upper),
+            np.where(np.isnan(lower), upper, lower),
+        )
+        upper, lower = (np.where(np.isnan(end), usual, end) for end in (upper, lower))
+        free = _ARITHMETIC * (upper + lower) / 2 + _GEOMETRIC * np.sqrt(upper * lower)
+        free += _RISE * self.rise * self.slope + _USUAL * usual
+        if not chosen:
+            return free
+        # A mean of square roots, which like a median pays little heed to the sharpest corners.
+        corner = self._mean(np.sqrt(np.abs(self.corner))) ** 4
+        most = _CHOSEN_CORNER * corner / self.width + _CHOSEN_USUAL * usual
+        free *= _CHOSEN_SHARE
+        return np.where(np.isnan(most), free, free * most / (free + most + np.finfo(float).tiny))

@@ -1,0 +1,231 @@
+"""Making estimates into sea water: statically stable, and not frozen.
+
+Between two levels, N² has the sign of their *margin*, dS - (alpha / beta) dθ: the salt that the
+lower one could lose before the pair overturns. Margins add up to a density that must never
+decrease. The correction with the least sum of squares, each counted in its own standard deviations,
+is a weighted isotonic regression of that density. It moves temperature and salinity in proportion
+to their variances, so never a measurement, and takes as much from one level as it gives another.
+
+Arrays are (profile or draw, node). Those that draws share may have one row.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import Self
+
+import gsw
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from xfpca._profiles import Schema
+from xfpca._profiles.units import conversion
+from xfpca._seawater.teos import Array, Kinds, Site, teos_units
+
+#: Kelvin per metre of adiabatic warming, per unit of alpha / beta: g T beta / cp, within 5 %.
+_LAPSE = 5.35e-4
+#: An upper bound on d(alpha / beta)/dT, by which the error of a linear step is judged.
+_CABBELING = 0.025
+#: In salinity: a correction that may have missed by more than this is followed by another.
+_TOLERANCE = 2e-4
+#: Sea water needs one or two. Fresh water near its density maximum halves its error in each.
+_ROUNDS = 8
+#: In standard deviations: the longest step of temperature in a round, for where alpha vanishes.
+_LONGEST_STEP = 4.0
+#: The variance that stands for none, and a margin wider than any inversion.
+_EXACT, _APART = 1e-20, 50.0
+#: The range of TEOS-10 in degC and salinity, with a little room for a sensor's offset.
+_TEMPERATURES, _SALINITIES = (-4.0, 41.0), (-0.1, 43.0)
+#: Profiles are not taken for sea water if most have an inversion of this much salinity.
+_GROSS_INVERSION = 0.1
+
+
+def _terms(t: Array, s: Array, km: Array) -> list[Array]:
+    powers = [t**0, t, t**2, t**3]
+    return [
+        *powers,
+        *(km * x for x in powers[:3]),
+        km**2,
+        km**2 * t,
+        *(s * x for x in powers[:3]),
+        s * km,
+    ]
+
+
+@functools.cache
+def _ratio_polynomial(kinds: Kinds) -> Array:
+    """Of alpha / beta in these kinds of temperature and salinity, fitted to TEOS-10.
+
+    gsw would first convert every value, which takes twenty times as long. Warm water is shallow
+    and deep water salty, so the fit spends nothing on what no sea or lake holds.
+    """
+    axes = np.linspace(-2, 34, 13), np.linspace(0.1, 42, 8), np.linspace(0, 1, 7)
+    t, s, share = np.reshape(np.meshgrid(*axes), (3, -1))
+    depth = share**2 * np.minimum(1500 + 150 * s, 6000 * np.exp(-np.maximum(t - 4, 0) / 12))
+    site = Site.at(depth, np.full(1, np.nan), np.full(1, np.nan))
+
+    def density(t: Array, s: Array) -> Array:
+        absolute = kinds.to_absolute(s, site)
+        return gsw.rho(absolute, kinds.to_conservative(t, absolute, site.pressure), site.pressure)
+
+    step = 0.01
+    ratio = (density(t - step, s) - density(t + step, s)) / (
+        density(t, s + step) - density(t, s - step)
+    )
+    return np.linalg.lstsq(np.transpose(_terms(t, s, depth / 1000)), ratio)[0].astype(float)
+
+
+@dataclass(frozen=True)
+class SeaWater:
+    """Which of a model's variables are temperature and salinity, and how to read them."""
+
+    temperature: int
+    salinity: int
+    kinds: Kinds
+    #: The scale and offset that bring each to gsw's units.
+    units: tuple[tuple[float, float], tuple[float, float]]
+
+    @classmethod
+    def of(cls, schema: Schema) -> Self | None:
+        """None unless there are both, along depth, in units that convert."""
+        roles = [variable.role for variable in schema.variables]
+        if schema.axis.kind != "depth" or not {"temperature", "salinity"} <= set(roles):
+            return None
+        numbers = roles.index("temperature"), roles.index("salinity")
+        heat, salt = (schema.variables[i] for i in numbers)
+        first, second = (conversion(v.units, teos_units(v)) for v in (heat, salt))
+        if first is None or second is None:
+            return None
+        return cls(*numbers, Kinds(heat.kind, salt.kind), (first, second))
+
+    def _in_teos_units(self, *pair: Array) -> list[Array]:
+        return [
+            x if units == (1, 0) else x * units[0] + units[1]
+            for x, units in zip(pair, self.units, strict=True)
+        ]
+
+    def describes(self, depth: Array, temperature: Array, salinity: Array) -> bool:
+        """Whether most of these profiles are in the range of TEOS-10, and roughly stable."""
+        t, s = self._in_teos_units(temperature, salinity)
+        density = self.margins(depth[None], t, s)[0].cumsum(1)
+        usual = (np.maximum.accumulate(density, axis=1) - density).max(1) < _GROSS_INVERSION
+        for values, (least, most) in ((t, _TEMPERATURES), (s, _SALINITIES)):
+            usual &= ((values > least) & (values < most)).all(1)
+        return bool(usual.mean() >= 0.5)
+
+    def margins(self, depth: Array, t: Array, s: Array) -> tuple[Array, Array]:
+        """Between successive nodes, from values in gsw's units; and alpha / beta at the nodes."""
+        c, km = _ratio_polynomial(self.kinds), depth / 1000
+        ratio = c[3] * t
+        ratio += c[2] + c[6] * km
+        ratio += c[11] * s
+        ratio *= t
+        ratio += c[1] + km * (c[5] + c[8] * km)
+        ratio += c[10] * s
+        ratio *= t
+        ratio += c[0] + km * (c[4] + c[7] * km)
+        ratio += (c[9] + c[12] * km) * s
+        between = ratio[:, 1:] + ratio[:, :-1]
+        between *= 0.5
+        warming = np.diff(t)
+        if self.kinds.in_situ:
+            warming -= between * (_LAPSE * np.diff(depth))
+        warming *= between
+        return np.subtract(np.diff(s), warming, out=warming), ratio
+
+    def _thaw(self, depth: Array, t: Array, s: Array, floor: Array) -> None:
+        """Raise temperatures, in place, to the freezing point, or to ``floor`` if that is lower."""
+        if not (t < 0.02).any():
+            return
+        # A line just above the freezing point of any kind of temperature spares most of the work.
+        cold = np.nonzero(t < 0.02 - 0.052 * s - 7e-4 * depth)
+        depth, floor = (np.broadcast_to(x, t.shape)[cold] for x in (depth, floor))
+        freezing = self.kinds.freezing(np.maximum(s[cold], 0), depth)
+        t[cold] = np.fmax(t[cold], np.fmin(freezing, floor))
+
+    def constrain(
+        self,
+        depth: Array,
+        values: list[Array],
+        variances: list[Array],
+        lines: list[Array],
+        shared: np.ndarray,
+    ) -> None:
+        """Correct each variable's ``values`` in place.
+
+        ``lines`` join the measurements, and are NaN past their ends. Where they are inverted or
+        frozen, the result may be too, by as much. ``shared`` marks the nodes in both domains.
+        """
+        pair = self.temperature, self.salinity
+        free = shared & (variances[pair[0]] + variances[pair[1]] > 0)
+        columns = np.flatnonzero(free.any(0))
+        if not len(columns):
+            return
+        part = slice(None), slice(max(columns[0] - 1, 0), columns[-1] + 2)
+        depth, shared = depth[part], shared[part]
+        given = [values[i][part] for i in pair]
+        t, s = self._in_teos_units(*given)
+        line = self._in_teos_units(*(lines[i][part] for i in pair))
+        spreads = [
+            variances[i][part] * shared * units[0] ** 2
+            for i, units in zip(pair, self.units, strict=True)
+        ]
+        least = np.fmin(self.margins(depth, *line)[0], 0)
+        if not shared.all():
+            least = least - _APART * (shared[:, 1:] != shared[:, :-1])
+        floor = np.where(shared, line[0], -np.inf)
+
+        self._thaw(depth, t, s, floor)
+        _stabilize(self, depth, t, s, spreads[0], spreads[1], least)
+        np.maximum(s, np.fmin(line[1], 0), out=s)
+        self._thaw(depth, t, s, floor)
+        for own, found, (scale, offset) in zip(given, (t, s), self.units, strict=True):
+            if found is not own:
+                np.copyto(own, (found - offset) / scale, where=free[part])
+
+    def bound(self, depth: Array, means: list[Array], lowers: list[Array]) -> None:
+        """Raise lower bounds, in place, to the freezing point and to fresh water.
+
+        Where measurements put the mean itself below freezing, the bound may lie as far again.
+        """
+        pair = self.temperature, self.salinity
+        mean, s = self._in_teos_units(*(means[i] for i in pair))
+        thawed, lower = mean.copy(), self._in_teos_units(*(lowers[i] for i in pair))[0].copy()
+        before = lower.copy()
+        self._thaw(depth, thawed, s, np.full(1, np.nan))
+        self._thaw(depth, lower, s, 2 * mean - thawed)
+        lowers[pair[0]] += (lower - before) / self.units[0][0]
+        np.maximum(lowers[pair[1]], np.fmin(means[pair[1]], 0), out=lowers[pair[1]])
+
+
+def _stabilize(
+    water: SeaWater, depth: Array, t: Array, s: Array, heat: Array, salt: Array, least: Array
+) -> None:
+    """In place. ``heat`` and ``salt`` are the variances, and ``least`` the margins allowed."""
+    thickness = np.diff(depth, prepend=depth[:, :1]) + np.diff(depth, append=depth[:, -1:])
+    rows: slice | np.ndarray = slice(None)
+
+    def own(array: Array) -> Array:
+        return array if len(array) == 1 else array[rows]
+
+    for _ in range(_ROUNDS):
+        margins, ratio = water.margins(own(depth), t[rows], s[rows])
+        density = np.zeros(ratio.shape)
+        np.cumsum(np.subtract(margins, own(least), out=margins), axis=1, out=density[:, 1:])
+        # Set so far apart that one regression serves all rows.
+        density += (np.ptp(density) + 1) * np.arange(len(density))[:, None]
+        thermal = ratio * own(heat)
+        variance = thermal * ratio
+        variance += own(salt) + _EXACT
+        weights = (own(thickness) + _EXACT) / variance
+        pull = isotonic_regression(density.ravel(), weights=weights.ravel()).x.reshape(ratio.shape)
+        pull -= density
+        pull /= variance
+        longest = _LONGEST_STEP * np.sqrt(own(heat))
+        cooling = np.multiply(thermal, pull, out=thermal)
+        missed = np.abs(cooling)
+        again = (missed > np.minimum(longest, np.sqrt(2 * _TOLERANCE / _CABBELING))).any(1)
+        t[rows] -= cooling.clip(-longest, longest, out=cooling)
+        s[rows] += np.multiply(pull, own(salt), out=pull)
+        rows = np.arange(len(t))[rows][again]
+        if not len(rows):
+            break
