@@ -6,13 +6,12 @@ from typing import Any
 import xarray as xr
 
 from xfpca import _validation
-from xfpca._accessor.base import documented_by
-from xfpca._accessor.deriving import Deriving
+from xfpca._accessor.base import Methods, documented_by
 from xfpca._model import Model
 from xfpca._model.inputs import Names, Profiles, Variables
 
 
-class Checking(Deriving):
+class Checking(Methods):
     @documented_by(_validation.jise)
     def jise(
         self,

@@ -1,14 +1,21 @@
 """Random errors of the smooth curve, from which whole profiles are drawn."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from xfpca._core.arrays import Floats, Integers, slices
 from xfpca._core.linalg import square_root
 from xfpca._core.posterior import Posterior
+from xfpca._core.sharing import Fields, Surroundings
+from xfpca._core.sites import Sites
+from xfpca._model import arguments
 from xfpca._model.applying.engine import Group
+from xfpca._model.fitting.shared_errors import downward_root, sharing_of
+from xfpca._model.state import State
 
 #: Draws of one profile that are made at once: few enough to stay in the processor's cache.
 DRAWS_AT_ONCE = 100
@@ -38,3 +45,49 @@ class CurveErrors:
         for draws in slices(self.n_draws, DRAWS_AT_ONCE):
             normal = rng.standard_normal((draws.stop - draws.start, len(root) + 1))
             yield draws, normal[:, 1:] @ root.T, normal[:, :1]
+
+
+@dataclass(frozen=True, eq=False)
+class JointErrors(CurveErrors):
+    """Part of each random number comes from fields that all profiles read at their own sites."""
+
+    surroundings: Surroundings
+    #: The number of splines.
+    size: int
+
+    @cached_property
+    def _fields(self) -> Fields:
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=[0]))
+        return Fields(self.surroundings.sharing, self.n_draws, self.size + 1, rng)
+
+    def of(
+        self, group: Group, rows: Integers, posterior: Posterior
+    ) -> Iterator[Iterator[tuple[slice, Floats, Floats]]]:
+        space, around = group.state.space, self.surroundings
+        roots = downward_root(space, posterior.covariance())
+        sites, ends = around.placed(group.sites[rows]), group.evidence.bottom[rows]
+        reach = (np.nan_to_num(ends, nan=space.top).min(1) - space.top) / (space.bottom - space.top)
+        weights = around.sharing.weights(around.nearness(sites, reach))
+        for k, row in enumerate(group.rows[rows]):
+            root = roots[k if len(roots) > 1 else 0]
+            yield self._shared(group.start + row, root, sites[k : k + 1], weights[k])
+
+    def _shared(
+        self, number: int, root: Floats, site: Sites, weights: Floats
+    ) -> Iterator[tuple[slice, Floats, Floats]]:
+        rng, own = np.random.default_rng([self.seed, number]), np.sqrt(1 - weights @ weights)
+        for draws in slices(self.n_draws, DRAWS_AT_ONCE):
+            normal = self._fields.at(site, weights, draws)
+            normal += own * rng.standard_normal(normal.shape)
+            yield draws, normal[:, 1:] @ root.T, normal[:, :1]
+
+
+def curve_errors(state: State, n_draws: int, seed: int | None, joint: bool) -> CurveErrors:
+    """From a caller's arguments and the model's own state. Without a seed, one is drawn."""
+    seed = int(np.random.default_rng().integers(2**62)) if seed is None else seed
+    n_draws = arguments.whole_number("n_draws", n_draws, 1, math.inf)
+    seed = arguments.whole_number("seed", seed, 0, math.inf)
+    if not arguments.one_of("joint", joint, (True, False)):
+        return CurveErrors(n_draws, seed)
+    around = Surroundings.of(sharing_of(state), state.prior.curves)
+    return JointErrors(n_draws, seed, around, state.space.size)
