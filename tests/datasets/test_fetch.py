@@ -36,14 +36,19 @@ def zipped(**members):
 
 @pytest.fixture(autouse=True)
 def site(monkeypatch, tmp_path):
-    pages, requests = {}, []
+    pages, requests, drops = {}, [], []
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
             requests.append(self.path)
+            body = pages.get(self.path, b"")
+            drop = drops.pop() if drops else None
+            if drop == "at once":
+                return
             self.send_response(200 if self.path in pages else 404)
+            self.send_header("Content-Length", str(len(body)))
             self.end_headers()
-            self.wfile.write(pages.get(self.path, b""))
+            self.wfile.write(body[: len(body) // 2] if drop == "halfway" else body)
 
         def log_message(self, *args):
             """Keep the output of the tests clean."""
@@ -61,9 +66,12 @@ def site(monkeypatch, tmp_path):
     monkeypatch.setattr(_files, "registry", lambda: sources)
     monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
     monkeypatch.setenv("XFPCA_DATA_DIR", str(tmp_path / "data"))
+    monkeypatch.setattr(pooch.core, "time", SimpleNamespace(sleep=lambda seconds: None))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     threading.Thread(target=server.serve_forever, args=(0.005,), daemon=True).start()
-    yield SimpleNamespace(pages=pages, requests=requests, sources=sources, data=tmp_path / "data")
+    yield SimpleNamespace(
+        pages=pages, requests=requests, drops=drops, sources=sources, data=tmp_path / "data"
+    )
     server.shutdown()
     server.server_close()
 
@@ -77,7 +85,7 @@ def test_registry_pins_each_file_to_a_hash_and_a_commit():
 @pytest.mark.parametrize("name", NAMES)
 def test_downloads_once(site, name):
     found = fetch(name)
-    paths = found if name == "kerguelen_argo" else [found]
+    paths = found if isinstance(found, list) else [found]
     assert [path.read_bytes() for path in paths] == [content(path.name) for path in paths]
     assert sorted(site.data.iterdir()) == paths
     assert fetch(name) == found
@@ -119,6 +127,21 @@ def test_a_file_in_place_of_the_folder(site):
     with pytest.raises(XfpcaError, match="XFPCA_DATA_DIR to a folder"):
         fetch("glorys12")
     assert site.data.read_text() == "mine"
+
+
+@pytest.mark.parametrize("when", ["at once", "halfway"])
+def test_a_dropped_connection_is_tried_again(site, when):
+    site.drops.extend([when] * 2)
+    assert fetch("glorys12").read_bytes() == content(FILE)
+    assert site.requests == [f"/{FILE}"] * 3
+
+
+def test_a_connection_that_always_drops_is_given_up(site):
+    site.drops.extend(["halfway"] * 9)
+    with pytest.raises(FileNotFoundError, match="could not be downloaded"):
+        fetch("glorys12")
+    assert len(site.requests) == 3
+    assert not list(site.data.iterdir())
 
 
 def test_a_corrupt_download_is_discarded(site):

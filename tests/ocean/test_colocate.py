@@ -230,7 +230,9 @@ def test_no_overlap_is_pointed_out(cube):
         (lambda c: c.drop_vars("latitude"), {}, "needs a latitude"),
         (lambda c: c.isel(latitude=0), {}, "one-dimensional"),
         (lambda c: c.sel(latitude=slice(-45, -55)), {}, "empty"),
-        (lambda c: c.rename(depth="pressure"), {}, "one list of depths"),
+        (lambda c: c.assign_coords(depth=[1, 2, np.nan, 4]), {}, "one list of depths"),
+        (lambda c: c.isel(depth=0), {"depth": [5]}, "Leave it out"),
+        (lambda c: c.isel(depth=0), {"variables": "sla"}, "Choose among 'temperature'"),
         (lambda c: make_dives([1, 2]), {}, "dives come first"),
         (lambda c: "glorys.nc", {}, "xarray Dataset"),
     ],
@@ -243,3 +245,70 @@ def test_bad_cubes_and_arguments(cube, dives, alter, options, message):
 def test_profiles_need_positions(cube, dives):
     with pytest.raises(XfpcaError, match="longitude and latitude"):
         colocate(dives.drop_vars("longitude"), cube)
+
+
+def test_pressure_levels_lie_at_each_profiles_own_depths():
+    gsw = pytest.importorskip("gsw")
+    cube = make_cube().rename(depth="pressure").assign_coords(latitude=np.linspace(-80, 0, 11))
+    cube["temperature"] = cube.temperature * 0 + cube.pressure / 100
+    dives = make_dives(70, latitude=np.array([-80, -40, 0]))
+    out = colocate(dives, cube, depth=[50, 400, 700])
+    expected = gsw.p_from_z(-np.array([50, 400]), dives.latitude.values[:, None]) / 100
+    np.testing.assert_allclose(out.temperature[:, :2], expected)
+    assert out.temperature[:, 2].isnull().all()
+    whole = colocate(dives, cube)
+    np.testing.assert_allclose(whole.depth, -gsw.z_from_p(cube.pressure.values, -40))
+    assert whole.temperature.notnull().all()
+
+
+@pytest.mark.parametrize("stamp", [slice(None, -1), slice(1, None)], ids=["start", "end"])
+@pytest.mark.parametrize("decoded", [True, False])
+def test_a_mean_serves_the_period_within_its_bounds(stamp, decoded, tmp_path):
+    edges = pd.date_range("2019-01-01T12", periods=5, freq="30D")
+    cube = make_cube().assign_coords(time=("time", edges[stamp], {"bounds": "ends"}))
+    cube["temperature"] = cube.temperature * 0 + xr.DataArray([1, 2, 3, 4], dims="time")
+    cube["ends"] = ("time", "end"), np.c_[edges[:-1], edges[1:]]
+    cube.to_netcdf(tmp_path / "cube.nc", encoding={"time": {"units": "hours since 2019-01-01"}})
+    cube = xr.load_dataset(tmp_path / "cube.nc", decode_times=decoded)
+    dives = make_dives(70, day=[-1, 1, 29, 30, 45, 119, 125])
+
+    def found(**options):
+        return colocate(dives, cube, **options).temperature[:, 0]
+
+    np.testing.assert_allclose(found(), [np.nan, 1, 1, 2, 2, 4, np.nan])
+    np.testing.assert_allclose(found(tolerance="2 days")[[0, -1]], [1, np.nan])
+    np.testing.assert_allclose(found(method="linear")[1:6], [1, 1 + 14 / 30, 1.5, 2, 4])
+
+
+@pytest.mark.parametrize("method", ["nearest", "linear"])
+def test_zeros_in_dry_cells_are_no_water(cube, dives, method):
+    with pytest.warns(XfpcaWarning, match="Zeros that are no water"):
+        out = colocate(dives, cube.fillna(0), method=method)
+    xr.testing.assert_allclose(out, colocate(dives, cube, method=method))
+
+
+@pytest.mark.parametrize("method", ["nearest", "linear"])
+@pytest.mark.parametrize("form", ["plain", "one level", "chunked", "packed"])
+def test_surface_fields_give_a_value_for_each_profile(cube, dives, method, form, tmp_path):
+    expected = colocate(dives, cube, method=method).temperature.isel(depth=0, drop=True)
+    sea = cube.temperature.isel(depth=0, drop=True).assign_attrs(units="cm").to_dataset(name="sla")
+    if form == "packed":
+        packing = {"dtype": "int16", "scale_factor": 0.001, "_FillValue": -32767}
+        sea.to_netcdf(tmp_path / "sea.nc", encoding={"sla": packing})
+        sea = xr.load_dataset(tmp_path / "sea.nc", mask_and_scale=False)
+    elif form == "one level":
+        sea = sea.expand_dims(depth=[0.0])
+    out = colocate(dives, sea.chunk(time=1) if form == "chunked" else sea, method=method)
+    assert (out.sla.chunks is not None) == (form == "chunked")
+    np.testing.assert_allclose(out.sla, expected, atol=1e-3)
+    merged = dives.assign(out)
+    assert (merged.sla.dims, merged.sla.units) == (("profile",), "cm")
+
+
+def test_surface_fields_beside_profiles(cube, dives):
+    both = cube.assign(zos=cube.salinity.isel(depth=0, drop=True))
+    assert list(colocate(dives, both)) == ["temperature", "salinity"]
+    assert list(colocate(dives, both, variables="zos")) == ["zos"]
+    out = colocate(dives, both, variables=["salinity", "zos"])
+    np.testing.assert_allclose(out.zos, out.salinity[:, 0])
+    assert list(colocate(dives, cube.isel(depth=0))) == ["surface_temperature", "surface_salinity"]

@@ -237,4 +237,4 @@ def test_a_variable_computed_from_a_coordinate_does_not_take_its_role():
     ds = xr.Dataset({"coriolis": ("n", [-1e-4], attrs)}, {"latitude": ("n", [-50.0], attrs)})
     assert find_roles(ds) == {"latitude": "latitude"}
     with pytest.raises(XfpcaError, match="each could be it"):
-        find_roles(ds.set_coords("coriolis"))
+        find_roles(ds.reset_coords().rename(latitude="north"))

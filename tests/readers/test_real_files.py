@@ -7,8 +7,13 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from xfpca import XfpcaWarning
 from xfpca._readers import open_profiles, standardize
 
+# One seal's salinity is flagged bad throughout, and so is most of a cruise's chlorophyll.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*(All of the salinity|Most of the chlorophyll) was dropped:xfpca.XfpcaWarning"
+)
 IMOS = "IMOS_AATAMS-SATTAG_TSP_20090208T184000Z_Q9900180_FV00.nc"
 CUBES = [
     "GLORYS_NA_2012.nc",
@@ -88,7 +93,8 @@ def test_chlorophyll_comes_along_and_depth_ends_with_the_dive(real_file):
 
 
 def test_stuck_salinity_is_not_used(real_file):
-    ds = open_profiles(real_file("ct144-084BAT2-14_lr1_prof.nc"))
+    with pytest.warns(XfpcaWarning, match="All of the salinity was dropped, 16 values"):
+        ds = open_profiles(real_file("ct144-084BAT2-14_lr1_prof.nc"))
     assert (ds.temperature.count(), ds.salinity.count()) == (16, 0)
 
 

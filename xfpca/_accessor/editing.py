@@ -21,7 +21,7 @@ class Editing(Methods):
         0
         """
         given: Any = Input(self._data, None, along, names).prepared()
-        return _profiles.truncate(given.ds, limit, along=along, names=given.names)
+        return _profiles.truncate(given.ds, limit, along=given.along, names=given.names)
 
     @documented_by(_profiles.merge_measurements)
     def merge_measurements(
@@ -48,7 +48,7 @@ class Editing(Methods):
         """
         given = Input(as_dataset(measured), None, along, names).prepared()
         return _profiles.merge_measurements(
-            as_dataset(self._data), given.ds, max_gap=max_gap, along=along, names=given.names
+            as_dataset(self._data), given.ds, max_gap=max_gap, along=given.along, names=given.names
         )
 
     @documented_by(_ocean.colocate)

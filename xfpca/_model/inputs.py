@@ -6,8 +6,9 @@ from typing import Any
 
 import xarray as xr
 
+from xfpca._errors import warn
 from xfpca._profiles import Covariates, ProfileSet, Schema, extract
-from xfpca._readers import standardize
+from xfpca._readers import holds_estimates, standardize
 
 Profiles = xr.Dataset | xr.DataArray
 Variables = str | Sequence[str] | None
@@ -25,9 +26,7 @@ class Input:
 
     def prepared(self) -> "Input":
         """With a file format's own layout brought to standard form, whose names then apply."""
-        if self.along is not None:
-            return self
-        ds = standardize(self.ds, names=self.names)
+        ds = standardize(self.ds, names=self.names, along=self.along)
         if ds.attrs.get("reading_report") is self.ds.attrs.get("reading_report"):
             return replace(self, ds=ds)
         if self.variables is None:
@@ -40,6 +39,15 @@ class Input:
             )
         asked = [self.variables] if isinstance(self.variables, str) else self.variables
         return Input(ds, [renamed.get(name, name) for name in asked])
+
+    def warn_of_estimates(self) -> None:
+        """For whatever learns from the profiles, and takes each value for a measurement."""
+        if isinstance(self.ds, xr.Dataset) and holds_estimates(self.ds):
+            warn(
+                "These profiles are a result of xfpca, so estimates are taken for measurements: "
+                "the model learns its own guesses, and its intervals come out too narrow. Fit on "
+                "the measurements, or on xfpca.open_profiles(result), which leaves estimates out."
+            )
 
     def profiles(self, covariates: Covariates, like: Schema | None = None) -> ProfileSet:
         return extract(

@@ -1,7 +1,7 @@
 """The profiles of a gridded product at the places and times of other profiles."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError, warn
-from xfpca._ocean import stencils
+from xfpca._ocean import stencils, surface
 from xfpca._ocean.cube import Cube, Decoder
+from xfpca._ocean.grid import Grid
 from xfpca._profiles import Field, Places, ProfileSet, Variable, extract, to_unit, unstack_variables
 from xfpca._profiles.roles import listing
 from xfpca._profiles.units import conversion
@@ -34,7 +35,7 @@ def colocate(
     names: Mapping[str, str] | None = None,
     cube_names: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
-    """Take a gridded product's profile at the place and time of each profile.
+    """Take a gridded product's profile, or its surface values, at each profile's place and time.
 
     Only the parts of the cube around the profiles are read. If the cube holds Dask arrays the
     result is lazy; the profiles' positions and times are read at once, to choose the chunks.
@@ -45,7 +46,8 @@ def colocate(
         Profiles or a reconstruction, with positions.
     cube
         A product such as GLORYS, over longitude (in either convention; it may cross the date
-        line), latitude, depth and optionally time.
+        line), latitude, depth or pressure, and optionally time. A product without
+        depth, such as a satellite's sea level, gives one value of each field for each profile.
     method
         "nearest" takes the column nearest in longitude, in latitude and in time. "linear"
         interpolates in all three, and gives NaN where any grid point that it needs is land or sea
@@ -54,13 +56,14 @@ def colocate(
         How far a profile may be from the cube's nearest time step: ``"12 h"``, a timedelta or a
         number of days. By default 0.55 of the usual interval, so that each daily or monthly mean
         covers its period; a cube with one step or none then serves all times, as a climatology.
+        If the cube's time has bounds, it is the distance from a step's period, and by default 0.
         There is no interpolation across a longer break in the record.
     depth
         Levels to interpolate to linearly, in metres or as quantities; NaN above the cube's first
         level and below its last. By default the cube's own levels.
     variables
         Those of `ds` to look for: temperature and salinity (the default) by their meaning, any
-        other by its name.
+        other by its name. Surface fields of the cube may be named too.
     names, cube_names
         Roles that cannot be told from the labels of `ds` and of `cube`, as in ``{"depth": "z"}``.
 
@@ -70,7 +73,9 @@ def colocate(
         With the profile dimensions, coordinates, variable names and units of `ds`. Temperature
         and salinity are converted to the kinds that `ds` holds (TEOS-10), so GLORYS's potential
         temperature becomes a seal's in-situ temperature. NaN for a profile that lacks a position
-        or a needed time, or lies beyond the outermost grid points or the tolerance.
+        or a needed time, or lies beyond the outermost grid points or the tolerance. Surface fields
+        keep the cube's names and units, with ``surface_`` in front of a name that `ds` uses along
+        its levels.
 
     Examples
     --------
@@ -86,33 +91,59 @@ def colocate(
     days = None if tolerance is None else to_unit(tolerance, "days")
     if days is not None and not days >= 0:
         raise XfpcaError(f"tolerance is a length of time such as '12 h', but got {tolerance!r}.")
-    profiles = extract(ds, variables=variables, names=names)
-    wanted = profiles.schema.variables
-    grid = Cube(
-        cube,
-        others=[variable.name for variable in wanted if variable.role is None],
-        depth=None if depth is None else _check_depth(profiles.axis.to_numbers(depth)),
-        names=cube_names,
-    )
-    offered = grid.decoder.variables
-    pairs = _match(wanted, offered, insist=variables is not None)
-    places = _places(unstack_variables(ds), profiles)
+    grid = Grid(unstack_variables(cube), cube_names)
+    flat = surface.surface_fields(grid, cube_names)
+    layered = not flat or surface.has_profiles(grid, flat, cube_names)
+    if variables is not None:
+        asked = [variables] if isinstance(variables, str) else list(variables)
+        flat = [name for name in asked if name in flat]
+        variables = [name for name in asked if name not in flat] if flat else asked
+        if variables and not layered:
+            raise XfpcaError(
+                f"The cube has no depths, and none of its fields is {listing(variables)}. Choose "
+                f"among {listing(surface.surface_fields(grid, cube_names))}."
+            )
+        layered = bool(variables) or not flat
+    elif layered:
+        flat = []
+    if depth is not None and not layered:
+        raise XfpcaError(f"depth= is for profiles, but {listing(flat)} has none. Leave it out.")
+    profiles = extract(ds, variables=variables if layered else None, names=names)
+    places = _places(ds, profiles)
     stencil = grid.locate(places, days, nearest=method == "nearest")
+    sample = functools.partial(_sample_all, grid, stencil, places)
+
+    fields, coords = {}, {}
+    if layered:
+        wanted, axis = profiles.schema.variables, profiles.axis
+        columns = Cube(
+            grid,
+            others=[variable.name for variable in wanted if variable.role is None],
+            depth=None if depth is None else _check_depth(axis.to_numbers(depth)),
+            names=cube_names,
+        )
+        offered = columns.decoder.variables
+        pairs = _match(wanted, offered, insist=variables is not None)
+        outputs = [(j, wanted[i], _rescaling(offered[j], wanted[i])) for i, j in pairs.items()]
+        task = _Task(columns.decoder, columns.depth, tuple(outputs))
+        data = sample(task.run, columns.data, (len(outputs), columns.depth.size))
+        for k, i in enumerate(pairs):
+            fields[profiles.names[i]] = Field(data[:, k], (axis.name,), variable=i)
+        coords[axis.name] = axis.coordinate(columns.depth)
+    for name in flat:
+        field = grid.over(name)
+        data = sample(surface.Sampler(field.attrs).run, [field], (1, 1))
+        taken = name in ds.variables and not set(ds[name].dims) <= set(profiles.dims)
+        fields[f"surface_{name}" if taken else name] = Field(
+            data[:, 0, 0], attrs=surface.describe(name, field)
+        )
     if profiles.size and np.isnan(stencil.weight[:, 0]).all():
         warn(
             f"None of the {profiles.size} profiles has a place and time within the cube "
             f"({grid.extent()}), so the result is all NaN. Widen tolerance=, or use one step as "
             "a climatology, if it is the times that differ."
         )
-
-    outputs = [(j, wanted[i], _rescaling(offered[j], wanted[i])) for i, j in pairs.items()]
-    task = _Task(grid.decoder, grid.depth, tuple(outputs))
-    data = _sample_all(task, grid, stencil, places)
-    axis = profiles.axis
-    fields = {
-        profiles.names[i]: Field(data[:, k], (axis.name,), variable=i) for k, i in enumerate(pairs)
-    }
-    out = profiles.wrap(fields, {axis.name: axis.coordinate(grid.depth)})
+    out = profiles.wrap(fields, coords)
     # The values are the cube's, and so is the credit for them.
     out.attrs = {key: str(cube.attrs[key]) for key in _CREDIT if key in cube.attrs} | {
         "Conventions": out.attrs["Conventions"],
@@ -161,22 +192,12 @@ def _rescaling(offered: Variable, wanted: Variable) -> tuple[float, float]:
 
 
 def _places(ds: xr.Dataset, profiles: ProfileSet) -> Places:
-    """Positions and times, read through a stand-in so that lazy measurements stay uncomputed."""
-    names = {role: at.name for role, at in profiles.recipe.places.items() if role != "platform"}
-    if not {"longitude", "latitude"} <= names.keys():
+    if not {"longitude", "latitude"} <= profiles.recipe.places.keys():
         raise XfpcaError(
             f"Colocation needs the profiles' longitude and latitude, but they are not among "
             f"{listing(ds.variables)}. Name them: names={{'longitude': ..., 'latitude': ...}}."
         )
-    coords = xr.Dataset(coords={name: ds.variables[name] for name in names.values()}).compute()
-    levels = {dim: size for dim, size in coords.sizes.items() if dim not in profiles.dims}
-    sizes = dict(zip(profiles.dims, profiles.shape, strict=True)) | (levels or {"stand-in dim": 1})
-    *_, (level, n_levels) = sizes.items()
-    stand_in = coords.assign({"stand-in": (tuple(sizes), np.broadcast_to(0.0, (*sizes.values(),)))})
-    stand_in = stand_in.assign_coords({"stand-in depth": (level, np.arange(n_levels))})
-    found = extract(stand_in, variables="stand-in", names=names | {"depth": "stand-in depth"})
-    (places,) = [block.places() for block in found.blocks()]
-    return places
+    return profiles.places()
 
 
 @dataclass(frozen=True)
@@ -193,8 +214,10 @@ class _Task:
     ) -> Array:
         """Give (profile, variable, depth) from the columns that the stencil points into."""
         levels, fields = self.decode(columns)
-        vertical = stencils.along_line(levels, self.depth, nearest=False)
-        fields = [vertical.apply(stencil.apply(field).T).T for field in fields]
+        fields = [
+            self.decode.interpolate(levels, stencil.apply(field), self.depth, latitude)
+            for field in fields
+        ]
         water = self._water(fields, Site.at(self.depth, longitude[:, None], latitude[:, None]))
         results = [
             (water[wanted.role] if wanted.role else fields[index]) * scale + offset
@@ -217,10 +240,17 @@ class _Task:
         return dict(zip(values, converted, strict=True))
 
 
-def _sample_all(task: _Task, grid: Cube, stencil: stencils.Stencil, places: Places) -> Any:
+def _sample_all(
+    grid: Grid,
+    stencil: stencils.Stencil,
+    places: Places,
+    convert: Callable[..., Array],
+    stored: Sequence[xr.Variable],
+    shape: tuple[int, int],
+) -> Any:
     """(profile, variable, depth), a batch of profiles at a time; lazy if the cube is."""
     size = len(stencil.points)
-    shape = (len(task.outputs), task.depth.size)
+    lazy = any(variable.chunks is not None for variable in stored)
     parts = []
     for start in range(0, size, _BATCH):
         rows = slice(start, start + _BATCH)
@@ -233,11 +263,11 @@ def _sample_all(task: _Task, grid: Cube, stencil: stencils.Stencil, places: Plac
         points = np.where(inside[:, None], points, points[inside.argmax()])
         needed, position = np.unique(points, return_inverse=True)
         local = stencils.Stencil(position.reshape(points.shape), weight)
-        run = functools.partial(task.run, local, places.longitude[rows], places.latitude[rows])
-        columns = grid.read(needed)
-        parts.append(_defer(run, columns, (len(points), *shape)) if grid.lazy else run(*columns))
+        run = functools.partial(convert, local, places.longitude[rows], places.latitude[rows])
+        columns = [grid.read(variable, needed) for variable in stored]
+        parts.append(_defer(run, columns, (len(points), *shape)) if lazy else run(*columns))
     parts = parts or [np.empty((0, *shape))]
-    if not grid.lazy:
+    if not lazy:
         return np.concatenate(parts)
     import dask.array as da
 

@@ -11,6 +11,8 @@ from xfpca._seawater.teos import Array
 _ROUND_OFF = 1e-7
 # Spacing this many times the usual one is a hole in the grid, not a cell.
 _HOLE = 1.5
+_REACH = 0.55  # of the usual interval: over a half, because months differ in length
+_MOMENT = 1e-9  # days lost to rounding
 
 
 class Stencil(NamedTuple):
@@ -60,11 +62,29 @@ def through_time(steps: Array, times: Array, tolerance: float | None, *, nearest
     intervals = np.sort(np.diff(np.sort(steps)))
     usual = intervals[(intervals.size - 1) // 2] if intervals.size else 0.0
     if tolerance is None:
-        tolerance = 0.55 * usual  # over a half, because months differ in length
+        tolerance = _REACH * usual
     pair, share = _bracket(steps, times)
-    inside = np.abs(steps[pair] - times[:, None]).min(axis=1) <= tolerance + 1e-9
+    inside = np.abs(steps[pair] - times[:, None]).min(axis=1) <= tolerance + _MOMENT
     bridged = steps[pair[:, 1]] - steps[pair[:, 0]] <= max(_HOLE * usual, 2 * tolerance)
     return _stencil(pair, np.where(bridged, share, np.round(share)), inside, nearest)
+
+
+def through_periods(
+    bounds: Array, times: Array, tolerance: float | None, *, nearest: bool
+) -> Stencil:
+    """For means over periods, (step, 2) in days. Each mean stands at the middle of its period."""
+    start, end = np.sort(bounds, axis=1).T
+    order = np.argsort(start)
+    after = np.searchsorted(start[order], np.nan_to_num(times), side="right")
+    pair = order[np.clip(np.column_stack([after - 1, after]), 0, len(order) - 1)]
+    outside = np.maximum(start[pair] - times[:, None], times[:, None] - end[pair])
+    inside = outside.min(axis=1) <= (tolerance or 0) + _MOMENT
+    own = np.where(outside[:, 0] <= np.maximum(outside[:, 1], 0), pair[:, 0], pair[:, 1])
+    pair, share = _bracket((start + end) / 2, times)
+    gap = start[pair[:, 1]] - end[pair[:, 0]]
+    bridged = (gap <= _HOLE * np.min(end - start) / 2) & (not nearest)
+    pair = np.where(bridged[:, None], pair, own[:, None])
+    return _stencil(pair, np.where(bridged, share, 0), inside, nearest)
 
 
 def combine(stencils: list[Stencil], shape: tuple[int, ...]) -> Stencil:

@@ -12,6 +12,8 @@ from xfpca._profiles import cleaning, dates
 
 # Gravity at 45 degrees is within 0.3 % of gravity anywhere at sea.
 _DEFAULT_LATITUDE = 45.0
+_DRY_ADVICE = "Models write them on land and under the sea floor. Mask them with ds.where."
+_VERTICAL = ("depth", "pressure")
 _FILL_ADVICE = "Declare fill values with a _FillValue attribute, or mask them with ds.where."
 
 
@@ -37,6 +39,7 @@ class Source:
     attrs: Mapping[str, Any] = field(default_factory=dict)  # units and calendar of a date
     limits: tuple[float, float] = (-np.inf, np.inf)  # of what is possible, in the caller's units
     advice: str = ""  # for values beyond the limits
+    water: str | None = None  # "temperature" or "salinity", if it is the sea's
     units: str | None = None  # of a covariate's working numbers
 
 
@@ -48,6 +51,13 @@ class Decoding:
     places: Mapping[str, Source]  # by role
     covariates: Mapping[str, Source]
     shared: Mapping[str, np.ndarray]  # (1, L) arrays that hold for every profile
+
+
+def depth_from_pressure(pressure: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+    """Metres down from sea pressure in dbar, by TEOS-10. The latitude may be missing."""
+    import gsw
+
+    return np.abs(gsw.z_from_p(pressure, np.nan_to_num(latitude, nan=_DEFAULT_LATITUDE)))
 
 
 def _mean(values: np.ndarray) -> np.ndarray:
@@ -118,7 +128,7 @@ class Block:
                 grids[axis.name] = self._grid(axis, rows)
             ordering, levels = grids[axis.name]
             pairs.append((levels, ordering.apply(self.values(source, rows))))
-        return pairs
+        return self._without_dry_cells(pairs, rows)
 
     def report(self) -> None:
         """Warn, once, of each kind of thing that had to be dropped."""
@@ -134,7 +144,7 @@ class Block:
     def values(self, source: Source, rows: slice | np.ndarray) -> np.ndarray:
         """One variable in working units, in the caller's order of levels."""
         values, fills, beyond = cleaning.clean_values(
-            self._arrays[source.name][rows], source.limits
+            self._arrays[source.name][rows], source.limits, source.water is not None
         )
         self._note(f"'{source.name}' has infinities or fill values", _FILL_ADVICE, rows, fills)
         self._note(f"'{source.name}' is impossible for sea water", source.advice, rows, beyond)
@@ -157,10 +167,33 @@ class Block:
         )
         if source.form != "pressure":
             return levels
-        import gsw
+        return depth_from_pressure(levels, self.places().latitude[rows][:, None])
 
-        latitude = np.nan_to_num(self.places().latitude[rows], nan=_DEFAULT_LATITUDE)
-        return np.abs(gsw.z_from_p(levels, latitude[:, None]))
+    def _without_dry_cells(
+        self, pairs: list[tuple[np.ndarray, np.ndarray]], rows: slice | np.ndarray
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Judge together the temperature and the salinity that share their levels."""
+        columns: dict[str, dict[str, tuple[int, Source]]] = {}
+        for index, sources in enumerate(self._decoding.variables):
+            if sources is not None and sources[1].water and sources[0].form in _VERTICAL:
+                columns.setdefault(sources[0].name, {})[sources[1].water] = index, sources[1]
+        for axis, column in columns.items():
+            stored = {
+                role: pairs[index][1] - source.offset if source.offset else pairs[index][1]
+                for role, (index, source) in column.items()
+            }
+            levels = np.atleast_2d(pairs[next(iter(column.values()))[0]][0])
+            gridded = axis in self._decoding.shared
+            dry = cleaning.find_dry(
+                levels, stored.get("temperature"), stored.get("salinity"), gridded
+            )
+            if dry is None:
+                continue
+            names = " and ".join(repr(source.name) for _, source in column.values())
+            self._note(f"Zeros that are no water fill {names}", _DRY_ADVICE, rows, dry.any(axis=1))
+            for index, _ in column.values():
+                pairs[index] = pairs[index][0], np.where(dry, np.nan, pairs[index][1])
+        return pairs
 
     def _grid(
         self, source: Source, rows: slice | np.ndarray

@@ -15,6 +15,12 @@ _FILLS += [32768, 99999, 99999.9, 99999.99, 999999, 9999999, 1e10, 1e20]
 _SENTINELS = np.array([-99, -99.9, *_FILLS, *np.negative(_FILLS)], dtype=np.float32)
 _SMALLEST_FILL = 99.0
 _SMALLEST_LEVEL_FILL = 9999.0  # 999 is a depth like any other.
+# These are fair values of most quantities, but not among the temperatures and salinities of a sea.
+_WATER_SENTINELS = np.array([-9, -9.9, -9.99, -9.999, 99, 99.9, *_SENTINELS], dtype=np.float32)
+_SEA_VALUES = (-4.0, 50.0)  # degC or salinity, with room to spare
+_SEA_BIRD_FILL = -9.99e-29
+_DRY_STEP = 0.5  # degC or salinity: water this far from zero does not lead up to zeros below
+_LONE_DRY_STEP = 2  # one zero alone must also be this many of the last step away
 _HUGE = 1e30
 DEEPEST = 12_000.0
 _SURFACE_TOLERANCE = 5.0  # metres or dbar: how far a pressure sensor may read above the surface
@@ -51,21 +57,71 @@ def find_fills(values: np.ndarray, smallest: float = _SMALLEST_FILL) -> np.ndarr
     return fills
 
 
+def _is_sea_bird_fill(values: np.ndarray) -> np.ndarray:
+    """It may have passed through single precision, whatever its type is now."""
+    single = values.dtype.type(np.float32(_SEA_BIRD_FILL))
+    return (values == values.dtype.type(_SEA_BIRD_FILL)) | (values == single)
+
+
+def _fills_in_water(values: np.ndarray) -> np.ndarray:
+    """Mark customary fill values in profiles whose other values could all be sea water's."""
+    suspect = np.isin(np.clip(values, -_HUGE, _HUGE).astype(np.float32), _WATER_SENTINELS)
+    low, high = extremes(np.where(suspect | (np.abs(values) >= _HUGE), np.nan, values), axis=1)
+    return suspect & ((low > _SEA_VALUES[0]) & (high < _SEA_VALUES[1]))[:, None]
+
+
 def as_floats(values: np.ndarray) -> np.ndarray:
     return values if values.dtype.kind == "f" and values.itemsize >= 4 else values.astype(float)
 
 
-def clean_values(raw: np.ndarray, limits: tuple[float, float]) -> tuple[np.ndarray, Rows, Rows]:
-    """Float64 values without fills, the rows that held fills, and the rows beyond the limits."""
+def clean_values(
+    raw: np.ndarray, limits: tuple[float, float], water: bool = False
+) -> tuple[np.ndarray, Rows, Rows]:
+    """Float64 values without fills, the rows that held fills, and the rows beyond the limits.
+
+    `water` says that they are the sea's temperature or salinity.
+    """
     raw = as_floats(raw)
     values = raw.astype(float, copy=False)
     low, high = extremes(raw)
     within = limits[0] < low and high < limits[1]
-    if within and low > -_SMALLEST_FILL and (high < _SMALLEST_FILL or 100 < low <= high < 999):
+    least = _SEA_VALUES[0] if water else -_SMALLEST_FILL
+    usual = within and low > least and (high < _SMALLEST_FILL or 100 < low <= high < 999)
+    if usual and (low >= 0 or not _is_sea_bird_fill(raw).any()):
         return values, None, None
-    fills = find_fills(raw)
+    fills = find_fills(raw) | _is_sea_bird_fill(raw)
+    if water:
+        fills |= _fills_in_water(raw)
     beyond = ((values <= limits[0]) | (values >= limits[1])) & ~fills
     return np.where(fills | beyond, np.nan, values), fills.any(axis=1), beyond.any(axis=1)
+
+
+def find_dry(
+    depth: np.ndarray, temperature: np.ndarray | None, salinity: np.ndarray | None, gridded: bool
+) -> np.ndarray | None:
+    """Mark the zeros that models write on land and under the sea floor, if there are any.
+
+    They fill a column to its last level, and the water above does not lead up to them. Fresh water
+    at 0 degC lies on top, or follows water that is nearly so. A zero temperature without a zero
+    salinity counts only on a grid. `depth` is (n or 1, L), in any order.
+    """
+    given = [values for values in (temperature, salinity) if values is not None]
+    if not any((values == 0).any() for values in given):
+        return None
+    size = np.fmax.reduce(np.abs(np.broadcast_arrays(*given)))
+    wet = np.where((size > 0) & (depth == depth), depth, -np.inf)
+    dry = (size == 0) & (depth > wet.max(axis=1, keepdims=True))
+    last = wet.argmax(axis=1)[:, None]
+    land = np.isinf(np.take_along_axis(wet, last, axis=1))
+    np.put_along_axis(wet, last, -np.inf, axis=1)
+    step, before = (
+        np.take_along_axis(size, at, axis=1) for at in (last, wet.argmax(axis=1)[:, None])
+    )
+    saltless = False if salinity is None else (dry & (salinity == 0)).any(axis=1, keepdims=True)
+    sure = saltless | (dry.sum(axis=1, keepdims=True) > 1)
+    sudden = (step > _DRY_STEP) & (sure | (step > _LONE_DRY_STEP * np.abs(step - before)))
+    dry &= (land | sudden) & (saltless | gridded)
+    return dry if dry.any() else None
 
 
 def clean_levels(
@@ -79,12 +135,15 @@ def clean_levels(
     if max(-low, high) >= _SMALLEST_LEVEL_FILL:
         lost = find_fills(raw, _SMALLEST_LEVEL_FILL)
         levels = np.where(lost, np.nan, levels)
+    if low < 0 and (bad := _is_sea_bird_fill(raw)).any():
+        lost = bad if lost is None else lost | bad
+        levels = np.where(bad, np.nan, levels)
     if (scale, offset) != (1, 0):
         levels = levels * scale + offset
         if vertical:  # 0.02 km has to land on 20 m exactly, or it falls outside a domain from 20.
             levels = levels.round(4 if raw.itemsize == 4 else 10)
-    if vertical and (low < 0 or float(high) * scale > DEEPEST):
-        upward = np.nansum(np.where(_is_sentinel(raw), 0, levels), axis=1) < 0
+    if vertical and (low < 0 or offset < 0 or float(high) * scale > DEEPEST):
+        upward = np.nansum(np.where(_is_sentinel(raw), 0, levels - offset), axis=1) < 0
         levels = np.where(upward[:, None], -levels, levels)
         impossible = (levels < -_SURFACE_TOLERANCE) | (levels > DEEPEST)
         levels = np.where(impossible, np.nan, np.maximum(levels, 0))

@@ -1,6 +1,8 @@
 """Dates of any kind as days since 1970, and back."""
 
 import datetime
+import re
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +14,8 @@ from xfpca._errors import warn
 
 _ARGO_FILL = 999999
 _EPOCH = np.datetime64("1970-01-01", "D")
+_JULIAN_DAY_OF_EPOCH = 2440587.5
+_GREGORIAN_REFORM = 1582
 _DAY = np.timedelta64(1, "D")
 
 
@@ -25,8 +29,26 @@ def holds_dates(variable: xr.Variable) -> bool:
     return any(hasattr(item, "timetuple") for item in corner.flat)
 
 
-def _one_date(date: Any) -> float:
+def attrs_of(variable: xr.Variable) -> dict[str, Any]:
+    """The units and calendar of a time, which xarray moves to the encoding when it decodes it."""
+    described = {**variable.encoding, **variable.attrs}
+    return {key: described[key] for key in ("units", "calendar") if key in described}
+
+
+def is_truly_julian(attrs: Mapping[str, Any]) -> bool:
+    """Whether times are counted from a date in the Julian calendar, as SeaDataNet's are.
+
+    MEOP writes "julian" for ordinary days since 1950, and some models for a simple leap year.
+    """
+    year = re.search(r" since +(-?\d{1,4})", str(attrs.get("units")))
+    julian = str(attrs.get("calendar")).lower() == "julian"
+    return julian and year is not None and int(year[1]) <= _GREGORIAN_REFORM
+
+
+def _one_date(date: Any, julian: bool) -> float:
     """A model calendar's date keeps its month and day, so that it keeps its season."""
+    if julian and hasattr(date, "calendar"):
+        return float(date.toordinal(fractional=True) - _JULIAN_DAY_OF_EPOCH)
     if hasattr(date, "calendar"):
         month = np.datetime64(f"{date.year:04d}-{date.month:02d}")
         following = month + np.timedelta64(1, "M")
@@ -48,13 +70,18 @@ def to_days(values: Any, attrs: Mapping[str, Any] | None = None) -> np.ndarray:
     if dates.dtype.kind == "M":
         return np.asarray((dates - _EPOCH) / _DAY)
     if dates.dtype.kind not in "iuf":
-        return np.array([_one_date(date) for date in dates.ravel().tolist()]).reshape(dates.shape)
+        julian = is_truly_julian(attrs or {})
+        each = [_one_date(date, julian) for date in dates.ravel().tolist()]
+        return np.array(each).reshape(dates.shape)
     days = np.full(dates.shape, np.nan)
     known = (np.abs(dates.astype(float)) < 1e19) & (dates != _ARGO_FILL)
     if attrs and " since " in str(attrs.get("units")) and known.any():
         coder = xr.coders.CFDatetimeCoder(use_cftime=True)
         try:
-            days[known] = to_days(coder.decode(xr.Variable("date", dates[known], attrs)).values)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "this date/calendar/year zero convention")
+                decoded = coder.decode(xr.Variable("date", dates[known], attrs)).values
+            days[known] = to_days(decoded, attrs)
         except (ValueError, OverflowError):
             warn(
                 f"Times from {dates[known].min():g} to {dates[known].max():g} '{attrs['units']}' "

@@ -1,5 +1,6 @@
 """From a labelled Dataset to flat arrays, and how to decode them."""
 
+import contextlib
 import dataclasses
 import math
 import warnings
@@ -10,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError
-from xfpca._profiles import dates, quantities, roles, stacked, units
+from xfpca._profiles import dates, quantities, roles, stacked, ties, units
 from xfpca._profiles.block import Decoding, Source
 from xfpca._profiles.dtypes import numpy_typed
 from xfpca._profiles.layout import Layout, Track
@@ -21,6 +22,9 @@ from xfpca._profiles.schema import Axis, Schema, Variable
 Covariates = Sequence[str] | Mapping[str, str | None]  # names, or the units to bring each to
 
 _PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset"}
+_MISSPELT_FILLS = ("missing_value", "FillValue", "fill_value", "_Fillvalue", "_fillvalue")
+_RELABEL = "ds[{name!r}].attrs['units'] = {target!r}"
+_ATMOSPHERE = 10.1325  # dbar
 _SEA_TEMPERATURE = (-90.0, 90.0)  # degC. Wide: it is there to catch fill values and kelvins.
 _SEA_SALINITY = (-90.0, 900.0)
 _SAMPLE_ROWS = 256
@@ -35,8 +39,11 @@ def plain(ds: xr.Dataset, name: str) -> tuple[xr.Variable, Any]:
         dtype = "datetime64[us]" if variable.dtype.kind == "M" else None
         values = variable.to_index().to_numpy(dtype)
         variable = xr.Variable(variable.dims, values, variable.attrs)
-    if roles.is_numeric(variable) and _PACKING & variable.attrs.keys():
-        packed = xr.Dataset({"packed": xr.Variable(variable.dims, variable.data, variable.attrs)})
+    if variable.dtype.kind == "O" and (calendar := dates.attrs_of(variable)):
+        variable = xr.Variable(variable.dims, variable.data, variable.attrs | calendar)
+    attrs = _with_declared_fills(variable.attrs)
+    if roles.is_numeric(variable) and _PACKING & attrs.keys():
+        packed = xr.Dataset({"packed": xr.Variable(variable.dims, variable.data, attrs)})
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)  # of several fill values
             decoded = xr.decode_cf(packed, decode_times=False, decode_timedelta=False)
@@ -45,6 +52,17 @@ def plain(ds: xr.Dataset, name: str) -> tuple[xr.Variable, Any]:
         days = variable.data / np.timedelta64(1, "D")
         variable = xr.Variable(variable.dims, days, {**variable.attrs, "units": "days"})
     return variable, unit
+
+
+def _with_declared_fills(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Gather, as CF's missing_value, the fill values declared as text or under another name."""
+    fills = []
+    for key in _MISSPELT_FILLS:
+        for value in np.ravel(attrs.get(key, ())):
+            with contextlib.suppress(ValueError, TypeError):
+                fills.append(float(value) if isinstance(value, str | bytes) else value + 0)
+    rest = {key: value for key, value in attrs.items() if key not in _MISSPELT_FILLS}
+    return rest | {"missing_value": np.array(fills)} if fills else rest
 
 
 def flatten(variable: xr.Variable, sizes: Mapping[str, int]) -> Any:
@@ -59,32 +77,42 @@ def flatten(variable: xr.Variable, sizes: Mapping[str, int]) -> Any:
 
 
 def _date_source(name: str, variable: xr.Variable) -> Source:
-    attrs = {key: variable.attrs[key] for key in ("units", "calendar") if key in variable.attrs}
-    return Source(name, form="date", attrs=attrs)
+    return Source(name, form="date", attrs=dates.attrs_of(variable))
 
 
-def _converted(name: str, given: str | None, target: str | None, form: str) -> Source:
+def converted(
+    name: str, given: str | None, target: str | None, form: str = "number", relabel: str = _RELABEL
+) -> Source:
+    """How to bring a variable to other units. `relabel` is the call that corrects its label."""
     factors = units.conversion(given, target)
     if factors is None:
         raise XfpcaError(
             f"'{name}' must be in units that convert to {target}, but it is in {given}. If the "
-            f"label is wrong, correct it: ds[{name!r}].attrs['units'] = {target!r}."
+            f"label is wrong, correct it: {relabel.format(name=name, target=target)}."
         )
     return Source(name, *factors, form=form)
 
 
-def level_source(track: Track, variable: xr.Variable, axis: Axis) -> Source:
-    """How to read a coordinate as working levels. Its units outrank its name."""
-    if track.form == "date":
-        return _date_source(track.name, variable)
-    given, form = units.spell(variable.attrs.get("units")), track.form
-    if form == "number":
-        return _converted(track.name, given, axis.units, form)
+def vertical_source(name: str, variable: xr.Variable, role: str, relabel: str = _RELABEL) -> Source:
+    """How to read a depth or a pressure as metres or sea pressure. Its units outrank its name."""
+    given = units.spell(variable.attrs.get("units"))
     given = {"M": "m", "dB": "dbar"}.get(str(given), given)
     targets = {"depth": "m", "pressure": "dbar"}
-    if units.conversion(given, targets[form]) is None:
-        form = next((f for f, unit in targets.items() if units.conversion(given, unit)), form)
-    return _converted(track.name, given, targets[form], form)
+    if units.conversion(given, targets[role]) is None:
+        role = next((r for r, unit in targets.items() if units.conversion(given, unit)), role)
+    source = converted(name, given, targets[role], role, relabel)
+    if role == "pressure" and ties.is_absolute(name, variable):
+        return dataclasses.replace(source, offset=source.offset - _ATMOSPHERE)
+    return source
+
+
+def level_source(track: Track, variable: xr.Variable, axis: Axis) -> Source:
+    """How to read a coordinate as working levels."""
+    if track.form == "date":
+        return _date_source(track.name, variable)
+    if track.form == "number":
+        return converted(track.name, units.spell(variable.attrs.get("units")), axis.units)
+    return vertical_source(track.name, variable, track.form)
 
 
 def axis_of(tracks: Sequence[Track], first: xr.Variable, like: Schema | None) -> Axis:
@@ -113,6 +141,8 @@ def _value_source(given: Variable, wanted: Variable, axis: Axis, rows: Any) -> S
     standard = given.attrs.get("standard_name")
     at_sea = standard.startswith("sea_water") if standard else axis.kind == "depth"
     label = given.units or wanted.units
+    if at_sea:
+        source = dataclasses.replace(source, water=given.role)
     if not at_sea or label is None:
         return source
     if given.role == "salinity" and label in ("1", "g/kg"):
@@ -158,7 +188,7 @@ def covariate_sources(covariates: Covariates, bare: Mapping[str, xr.Variable]) -
     sources = {name: place_source("covariate", name, bare[name]) for name in covariates}
     for name, wanted in covariates.items() if isinstance(covariates, Mapping) else ():
         if wanted is not None and sources[name].form == "number":
-            to = _converted(name, sources[name].units, wanted, "number")
+            to = converted(name, sources[name].units, wanted)
             sources[name] = dataclasses.replace(
                 sources[name], scale=to.scale, offset=to.offset, units=wanted
             )
@@ -169,17 +199,15 @@ def find_places(layout: Layout, dims: Sequence[str], level_dims: Sequence[str]) 
     """Positions and times given once a profile, or failing that at every level."""
     found = {}
     for role in ("longitude", "latitude", "time", "platform"):
-        for extra in ([], *([dim] for dim in level_dims)):
-            pool = layout.within([*dims, *extra])
-            if (name := roles.find_role(layout.ds, role, layout.names, among=pool)) in pool:
-                found[role] = str(name)
-                break
-        else:
-            if role in layout.names:
-                raise XfpcaError(
-                    f"The {role} must vary only along the profiles' dimensions, {tuple(dims)}, but "
-                    f"'{layout.names[role]}' has {layout.ds[layout.names[role]].dims}."
-                )
+        pools = [layout.within([*dims, *extra]) for extra in ([], *([dim] for dim in level_dims))]
+        name = layout.finder.place(role, *pools)
+        if name is not None and not any(name in pool for pool in pools):
+            raise XfpcaError(
+                f"The {role} must vary only along the profiles' dimensions, {tuple(dims)}, but "
+                f"'{name}' has {layout.ds[name].dims}."
+            )
+        if name is not None:
+            found[role] = name
     return found
 
 

@@ -1,7 +1,7 @@
 """Which variables are profiles, what each runs along, and which dimensions count them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,9 +37,15 @@ class Layout:
         self.names = dict(names)
         self._along: str | None = None
         self._level_dim: str | None = None
-        self._companions = roles.companions(ds)
         if along is not None:
             self._follow(along)
+        self.finder = roles.Finder(ds, self.names)
+        self._companions = self.finder.companions
+
+    @property
+    def is_vertical(self) -> bool:
+        """Whether the profiles run along depth or pressure."""
+        return self._along is None
 
     def _follow(self, along: str) -> None:
         """Take `along` as a coordinate, a role, or the dimension that holds the levels."""
@@ -75,34 +81,31 @@ class Layout:
         return {
             dim
             for role in by
-            for name in roles.candidates(self.ds, role, self.names, self.within(dims))[1]
+            for name in self.finder.candidates(role, self.within(dims))[1]
             if self.ds.variables[name].ndim < len(dims)
             for dim in self.ds.variables[name].dims
         }
 
-    def _vertical(self, name: str) -> tuple[str, list[str]]:
-        """The vertical coordinates that would suit a variable, and their role."""
-        dims = self.ds.variables[name].dims
+    def level_like(self, dims: Sequence[Hashable]) -> list[str]:
+        """The variables whose shape suits the levels of a measurement with these dimensions."""
         horizontal = self._labelled_dims(dims, ("longitude", "latitude", "platform"))
         horizontal |= {dim for dim in dims if _CAST_DIMENSION.fullmatch(str(dim).lower())}
-        within = [other for other in self.within(dims) if other != name]
-        for role in ("depth", "pressure"):
-            if role in self.names:
-                chosen = self.names[role]
-                return role, [chosen] if chosen in within and self.ds[chosen].ndim else []
         # One depth a profile is that of the sea floor or of the dive, not of the levels.
-        pool = [
+        return [
             other
-            for other in within
+            for other in self.within(dims)
             if other in dims
             or self.ds.variables[other].ndim == len(dims) > 0
             or not set(self.ds.variables[other].dims) <= horizontal
         ]
-        rank, depths = roles.candidates(self.ds, "depth", self.names, pool)
-        if depths and rank < roles.HINT:
-            return "depth", depths
-        pressures = roles.candidates(self.ds, "pressure", self.names, pool)[1]
-        return ("pressure", pressures) if pressures else ("depth", depths)
+
+    def _vertical(self, name: str) -> tuple[str, list[str]]:
+        """The vertical coordinates that would suit a variable, and their role."""
+        dims = self.ds.variables[name].dims
+        pool = [other for other in self.level_like(dims) if other != name]
+        role, found = next(iter(self.finder.verticals(pool).items()), ("depth", []))
+        shapes = {other: set(self.ds.variables[other].dims) for other in found if other != name}
+        return role, [other for other, own in shapes.items() if own and own <= set(dims)]
 
     def runs_along(self, name: str) -> bool:
         """Whether a variable has the axis among its dimensions."""
@@ -115,7 +118,7 @@ class Layout:
         """What a variable runs along."""
         if self._along is None:
             form, found = self._vertical(name)
-            axis = str(roles.only(form, found))
+            axis = str(self.finder.only(form, found))
         else:
             axis = self._along
             variable = self.ds.variables[axis]
@@ -170,6 +173,7 @@ class Layout:
             "Profiles need a numeric variable along a depth or pressure, but none was found among "
             f"{roles.listing(self.ds.variables)}. Name the vertical coordinate, as in "
             "names={'depth': 'z'} or names={'pressure': 'p'}, or another axis, as in along='time'."
+            + roles.layer_advice(self.ds)
         )
 
     def _refuse_text(self) -> None:
@@ -194,7 +198,7 @@ class Layout:
         labels = ["longitude", "latitude", "time", "platform"]
         labels += ["depth", "pressure"] if self._along is None else []
         for role in labels:
-            rank, taken = roles.candidates(self.ds, role, self.names, found)
+            rank, taken = self.finder.candidates(role, found)
             if rank < roles.HINT:
                 found = [name for name in found if name not in taken]
         return found
@@ -207,7 +211,7 @@ class Layout:
         pool = self.profiles()
         both = ("temperature", "salinity")
         if variables is None:
-            found = (roles.find_role(self.ds, role, self.names, among=pool) for role in both)
+            found = (self.finder.find(role, pool) for role in both)
             known = [str(name) for name in dict.fromkeys(found) if name in self.ds.variables]
             asked = known or sorted(self.measured())
         else:
@@ -215,7 +219,7 @@ class Layout:
         chosen = []
         for name in asked:
             if name in both and (name in self.names or name not in pool):
-                name = roles.find_role(self.ds, name, self.names, among=pool) or name
+                name = self.finder.find(name, pool) or name
             if name not in pool:
                 raise XfpcaError(
                     f"{name!r} is not a numeric variable along the profiles' axis. Those are "
@@ -244,7 +248,7 @@ class Layout:
         for index, role in enumerate(wanted_roles):
             if matched[index] is None and role is not None:
                 free = [name for name in pool if name not in matched]
-                found = roles.find_role(self.ds, role, self.names, among=free)
+                found = self.finder.find(role, free)
                 matched[index] = found if found in free else None
         unused = [name for name in pool if name not in matched]
         if not any(matched) or (variables is not None and unused):

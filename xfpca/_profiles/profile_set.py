@@ -11,7 +11,7 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._profiles import results
-from xfpca._profiles.block import Block, Decoding
+from xfpca._profiles.block import Block, Decoding, Places
 from xfpca._profiles.schema import Axis, Schema
 
 Outputs = Mapping[str, tuple[tuple[int, ...], Any]]
@@ -92,6 +92,17 @@ class ProfileSet:
                 yield from self._reporting(arrays, start, stop - start)
                 start, count = stop, 0
 
+    def places(self) -> Places:
+        """Where and when all the profiles were taken. Lazy measurements stay uncomputed."""
+        sources = (*self.recipe.places.values(), *self.recipe.covariates.values())
+        arrays = {at.name: self._arrays[at.name] for at in sources if at.name in self._arrays}
+        if any(hasattr(data, "dask") for data in arrays.values()):
+            import dask
+
+            (arrays,) = dask.compute(arrays)
+        (places,) = [block.places() for block in self._reporting(arrays, 0, self.size)]
+        return places
+
     def _reporting(self, arrays: Mapping[str, Any], start: int, size: int) -> Iterator[Block]:
         block = Block(self.recipe, arrays, start, size)
         yield block
@@ -145,6 +156,7 @@ def _map_chunks(
     """One task a chunk gives all the outputs, and small tasks pick them apart.
 
     A chunk of sparse profiles can grow thirtyfold on the output levels, so long ones are cut.
+    Tasks are named by their content, so that Dask can share and reuse equal work.
     """
     import dask
     import dask.array as da
@@ -152,15 +164,12 @@ def _map_chunks(
     row_bytes = sum(math.prod(s) * np.dtype(dtype).itemsize for s, dtype in job.outputs.values())
     row_bytes += sum(data.shape[1] * data.dtype.itemsize for data in arrays)
     rows = _split(rows, max(1, 2 * _BYTES_AT_ONCE // row_bytes))
-    arguments = [dask.delayed(job, traverse=False), None]
-    arguments += [dask.delayed(payload, traverse=False), None]
+    arguments = [dask.delayed(job, pure=True, traverse=False), None]
+    arguments += [dask.delayed(payload, pure=True, traverse=False), None]
     arguments += [da.arange(sum(rows), chunks=(rows,)), ("row",)]
     for index, data in enumerate(arrays):
         chunks = (rows, (data.shape[1],))
-        if hasattr(data, "dask"):
-            data = data.rechunk(chunks)
-        else:
-            data = da.from_array(data, chunks=chunks, name=False)
+        data = data.rechunk(chunks) if hasattr(data, "dask") else da.from_array(data, chunks=chunks)
         arguments += [data, ("row", f"level {index}")]
     together = da.blockwise(
         _run_chunk,

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import xarray as xr
 
 from xfpca._errors import XfpcaError, warn
-from xfpca._profiles import roles, units
+from xfpca._profiles import roles, units, vocabulary
 from xfpca._profiles.schema import Variable
 
 # On salinity these all name one scale: none is a factor, and "ppt" is not picopints.
@@ -26,10 +26,10 @@ def _kind(name: str, variable: xr.Variable, names: Mapping[str, str]) -> str | N
         return None
     standard = str(variable.attrs.get("standard_name", "")).strip().lower()
     long_name = re.sub(r"\W+", "_", str(variable.attrs.get("long_name", "")).lower())
-    stated = [kind for kind in roles.KINDS if kind.endswith(f"_{role}")]
+    stated = [kind for kind in vocabulary.KINDS if kind.endswith(f"_{role}")]
     matches = (
-        [kind for kind in stated if standard == roles.KINDS[kind][0]]
-        or [kind for kind in stated if re.fullmatch(roles.KINDS[kind][1], name.lower())]
+        [kind for kind in stated if standard == vocabulary.KINDS[kind][0]]
+        or [kind for kind in stated if re.fullmatch(vocabulary.KINDS[kind][1], name.lower())]
         or [kind for kind in stated if kind in long_name]
     )
     return matches[0] if matches else role
@@ -52,6 +52,13 @@ def describe(name: str, variable: xr.Variable, names: Mapping[str, str]) -> Vari
         if variable.attrs.get(key)
     }
     return Variable(name, spelled, kind, attrs)
+
+
+def is_ipts68(name: str, variable: xr.Variable) -> bool:
+    """Whether a temperature says that it is on the scale of 1968."""
+    keys = ("units", "reference_scale", "whp_unit", "long_name", "sdn_parameter_urn")
+    words = " ".join([name, *(str(variable.attrs.get(key, "")) for key in keys)]).lower()
+    return bool(re.search(r"ip?ts.?68|temp[sp]6\d\d", words)) and not re.search("its.?90", words)
 
 
 def _words(kind: str | None) -> str:

@@ -1,15 +1,16 @@
 """Which variable plays which role: by CF attributes, then by usual names, unless told.
 
-Nothing is computed, and no array of numbers is read.
+Readers, the accessor and colocation all ask here. Nothing is computed or read from disk.
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
+import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError
-from xfpca._profiles import dates, units
+from xfpca._profiles import dates, ties, units, vocabulary
 
 ROLES = (
     "depth",
@@ -24,48 +25,7 @@ ROLES = (
 
 _PLACES = ("depth", "longitude", "latitude", "time")
 
-# kind: (CF standard names, usual names)
-KINDS = {
-    "in_situ_temperature": ("sea_water_temperature", "(in_?situ|sea_water)_temp(erature)?"),
-    "potential_temperature": (
-        "sea_water_potential_temperature",
-        "thetao?|pt|ptemp|pot_?temp|votemper|(sea_water_)?potential_temperature",
-    ),
-    "conservative_temperature": (
-        "sea_water_conservative_temperature",
-        "ct|bigthetao|(sea_water_)?conservative_temperature",
-    ),
-    "temperature": ("", "t|temp|temperature|water_temp(erature)?|ctdtmp|t_an"),
-    "practical_salinity": (
-        "sea_water_practical_salinity",
-        "psal|sp|(sea_water_)?practical_salinity",
-    ),
-    "absolute_salinity": ("sea_water_absolute_salinity", "sa|(sea_water_)?absolute_salinity"),
-    "salinity": (
-        "sea_water_salinity",
-        "s|so|sal|salt|salin|(sea_water_)?salinity|vosaline|ctdsal|s_an",
-    ),
-}
-_USUAL = {
-    "depth": ("depth|depth_below_(sea_)?surface", "depths?|deph"),
-    "pressure": ("sea_water_pressure(_due_to_sea_water)?", "p|pres|press|pressure|ctdprs"),
-    "longitude": ("longitude", "lon|long|lons|longitude|nav_lon|lon_rho"),
-    "latitude": ("latitude", "lat|lats|latitude|nav_lat|lat_rho"),
-    "time": ("time", "time|juld|date|dates|date_?time"),
-    "platform": ("platform_id|platform_name", "platform(_number|_code|_id)?|wmo(_id)?"),
-} | {
-    role: tuple("|".join(row[i] for kind, row in KINDS.items() if role in kind) for i in (0, 1))
-    for role in ("temperature", "salinity")
-}
-# A usual name does not count when the standard name says that it is something else.
-_STILL_PLAUSIBLE = {"depth": "depth|altitude|height", "pressure": "(sea_water_)?pressure.*"}
-_COMPANION = re.compile(
-    r".+_(qc|flags?|quality(_control)?|err(or)?|std|uncertainty|bnds|bounds)|observed_(min|max)",
-    re.IGNORECASE,
-)
-_RESULT_SUFFIX = re.compile(r"(.+)_(variance|lower|upper|measured)")
-
-# How sure a match is. The surest candidates win, and a tie is an error.
+# How sure a match is. The surest candidates win, and a tie that `ties` leaves is an error.
 STANDARD_NAME, CF_ATTRIBUTE, USUAL_NAME, HINT = range(4)
 
 
@@ -89,9 +49,9 @@ def companions(ds: xr.Dataset) -> set[str]:
             if other in ds.variables and "standard_name" not in ds.variables[other].attrs:
                 found.add(other)
         standard = str(described.get("standard_name", "")).strip()
-        result = _RESULT_SUFFIX.fullmatch(str(name))
+        result = vocabulary.RESULT_SUFFIX.fullmatch(str(name))
         if (
-            _COMPANION.fullmatch(str(name))
+            vocabulary.COMPANION.fullmatch(str(name).lower())
             or (result and result[1] in ds.variables)
             or {"flag_values", "flag_masks", "flag_meanings"} & described.keys()
             or re.search(r"(_flag| standard_error| number_of_observations)$", standard)
@@ -118,21 +78,51 @@ def _hints_at_vertical(role: str, name: str, variable: xr.Variable) -> bool:
     spelled = units.spell(attrs.get("units"))
     if role == "pressure":
         return marked and spelled is not None and units.conversion(spelled, "dbar") is not None
-    named = re.fullmatch(r"z|z_[a-z]+|depth(_\w+|[tuvw])|\w+_depth", name.lower())
-    return bool(marked or named) and units.conversion(spelled, "m") is not None
+    named = vocabulary.DEPTH_LIKE.fullmatch(name.lower())
+    fits = units.conversion(spelled, "m") is not None
+    return bool(marked or named) and fits and not counts_layers(name, variable)
+
+
+def counts_layers(name: str, variable: xr.Variable) -> bool:
+    """Whether a vertical axis without units holds a model's layer numbers or sigma."""
+    attrs = variable.attrs
+    if units.spell(attrs.get("units")) is not None or not is_numeric(variable):
+        return False
+    words = f"{name} {attrs.get('long_name', '')}".lower()
+    if "formula_terms" in attrs or vocabulary.LAYER_NUMBER.search(words):
+        return True
+    marked = attrs.get("axis") == "Z" or "positive" in attrs
+    if not marked or vocabulary.DEPTH_LIKE.fullmatch(name.lower()) or "depth" in words:
+        return False
+    if not isinstance(variable, xr.IndexVariable) or not variable.size:  # not in memory
+        return variable.dtype.kind in "iu"
+    values = np.abs(variable.values.astype(float))
+    return bool(values.max() <= 1 or (np.abs(np.diff(values)) == 1).all())
+
+
+def layer_advice(ds: xr.Dataset) -> str:
+    """For the message that no depth was found: why an axis that looks vertical is none."""
+    axes = [name for name, variable in ds.variables.items() if counts_layers(str(name), variable)]
+    return (
+        f" A layer's number or sigma, as in {listing(axes)}, is no depth: compute each level's "
+        "depth in metres, and add it as a variable called depth."
+    ) * bool(axes)
 
 
 def confidence(role: str, name: str, variable: xr.Variable) -> int | None:
     """How sure it is that a variable plays a role, or None if it does not."""
     if role not in ("time", "platform") and not is_numeric(variable):
         return None
-    standard_names, usual_names = _USUAL[role]
+    if vocabulary.OF_THE_COLUMN.fullmatch(name.lower()):
+        return None
+    standard_names, usual_names = vocabulary.NAMES[role]
     standard = str(variable.attrs.get("standard_name", "")).strip().lower()
     if standard and re.fullmatch(standard_names, standard):
         return STANDARD_NAME
-    if standard and not re.fullmatch(_STILL_PLAUSIBLE.get(role, f".*{role}"), standard):
+    if standard and not re.fullmatch(vocabulary.STILL_PLAUSIBLE.get(role, f".*{role}"), standard):
         return None
-    usual = re.fullmatch(usual_names, name.lower())
+    code = str(variable.attrs.get("sdn_parameter_urn", "")).rpartition(":")[2]
+    usual = re.fullmatch(usual_names, name.lower()) or re.fullmatch(usual_names, code.lower())
     if _has_cf_attribute(role, variable.attrs):
         return CF_ATTRIBUTE
     if usual and (len(name) > 1 or role == "pressure" or name not in variable.dims):
@@ -173,35 +163,84 @@ def listing(names: Iterable[object]) -> str:
     return ", ".join(quoted[:20]) + (", ..." if len(quoted) > 20 else "") or "nothing"
 
 
-def candidates(
-    ds: xr.Dataset, role: str, names: Mapping[str, str], among: Iterable[str] | None = None
-) -> tuple[int, list[str]]:
-    """The surest candidates for a role, and how sure they are."""
-    if role in names:
-        return STANDARD_NAME, [names[role]]
-    excluded = companions(ds) | set(names.values())
-    pool = [str(name) for name in ds.variables] if among is None else among
-    ranks = {
-        name: rank
-        for name in pool
-        if name not in excluded and (rank := confidence(role, name, ds.variables[name])) is not None
-    }
-    best = min(ranks.values(), default=HINT)
-    found = [name for name, rank in ranks.items() if rank == best]
-    # What is computed from a coordinate, as a Coriolis parameter is, inherits its attributes.
-    if role in _PLACES and [name for name in found if name in ds.coords] == [role]:
-        return best, [role]
-    return best, found
+class Finder:
+    """Finds the roles in one Dataset.
 
+    A role told as None is ignored. `spelling` gives the name by which a variable is judged, and
+    `tell` hears of each tie that was broken.
+    """
 
-def only(role: str, found: list[str]) -> str | None:
-    """The one candidate, if there is any."""
-    if len(found) > 1:
-        raise XfpcaError(
-            f"The {role} must be one variable, but {listing(found)} each could be it. "
-            f"Choose with names={{{role!r}: {found[0]!r}}}."
-        )
-    return found[0] if found else None
+    def __init__(
+        self,
+        ds: xr.Dataset,
+        names: Mapping[str, str | None],
+        spelling: Callable[[str], str] = str,
+        tell: Callable[[str], object] = str,
+    ) -> None:
+        self.ds, self.names = ds, names
+        self.companions = companions(ds)
+        self._spelling, self._tell = spelling, tell
+
+    def ranks(self, role: str, among: Iterable[str] | None = None) -> dict[str, int]:
+        """How sure each candidate is; the lowest is the surest."""
+        if role in self.names:
+            return {name: STANDARD_NAME for name in [self.names[role]] if name is not None}
+        variables = self.ds.variables
+        ranks = {
+            name: confidence(role, self._spelling(name), variables[name])
+            for name in (map(str, variables) if among is None else among)
+            if name in variables and name not in self.companions and name not in self.names.values()
+        }
+        return {name: rank for name, rank in ranks.items() if rank is not None}
+
+    def candidates(self, role: str, among: Iterable[str] | None = None) -> tuple[int, list[str]]:
+        """The surest candidates for a role, and how sure they are."""
+        ranks = self.ranks(role, among)
+        best = min(ranks.values(), default=HINT)
+        found = [name for name, rank in ranks.items() if rank == best]
+        # What is computed from a coordinate, as a Coriolis parameter is, inherits its attributes.
+        if role in _PLACES and [name for name in found if name in self.ds.coords] == [role]:
+            return best, [role]
+        return best, found
+
+    def only(self, role: str, found: list[str]) -> str | None:
+        """The one candidate that is meant, if there is any."""
+        left, reason = ties.break_tie(self.ds, role, found)
+        if len(left) > 1:
+            raise XfpcaError(
+                f"The {role} must be one variable, but {listing(left)} each could be it. "
+                f"Choose with names={{{role!r}: {left[0]!r}}}."
+            )
+        if reason:
+            others = listing(name for name in found if name not in left)
+            self._tell(f"Read {left[0]!r} as the {role}, and not {others}: {reason}.")
+        return left[0] if left else None
+
+    def find(self, role: str, among: Iterable[str] | None = None) -> str | None:
+        return self.only(role, self.candidates(role, among)[1])
+
+    def place(self, role: str, *pools: Iterable[str]) -> str | None:
+        """A position, time or platform from the first pool that has the samples' own."""
+        found = [names for pool in pools if (names := self.candidates(role, pool)[1])]
+        foreign = vocabulary.OF_SOMETHING_ELSE.fullmatch
+        own = [names for names in found if not all(foreign(name.lower()) for name in names)]
+        if own and own[0] is not found[0]:
+            return self.only(role, list(dict.fromkeys([*own[0], *found[0]])))
+        return self.only(role, found[0]) if found else None
+
+    def verticals(self, among: list[str]) -> dict[str, list[str]]:
+        """The candidates for depth and for pressure, with first the one that gives the levels."""
+        for role in ("depth", "pressure"):
+            if name := self.names.get(role):
+                return {role: [name]}
+        rank, depths = self.candidates("depth", among)
+        pressures = self.candidates("pressure", among)[1]
+        marked = [name for name in depths if "positive" in self.ds.variables[name].attrs]
+        if rank == HINT and (marked or pressures):
+            depths = marked
+        return {
+            role: found for role, found in (("depth", depths), ("pressure", pressures)) if found
+        }
 
 
 def find_role(
@@ -211,8 +250,8 @@ def find_role(
     *,
     among: Iterable[str] | None = None,
 ) -> str | None:
-    """The name of the variable that plays a role, or None. Two candidates are an error."""
-    return only(role, candidates(ds, role, check_names(ds, names), among)[1])
+    """The name of the variable that plays a role, or None. A tie left unbroken is an error."""
+    return Finder(ds, check_names(ds, names)).find(role, among)
 
 
 def find_roles(

@@ -48,7 +48,8 @@ class Axis:
             if isinstance(x, xr.DataArray) and dates.holds_dates(x.variable):
                 return dates.to_days(values, x.attrs)
             return values.astype(float)
-        days = dates.to_days(values)
+        attrs = dates.attrs_of(x.variable) if isinstance(x, xr.DataArray) else {}
+        days = dates.to_days(values, attrs)
         if values.dtype.kind != "M" and np.isnan(days).any():
             raise XfpcaError(
                 f"Positions along '{self.name}' are dates, such as '2012-03-31', but got {x!r}."

@@ -217,9 +217,8 @@ def stack_variables(
     """
     ds = unstack_variables(ds)
     if variables is None:
-        others = roles.companions(ds) | {
-            found for role in ("depth", "pressure") for found in roles.candidates(ds, role, {})[1]
-        }
+        finder = roles.Finder(ds, {})
+        others = finder.companions.union(*(finder.candidates(r)[1] for r in ("depth", "pressure")))
         ranks = {
             str(key): array.ndim
             for key, array in ds.data_vars.items()

@@ -16,7 +16,7 @@ from xfpca._errors import XfpcaError
 
 # spelling: (what it measures, scale and offset to the base unit, other spellings once squeezed)
 _TABLE: dict[str, tuple[str, float, float, str]] = {
-    "degC": ("temperature", 1, 0, "c|(deg(ree)?s?)?(celsius|celcius)|deg(ree)?s?c(entigrade)?"),
+    "degC": ("temperature", 1, 0, "c|(deg(ree)?s?)?cel[sc]ius(degrees?)?|deg(ree)?s?c(entigrade)?"),
     "K": ("temperature", 1, -273.15, "k|(deg(ree)?s?)?kelvins?|deg(ree)?s?k"),
     "degF": ("temperature", 5 / 9, -160 / 9, "(deg(ree)?s?)?fahrenheit|deg(ree)?s?f"),
     "m": ("length", 1, 0, "m|met(er|re)s?"),
@@ -29,6 +29,7 @@ _TABLE: dict[str, tuple[str, float, float, str]] = {
     "Pa": ("pressure", 1e-4, 0, "pa|pascals?"),
     "hPa": ("pressure", 0.01, 0, "hpa|hectopascals?|mb|mbar|millibars?"),
     "kPa": ("pressure", 0.1, 0, "kpa|kilopascals?"),
+    "psi": ("pressure", 0.6894757293168, 0, "psi[ag]?"),
     "s": ("time", 1, 0, "s|secs?|seconds?"),
     "minutes": ("time", 60, 0, "mins?|minutes?"),
     "hours": ("time", 3600, 0, "h|hrs?|hours?"),
@@ -42,6 +43,9 @@ _TABLE: dict[str, tuple[str, float, float, str]] = {
     "percent": ("number", 0.01, 0, "%|percent"),
     "g/kg": ("number", 0.001, 0, r"g/kg|gkg\^?-1|gram/kilogram"),
 }
+_TEMPERATURE_SCALE = "ip?ts-?(90|68)"
+# As in "ITS-90, deg C", "salt water, m" and "decibar=10000 pascals".
+_REMARKS = f"{_TEMPERATURE_SCALE}|(salt|fresh)water|=.*"
 _CASE_MATTERS = {"Mm", "mM", "S", "H", "dB"}
 _READ_EVERYWHERE = {"degree_Celsius", "celsius", "kelvin", "meter", "meters", "metre", "decibar"}
 _SYMBOL = r"(?:[umck]?(?:mol|g|m|s|l|L|S|W|J|Pa)|K)(?:\^-?\d)?"
@@ -60,8 +64,10 @@ def _registry() -> Any:
 def _tabled(units: str) -> str | None:
     if units in _CASE_MATTERS:
         return None
-    squeezed = re.sub(r"[\s_\[\]()]|its-?90|ipts-?68", "", units.lower())
-    squeezed = re.sub("[°º]", "deg", squeezed).removesuffix(",")
+    squeezed = re.sub("[°º]", "deg", re.sub(r"[\s_\[\]()]", "", units.lower()))
+    if re.fullmatch(_TEMPERATURE_SCALE, squeezed):
+        return "degC"
+    squeezed = re.sub(_REMARKS, "", squeezed).strip(",")
     return next((name for name, row in _TABLE.items() if re.fullmatch(row[3], squeezed)), None)
 
 
@@ -110,7 +116,10 @@ def conversion(source: str | None, target: str | None) -> tuple[float, float] | 
     one, other = _pint_unit(source), _pint_unit(target)
     if one is None or other is None or one.dimensionality != other.dimensionality:
         return None
-    zero, unit = _registry().convert(np.array([0.0, 1.0]), one, other)
+    try:
+        zero, unit = _registry().convert(np.array([0.0, 1.0]), one, other)
+    except TypeError:  # pint's errors for a scale with an offset inside a product
+        return None
     return float(unit - zero), float(zero)
 
 

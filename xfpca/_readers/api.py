@@ -1,29 +1,25 @@
-"""The two ways in: open_profiles for users, and standardize for the accessor."""
+"""open_profiles: from any sources to one Dataset in standard form."""
 
+import contextlib
 import dataclasses
 import io
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xfpca._errors import XfpcaError, warn
 from xfpca._profiles import roles, unstack_variables
 from xfpca._profiles.dtypes import numpy_typed
-from xfpca._readers import files, ragged, tables
-from xfpca._readers.arrays import by_profile
-from xfpca._readers.layouts import find_grid, is_rows
+from xfpca._readers import files, formats, tables, text
+from xfpca._readers.estimates import without_estimates
 from xfpca._readers.merge import merge
 from xfpca._readers.options import Options, check_options
 from xfpca._readers.part import Part, read_part
-from xfpca._readers.quality import Quality
 from xfpca._readers.report import Report
-from xfpca._readers.survey import FLAG, Survey
 
 Source: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame
 
@@ -42,12 +38,15 @@ def open_profiles(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     separator: str | None = None,
+    sampling: Literal["primary", "all"] = "primary",
+    cut: bool = True,
+    estimates: bool = False,
 ) -> xr.Dataset:
     """Read profiles from files, Datasets or tables, and merge them in standard form.
 
-    The layout is recognised from the content: Argo, MEOP, Copernicus In Situ, IMOS, CF ragged
-    arrays, the World Ocean Database, a measurement per row, model cubes, CSV, ERDDAP CSV, SMRU tag
-    tables and Ocean Data View text.
+    The format is recognised from the content: Argo, MEOP, Copernicus In Situ, EN4, GTSPP, the World
+    Ocean Database, SeaDataNet, WHP exchange, Sea-Bird, XBT, ITP, glider files, CF arrays, model
+    cubes, and tables as text or Parquet.
 
     Parameters
     ----------
@@ -62,8 +61,7 @@ def open_profiles(
         Units by role or name, where the source has none or wrong ones: ``{"depth": "ft"}``.
     flags : list of int or "all", optional
         The quality flags to keep, on Argo's scale, to which other scales are translated. The
-        default keeps 1 (good) and 2 (probably good), and data that were never checked in formats
-        where checking is optional.
+        default keeps 1 (good) and 2 (probably good), and profiles that nobody has checked.
     adjusted : bool, default True
         Use adjusted values where they exist. False reads the raw ones.
     chunks : int or "auto", optional
@@ -72,6 +70,15 @@ def open_profiles(
         Warn of a source that cannot be read and go on, instead of stopping.
     dayfirst, decimal, encoding, separator : optional
         Settle what a text table leaves open. An error or warning says when one is needed.
+    sampling : {"primary", "all"}, default "primary"
+        Which of Argo's vertical sampling schemes to read. With "all", the coordinate
+        ``vertical_sampling_scheme`` tells them apart.
+    cut : bool, default True
+        Cut a record that goes down and up into descents and ascents, leaving out the soak and the
+        rows between casts.
+    estimates : bool, default False
+        Also read values that were estimated, and not measured: those of a saved result of xfpca,
+        and any flagged 8.
 
     Returns
     -------
@@ -101,6 +108,9 @@ def open_profiles(
         decimal=decimal,
         encoding=encoding,
         separator=separator,
+        sampling=sampling,
+        cut=cut,
+        estimates=estimates,
     )
     items = list(_expand(source))
     parts, faults = [], []
@@ -109,9 +119,9 @@ def open_profiles(
         name = item.name if isinstance(item, Path) else f"the {type(item).__name__}{place}"
         report = Report(name)
         try:
-            parts.append(_read(item, options, report))
+            parts.append(_read_or_refuse(item, options, report))
         except XfpcaError as error:
-            clues = "".join(f" {text}" for text in report.warnings if "{n}" not in text)
+            clues = "".join(f" {clue}" for clue in report.warnings if "{n}" not in clue)
             faults.append(f"Cannot read {item if isinstance(item, Path) else name}. {error}{clues}")
             if not skip_unreadable or len(faults) == len(items):
                 raise type(error)(faults[0]) from error
@@ -139,29 +149,44 @@ def _expand(source: Any) -> Iterator[Any]:
         )
 
 
-def _read(item: Any, options: Options, report: Report) -> Part:
-    if isinstance(item, pd.DataFrame):
-        return _read_table(tables.from_frame(item), options, report)
-    if not isinstance(item, Path):
-        return read_part(numpy_typed(unstack_variables(item)), options, report)
+def _read_or_refuse(item: Any, options: Options, report: Report) -> Part:
+    """Whatever a library makes of a strange file, the caller hears of it in xfpca's own error."""
     try:
-        content = files.open_file(item)
-        if isinstance(content, bytes):
-            return _read_table(tables.read_text(content, options, report), options, report)
-        with content:
-            return read_part(unstack_variables(content), options, report)
+        return _read(item, options, report)
+    except (XfpcaError, Warning):
+        raise
     except (PermissionError, FileNotFoundError) as error:
         raise XfpcaError(f"{error.strerror}.") from error
-    except (OSError, RuntimeError) as error:
-        raise files.damaged(error) from error
+    except Exception as error:
+        if isinstance(item, Path) and isinstance(error, OSError | RuntimeError):
+            raise files.damaged(error) from error
+        raise XfpcaError(
+            f"It holds something unforeseen ({type(error).__name__}: {error}). Open it with xarray "
+            "or pandas, keep the variables that you need, and pass those."
+        ) from error
 
 
-def _read_table(table: pd.DataFrame, options: Options, report: Report) -> Part:
-    rows, translated = tables.to_rows(table, options, report)
-    part = read_part(rows, translated, report)
+def _read(item: Any, options: Options, report: Report) -> Part:
+    content = files.open_file(item) if isinstance(item, Path) else item
+    if isinstance(content, bytes):
+        lines = text.read_lines(content, options.encoding, report)
+        return _read_table(formats.parse(lines, options, report), options, report)
+    if isinstance(content, pd.DataFrame):
+        return _read_table(tables.from_frame(content), options, report)
+    with content if content is not item else contextlib.nullcontext():
+        return _read_dataset(numpy_typed(unstack_variables(content)), options, report)
+
+
+def _read_dataset(ds: xr.Dataset, options: Options, report: Report) -> Part:
+    return read_part(without_estimates(ds, options, report), options, report)
+
+
+def _read_table(table: tables.Table, options: Options, report: Report) -> Part:
+    rows, translated = tables.to_rows(formats.unpack(table, report), options, report)
+    part = _read_dataset(rows, translated, report)
     asked = zip(options.variables or (), translated.variables or (), strict=True)
     return dataclasses.replace(
-        part, requests={text for text, name in asked if name in part.requests}
+        part, requests={given for given, name in asked if name in part.requests}
     )
 
 
@@ -176,81 +201,3 @@ def _merge(parts: Sequence[Part], options: Options) -> xr.Dataset:
             "as one. Leave variables= out to see all that can be read."
         )
     return merge(parts, options)
-
-
-def standardize(ds: Any, **options: Any) -> Any:
-    """Bring a Dataset in a format's own layout to standard form, with `open_profiles`' options.
-
-    Any other Dataset keeps its names, dimensions and labels. If it has quality flags, the values
-    they condemn are blanked; otherwise it is returned as it is, the very same object.
-    """
-    if not isinstance(ds, xr.Dataset) or not _has_traces_of_a_format(ds):
-        return ds
-    checked = check_options(**options)
-    survey = Survey(ds, checked.names, Report("the Dataset"))
-    try:
-        verticals = survey.verticals()
-    except XfpcaError:
-        return ds  # two candidates: the caller may yet be told which, or raises the same error
-    if not verticals:
-        return ds
-    role, vertical = next(iter(verticals.items()))
-    if _needs_reshaping(survey, vertical):
-        return _merge([read_part(numpy_typed(ds), checked, Report("the Dataset"))], checked)
-    return _blank_flagged(survey, role, vertical, checked)
-
-
-def _has_traces_of_a_format(ds: xr.Dataset) -> bool:
-    """Rule out most Datasets from their names and shapes alone."""
-    return (
-        all(variable.ndim <= 1 for variable in ds.data_vars.variables.values())
-        or _is_argo_like(ds)
-        or any(
-            FLAG.fullmatch(str(name)) or re.search("qc|quality", str(name).lower())
-            for name in ds.data_vars
-        )
-        or bool(ragged.sample_dimensions(ds))
-    )
-
-
-def _is_argo_like(ds: xr.Dataset) -> bool:
-    """Look at data variables only: results inherit coordinates, whatever those are called."""
-    return any(name in v.dims and v.ndim > 1 for name, v in ds.variables.items()) or any(
-        re.fullmatch(r"[A-Z0-9_]+_(ADJUSTED|CORRECTED)|PRES_INTERP|(?i:position_qc|juld)", name)
-        for name in map(str, ds.data_vars)
-    )
-
-
-def _needs_reshaping(survey: Survey, vertical: str) -> bool:
-    ds = survey.ds
-    dims = ds.variables[vertical].dims
-    if ragged.is_ragged(ds, vertical):
-        return True
-    if is_rows(survey, vertical):
-        # A series indexed by time is a mooring's record, unless its profiles are numbered.
-        series = dims[0] in ds.xindexes and survey.ranks("time", [str(dims[0])])
-        return bool(survey.labels()[0]) or not series
-    return dims != (vertical,) and bool(dims) and _is_argo_like(ds)
-
-
-def _blank_flagged(survey: Survey, role: str, vertical: str, options: Options) -> xr.Dataset:
-    ds = survey.ds
-    if not ds.variables[vertical].ndim or not any(map(survey.flags, survey.everything)):
-        return ds
-    grid = find_grid(survey, role, vertical)
-    quality = Quality(survey, grid, options)
-    dims = (*grid.dims, grid.level)
-    blanked = {}
-    for name in survey.pool(map(str, ds.data_vars)):
-        variable = ds.variables[name]
-        if name == vertical or set(variable.dims) != set(dims) or not roles.is_numeric(variable):
-            continue
-        for flagged, kind in ((name, None), (vertical, role)):
-            if survey.flags(flagged, kind):
-                good = by_profile(
-                    quality.screen(kind).passes, bool, quality.flags_on(flagged, kind)
-                )
-                good = np.broadcast_to(good, (grid.size, ds.sizes[grid.level]))
-                mask = xr.Variable(dims, good.reshape([ds.sizes[dim] for dim in dims]))
-                variable = blanked[name] = variable.copy(data=variable.where(mask).data)
-    return ds.assign(blanked) if blanked else ds

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xfpca._errors import XfpcaError
@@ -39,18 +38,14 @@ class Grid:
     ds: xr.Dataset
     dims: tuple[Hashable, ...]
     level: Hashable
-    aliases: Mapping[Any, Hashable]  # other names of the profile dimension
     chunk: int | None = None  # profiles in a chunk, to read measurements lazily
 
     @property
     def size(self) -> int:
         return math.prod(self.ds.sizes[dim] for dim in self.dims)
 
-    def _dims(self, name: str) -> list[Hashable]:
-        return [self.aliases.get(dim, dim) for dim in self.ds.variables[name].dims]
-
     def has_levels(self, name: str) -> bool | None:
-        dims = self._dims(name)
+        dims = self.ds.variables[name].dims
         if any(d not in (*self.dims, self.level) and self.ds.sizes[d] != 1 for d in dims):
             return None
         return self.level in dims if len(set(dims)) == len(dims) else None
@@ -66,15 +61,14 @@ class Grid:
         return (data if is_lazy(data) else np.asarray(data)).reshape(-1, width)
 
     def variable(self, name: str) -> xr.Variable:
-        ds, dims = self.ds, self._dims(name)
+        ds, dims = self.ds, self.ds.variables[name].dims
         if self.chunk and self.level in dims and len(dims) > 1:
             chunks, room = {self.level: -1}, self.chunk
             for dim in reversed(self.dims):
                 chunks[dim], room = min(room, ds.sizes[dim]), max(1, room // ds.sizes[dim])
             lazy = ds.variables[name].chunk({dim: chunks.get(dim, -1) for dim in dims})
             ds, name = xr.Dataset({"lazy": lazy}), "lazy"
-        variable = plain(ds, name)[0]
-        return xr.Variable(dims, variable.data, variable.attrs)
+        return plain(ds, name)[0]
 
 
 @dataclass(frozen=True)
@@ -85,31 +79,38 @@ class Gathered:
     size: int
     places: Mapping[Hashable, np.ndarray]  # (profile, level) or (profile, 1); -1 for nothing
     samples: frozenset[Hashable]  # the dimensions that run over measurements
+    was_cut: bool = False  # whether the profiles are the descents and ascents of a series
 
     def has_levels(self, name: str) -> bool | None:
-        dims = self.ds.variables[name].dims
-        if len(dims) == 1 and dims[0] in self.places:
-            return dims[0] in self.samples
+        if (dim := self._dim(name)) is not None:
+            return dim in self.samples
         return False if self.ds.variables[name].size == 1 else None
+
+    def _dim(self, name: str) -> Hashable | None:
+        """Give the one dimension along which a variable varies, if the profiles have it."""
+        variable = self.ds.variables[name]
+        own = (d for d in variable.dims if d in self.places and self.ds.sizes[d] == variable.size)
+        return next(own, None)
 
     def variable(self, name: str) -> xr.Variable:
         return plain(self.ds, name)[0]
 
     def array(self, name: str) -> np.ndarray:
-        variable = self.variable(name)
-        values = variable.values
-        if variable.ndim != 1 or variable.dims[0] not in self.places:
+        values, dim = self.variable(name).values.ravel(), self._dim(name)
+        if dim is None:
             return values.reshape(1, 1)
         if values.dtype.kind not in "fM":
             values = values.astype(float if values.dtype.kind in "iub" else object)
         nothing = np.array(["NaT" if values.dtype.kind == "M" else np.nan], values.dtype)
-        return np.concatenate([values, nothing])[self.places[variable.dims[0]]]
+        return np.concatenate([values, nothing])[self.places[dim]]
 
 
 def places_of(owner: np.ndarray, size: int, width: int | None = None) -> np.ndarray:
     """Lay measurements out by profile, in their own order. An owner of -1 has no profile."""
     rows = np.flatnonzero(owner >= 0)
-    level = pd.Series(rows).groupby(owner[rows]).cumcount().to_numpy()
+    rows = rows[np.argsort(owner[rows], kind="stable")]
+    counts = np.bincount(owner[rows], minlength=size)
+    level = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
     width = width or int(level.max(initial=0)) + 1
     check_size(size, width)
     places = np.full((size, width), -1)

@@ -26,7 +26,8 @@ _NUMBER = {
 }
 _ANGLE = re.compile(
     r"([NSEW]?) ?(-?)(\d+(?:[.,]\d+)?)(?:[°o: ]+(\d+(?:[.,]\d+)?))?"
-    r"(?:['\u2032: ]+(\d+(?:[.,]\d+)?))?[°o'\u2032\" ]*([NSEW]?)"
+    r"(?:['\u2032: ]+(\d+(?:[.,]\d+)?))?[°o'\u2032\" ]*([NSEW]?)",
+    re.IGNORECASE,
 )
 
 
@@ -95,6 +96,12 @@ def to_numbers(column: pd.Series, decimal: str | None, *, angle: bool = False) -
     return np.array([_to_number(cell, decimal or ".", angle) for cell in cells], float)[codes]
 
 
+def to_angle(text: str) -> float:
+    """Read one position in degrees, or in degrees and minutes, with either decimal mark."""
+    text = re.sub(r"\s+", " ", re.sub(r"(?i)deg(rees?)?", "°", _tidy(text))).strip()
+    return _to_number(text, "," if "," in text else ".", angle=True)
+
+
 def to_labels(column: pd.Series) -> np.ndarray:
     """Keep labels as text, unless all are whole numbers, however a spreadsheet has written them."""
     where, distinct = distinct_texts(column.to_numpy())
@@ -130,4 +137,4 @@ def _to_number(cell: str, decimal: str, angle: bool) -> float:
     if any(part >= 60 for part in parts[1:]):
         return np.nan
     degrees = sum(part / 60**place for place, part in enumerate(parts))
-    return -degrees if match[2] or {match[1], match[6]} & {"S", "W"} else degrees
+    return -degrees if match[2] or {match[1].upper(), match[6].upper()} & {"S", "W"} else degrees

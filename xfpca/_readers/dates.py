@@ -29,8 +29,7 @@ _LAST_SHORT_YEAR = 49  # '49 is 2049 and '50 is 1950
 def decode_times(name: str, attrs: Mapping[Any, Any], values: np.ndarray) -> np.ndarray:
     """Give datetime64[ns] for datetimes, cftime dates or CF numbers.
 
-    A date keeps its year, month and day whatever its calendar: MEOP files say "julian" for what
-    are days counted in the ordinary one.
+    A date keeps its year, month and day, unless it is in the true Julian calendar.
     """
     times = values
     if values.dtype.kind != "M":
@@ -38,7 +37,7 @@ def decode_times(name: str, attrs: Mapping[Any, Any], values: np.ndarray) -> np.
         if values.dtype.kind in "iuf":
             times = _decode_numbers(name, attrs, distinct.astype(float))
         else:
-            times = dates.from_days(dates.to_days(distinct))
+            times = dates.from_days(dates.to_days(distinct, attrs))
         times = np.append(times, np.datetime64("NaT", "s"))[where].reshape(values.shape)
     # Days in floating point leave microseconds of rounding error.
     return in_range((in_range(times) + np.timedelta64(500, "us")).astype("datetime64[ms]"))
@@ -46,7 +45,9 @@ def decode_times(name: str, attrs: Mapping[Any, Any], values: np.ndarray) -> np.
 
 def _decode_numbers(name: str, attrs: Mapping[Any, Any], numbers: np.ndarray) -> np.ndarray:
     given = str(attrs.get("units", "days since 1950-01-01" if name.lower() == "juld" else ""))
-    calendar = str(attrs.get("calendar", "standard")).lower().replace("julian", "standard")
+    calendar = str(attrs.get("calendar", "standard")).lower()
+    if calendar == "julian" and not dates.is_truly_julian(attrs):
+        calendar = "standard"
     described = {"units": given, "calendar": calendar}
     step = units.conversion(given.partition(" since ")[0], "days") or (1, 0)
     numbers = np.where(np.abs(numbers) * step[0] < _MOST_DAYS, numbers, np.nan)

@@ -7,16 +7,30 @@ import os
 import warnings
 import zlib
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
+import pandas as pd
 import xarray as xr
 
 from xfpca._errors import MissingFileError, XfpcaError, require
+from xfpca._readers import formats
 
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
-_DATA_SUFFIXES = (".nc", ".nc4", ".cdf", ".csv", ".tsv", ".txt", ".zarr", ".csv.gz", ".txt.gz")
+_SUFFIXES = (
+    ".nc",
+    ".nc4",
+    ".cdf",
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".zarr",
+    ".parquet",
+    ".csv.gz",
+    ".txt.gz",
+)
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _HDF5 = b"\x89HDF"
+_PARQUET = b"PAR1"
 _GZIP = b"\x1f\x8b"
 _SAMPLE_SET = "The sample set in this format is read by xfpca.datasets.load({!r})"
 _FOREIGN: dict[bytes | tuple[bytes, ...], str] = {
@@ -26,7 +40,11 @@ _FOREIGN: dict[bytes | tuple[bytes, ...], str] = {
     + _SAMPLE_SET.format("kerguelen_argo"),
     (b"RDX2\n", b"RDX3\n"): "an R workspace: load it with rdata.read_rda and pass an xarray "
     "Dataset. " + _SAMPLE_SET.format("glorys"),
-    b"PAR1": "a Parquet file: pass pandas.read_parquet(path)",
+    b"SQLite format": "an SQLite database, such as RBR's .rsk: export it as text",
+    b"dbd_label:": "a Slocum glider's binary file: convert it to NetCDF, as pyglider does",
+    b"ODF_HEADER": "in DFO's Ocean Data Format (ODF): convert it to CSV or NetCDF",
+    b"BUFR": "a BUFR message: decode it to a table first",
+    b"\x0e\x03\x13\x01": "an HDF4 file: convert it to NetCDF",
     b"%PDF": "a PDF document",
     b"\x89PNG": "an image",
     b"GRIB": "a GRIB file: open it with xarray and pass the Dataset",
@@ -54,10 +72,14 @@ def find_files(pattern: str | os.PathLike[str]) -> list[Path]:
     files = [file for match in matches for file in _contents(Path(match))]
     if not files:
         raise MissingFileError(
-            f"{name!r} holds no file that ends in {', '.join(_DATA_SUFFIXES)}. For other names "
+            f"{name!r} holds no file that ends in {', '.join(_suffixes())}. For other names "
             'or for subfolders give a pattern, as in open_profiles("data/**/*.nc").'
         )
     return list(dict.fromkeys(files))
+
+
+def _suffixes() -> tuple[str, ...]:
+    return (*_SUFFIXES, *formats.suffixes())
 
 
 def _contents(path: Path) -> list[Path]:
@@ -66,7 +88,7 @@ def _contents(path: Path) -> list[Path]:
     return sorted(
         file
         for file in path.iterdir()
-        if file.name.lower().endswith(_DATA_SUFFIXES)
+        if file.name.lower().endswith(_suffixes())
         and not file.name.lower().startswith((".", "readme", "license"))
     )
 
@@ -75,8 +97,8 @@ def _is_zarr(path: Path) -> bool:
     return any((path / marker).exists() for marker in _ZARR_MARKERS)
 
 
-def open_file(path: Path) -> xr.Dataset | bytes:
-    """Open a NetCDF file or Zarr store without reading its arrays, or read a table's bytes.
+def open_file(path: Path) -> xr.Dataset | pd.DataFrame | bytes:
+    """Open a NetCDF file or Zarr store without reading its arrays, or read a table.
 
     Only the variables that are used get decoded, later: that is quicker, and a stale calendar
     or a stray value in another one cannot refuse the whole file.
@@ -90,6 +112,12 @@ def open_file(path: Path) -> xr.Dataset | bytes:
             _check_length(file, version=start[3], length=path.stat().st_size)
     if start.startswith((*_CLASSIC, _HDF5)):
         return _open_dataset(path, "netcdf4")
+    if start.startswith(_PARQUET):
+        arrow = require("pyarrow", extra="parquet", feature="Reading a Parquet file")
+        try:
+            return pd.read_parquet(path, engine="pyarrow")
+        except arrow.ArrowException as error:
+            raise damaged(error) from error
     _refuse_foreign(start)
     if path.suffix.lower() in (".nc", ".nc4"):
         raise XfpcaError(
@@ -118,18 +146,30 @@ def damaged(cause: object) -> XfpcaError:
 
 
 def _open_dataset(path: Path, engine: str) -> xr.Dataset:
+    undecoded: dict[str, Any] = dict.fromkeys(
+        ("mask_and_scale", "decode_times", "decode_timedelta"), False
+    )
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
-            return xr.open_dataset(
-                path,
-                engine=engine,
-                mask_and_scale=False,
-                decode_times=False,
-                decode_timedelta=False,
-            )
+            try:
+                return xr.open_dataset(path, engine=engine, **undecoded)
+            except ValueError:
+                if engine != "netcdf4" or not (counters := _scalars_named_like_dimensions(path)):
+                    raise
+                return xr.open_dataset(path, engine=engine, drop_variables=counters, **undecoded)
     except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
         raise damaged(error) from error
+
+
+def _scalars_named_like_dimensions(path: Path) -> list[str]:
+    """NetCDF allows them, and GTSPP repeats its dimensions' lengths so, but xarray does not."""
+    import netCDF4
+
+    with netCDF4.Dataset(path) as file:
+        return [
+            name for name, v in file.variables.items() if name in file.dimensions and not v.ndim
+        ]
 
 
 def _check_length(file: BinaryIO, *, version: int, length: int) -> None:

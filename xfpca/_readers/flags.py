@@ -9,16 +9,8 @@ import numpy as np
 
 from xfpca._readers.arrays import distinct_texts, to_text
 
-UNCHECKED, GOOD, PROBABLY_GOOD, DOUBTFUL, BAD, CHANGED, INTERPOLATED, ABSENT = (
-    0,
-    1,
-    2,
-    3,
-    4,
-    5,
-    8,
-    9,
-)
+UNCHECKED, GOOD, PROBABLY_GOOD, DOUBTFUL, BAD = range(5)
+CHANGED, UNDETECTED, NOMINAL, INTERPOLATED, ABSENT = range(5, 10)
 NO_FLAG = -1
 WORDS = (
     "unchecked",
@@ -36,6 +28,8 @@ WORDS = (
 Scale = Mapping[str, int]  # a flag as text -> the Argo flag of the same meaning
 
 _ARGO: Scale = {"": UNCHECKED} | {str(code): code for code in range(10)}
+_WOCE = {"": UNCHECKED, "0": UNCHECKED, "1": UNCHECKED, "2": GOOD, "3": DOUBTFUL, "5": ABSENT}
+_WOCE |= {"6": PROBABLY_GOOD, "7": PROBABLY_GOOD, "9": ABSENT}
 _SCALES: dict[str, Scale] = {
     "wodprofile": {"": UNCHECKED, "0": GOOD} | dict.fromkeys("123456789", DOUBTFUL),
     "wodstation": {"": UNCHECKED, "0": GOOD} | dict.fromkeys("123456789", DOUBTFUL),
@@ -43,10 +37,11 @@ _SCALES: dict[str, Scale] = {
     "odv": {"": UNCHECKED, "0": GOOD, "1": UNCHECKED, "4": DOUBTFUL},
     "qartod": {**_ARGO, "2": UNCHECKED},
     "iode": {**_ARGO, "2": UNCHECKED},
-    "woce": {"": UNCHECKED, "0": UNCHECKED, "1": UNCHECKED, "2": GOOD, "3": DOUBTFUL}
-    | {"5": ABSENT, "6": PROBABLY_GOOD, "7": PROBABLY_GOOD, "9": ABSENT},
+    "wocectd": _WOCE | {"6": INTERPOLATED},
+    "woce": _WOCE,
     "argo": _ARGO,
-    "seadatanet": _ARGO,
+    "igoss": _ARGO,
+    "seadatanet": {**_ARGO, "7": BAD},  # a value in excess of what can be measured
     "oceansites": _ARGO,
     "gtspp": _ARGO,
     "imos": _ARGO,
@@ -56,18 +51,31 @@ UNNAMED: Scale = {**_ARGO, "": GOOD, "0": GOOD, "False": GOOD, "True": GOOD}
 
 # Words of a CF `flag_meanings` entry, the more specific first. Any other meaning is a failed test.
 _MEANINGS = {
-    r"no_?(qc|quality)|not_(evaluated|checked|calibrated|assigned)|unknown|unchecked": UNCHECKED,
-    r"probably_good|nominal|replicate|despiked": PROBABLY_GOOD,
+    r"no_?(qc|quality|flag|change)|not_(evaluated|checked|calibrated|assigned)": UNCHECKED,
+    r"unknown|unchecked": UNCHECKED,
+    r"nominal": NOMINAL,
+    r"below_detection": UNDETECTED,
+    r"probably_good|replicate|despiked|manual_chromatographic": PROBABLY_GOOD,
     r"probably_bad|correctable|suspect|questionable|doubtful": DOUBTFUL,
     r"bad|fail|not_(good|accept|valid)|invalid|unaccept": BAD,
     r"good|accept|pass|valid|^ok$|no_problem": GOOD,
     r"changed": CHANGED,
     r"interpolated|estimated": INTERPOLATED,
-    r"missing|not_(reported|sampled)": ABSENT,
+    r"missing|unsampled|not_(reported|sampled|received|drawn)": ABSENT,
 }
 # From the mildest flag to the most severe, to combine several flags on one value.
 _BY_SEVERITY = np.array([0, 1, 2, 5, 8, 6, 7, 3, 4, 9], np.int8)
 _SEVERITY = np.argsort(_BY_SEVERITY).astype(np.int8)
+
+
+class _Bits(dict[str, int]):
+    """A scale of CF `flag_masks`, on which a flag means the worst of its bits."""
+
+    def get(self, flag: str, default: Any = None) -> Any:
+        if not flag.isdecimal():
+            return default if flag else UNCHECKED
+        raised = [code for mask, code in self.items() if int(flag) & int(mask)]
+        return max(raised, key=_SEVERITY.__getitem__, default=GOOD)
 
 
 def scale_of(name: str, attrs: Mapping[Any, Any]) -> Scale:
@@ -79,18 +87,23 @@ def scale_of(name: str, attrs: Mapping[Any, Any]) -> Scale:
     values = re.findall(
         r"-?\w+(?:\.\d+)?", " ".join(to_text(np.ravel(attrs.get("flag_values", ""))))
     )
+    codes = [_by_meaning(meaning) for meaning in meanings]
+    masks = re.findall(r"\d+", " ".join(to_text(np.ravel(attrs.get("flag_masks", "")))))
+    if masks and len(masks) == len(codes) and not values:
+        return _Bits(zip(masks, codes, strict=True))
     if meanings and len(values) == len(meanings):
-        codes = [_by_meaning(meaning) for meaning in meanings]
         if {GOOD, UNCHECKED} & set(codes):
             flags = (re.sub(r"(?<=\d)b$", "", value) for value in values)
             return {"": UNCHECKED} | dict(zip(flags, codes, strict=True))
+        if "0" not in values:  # Only faults are listed.
+            return {"": GOOD, "0": GOOD} | dict(zip(values, codes, strict=True))
     cited = f"{name} {attrs.get('conventions', '')} {attrs.get('long_name', '')}".lower()
     for scale, table in _SCALES.items():
         if scale in cited:
             return table
     if name.endswith(("flagw", "qcagg")):
         return _SCALES["woce" if name.endswith("flagw") else "qartod"]
-    return _ARGO if name.endswith(("qc", "qualitycontrol")) else UNNAMED
+    return _ARGO if name.endswith(("qc", "qualitycontrol", "flagi")) else UNNAMED
 
 
 def _by_meaning(words: str) -> int:

@@ -1,27 +1,29 @@
 """What the headings of a table's columns say: a name, units, and which flags go with what."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from xfpca._errors import XfpcaError
-from xfpca._readers.survey import FLAG, role_of
+from xfpca._readers.inventory import flag_owner, role_of
 
 _WITH_UNITS = re.compile(r"(.*?)\s*[\[(](.*)[])]\s*(\w*)", re.DOTALL)
 _ODV_TYPE = re.compile(r":(METAVAR|PRIMARYVAR|DOUBLE|FLOAT|INTEGER|SHORT|BYTE|\w*TEXT)\b.*")
 _BARE_FLAG = re.compile(
     r"(qv|qf|qc|flag)(?:\.\d+)?(?::([^:]*?)(?:\.\d+)?(?::(.*))?)?", re.IGNORECASE
 )
-# Names that only tables use: Sea-Bird, SeaDataNet, SMRU and everyday speech.
+# Names that only tables use: Sea-Bird, ODV, SMRU and everyday speech.
 _SYNONYMS = {
-    "temperature": r"t[v4]?[0-9]?(90|68)c|temp(pr|st|cc|s9)0\d|temp_vals|(sea|ctd)_?temp(erature)?"
-    r"|temp(erature)?_(water|its_?90)|its_90_water_temperature|water_body_temperature",
-    "salinity": r"sal00|psal(pr|st|cc)0\d|sal_vals|(ctd|water_body)_?sal(inity)?"
-    r"|salinity_practical",
+    "temperature": r"t(v2|[034]|49)?(90|68)c|temp_vals|(sea|ctd)_?temp(erature)?"
+    r"|temp(erature)?_(water|ip?ts_?(90|68)|of_the_water_(body|column))"
+    r"|(its_90_water|water_body)_temperature",
+    "temperature_2": r"t1(90|68)c",
+    "salinity": r"sal00|sal_vals|(ctd|water_body)_?sal(inity)?|salinity_practical",
+    "salinity_2": r"sal11",
     "salinity_corrected": r"sal_corrected_vals",
     "potential_temperature": r"potemp\d+c|tpot",
-    "pressure": r"pr(d?m|de)|prespr01|ctdpres|dbar|(ctd|sea|water)_?press?(ure)?",
-    "depth": r"depsm|adepzz01|depth_water|(sample|ctd)_?depth",
+    "pressure": r"pr(d?m|de)|ctdpres|dbar|(ctd|water)_?press?(ure)?",
+    "depth": r"depsm|depth_water|(sample|ctd)_?depth",
     "longitude": r"lng|decimal_?longitude",
     "latitude": r"decimal_?latitude",
 }
@@ -41,6 +43,7 @@ class Heading:
     text: str
     name: str
     attrs: dict[str, str] = field(default_factory=dict)
+    repeated: bool = False  # whether an earlier column had the same name
 
 
 def slug(text: str) -> str:
@@ -52,12 +55,16 @@ def parse_heading(text: str) -> Heading:
     label, given = _ODV_TYPE.sub("", text).strip(), ""
     if match := _WITH_UNITS.fullmatch(label):
         label, given = f"{match[1]} {match[3]}", match[2]
-    name = slug(label)
+    name = re.sub(r"^(qc|flag)_(.+)", r"\2_\1", slug(label))
+    if (owner := flag_owner(name)) and name.startswith(owner):
+        # WOCE has one scale for a CTD's values and another for bottles.
+        scale = {"conventions": "WOCECTD"} if re.fullmatch(r"ctd\w+_flag_w", name) else {}
+        return Heading(text, parse_heading(owner).name + name.removeprefix(owner), scale)
+    attrs = {"reference_scale": "IPTS-68"} if re.fullmatch(r"t\w*(68c|ts_?68)", name) else {}
     if role_of(name) in (None, "depth") and not given:
         name, given = _split_suffix(name)
     name = next((usual for usual, others in _SYNONYMS.items() if re.fullmatch(others, name)), name)
-    name = re.sub(r"^(qc|flag)_(.+)", r"\2_\1", name)
-    return Heading(text, name, {"units": given} if given else {})
+    return Heading(text, name, attrs | ({"units": given} if given else {}))
 
 
 def _split_suffix(name: str) -> tuple[str, str]:
@@ -69,34 +76,39 @@ def _split_suffix(name: str) -> tuple[str, str]:
     return name, ""
 
 
-def parse_headings(texts: Sequence[str]) -> list[Heading]:
-    """Name every column once. A flag column without a name describes the column before it."""
+def parse_headings(texts: Sequence[str], meanings: Mapping[str, str]) -> list[Heading]:
+    """Name every column once. A flag column without a name describes the column before it.
+
+    `meanings` gives a plainer heading for those that only their format understands.
+    """
     headings: list[Heading] = []
     bare = [_BARE_FLAG.fullmatch(text.strip()) for text in texts]
     for text, flag in zip(texts, bare, strict=True):
-        heading = parse_heading(text)
+        heading = parse_heading(meanings.get(text, text))
+        heading.text = text
         if flag:
             kind, scale, target = flag[1].lower(), flag[2], flag[3] or ""
             alone = kind in ("qc", "flag") and sum(map(bool, bare)) == 1
-            if not (alone or target) and (not headings or FLAG.fullmatch(headings[-1].name)):
+            if not (alone or target) and (not headings or flag_owner(headings[-1].name)):
                 raise XfpcaError(
                     f"A flag column without a name must follow the column that it describes, but "
                     f"column {len(headings) + 1}, {text!r}, does not. Restore the order of the "
                     'columns, or name it like "temperature_qc".'
                 )
-            owner = "sample" if alone else parse_heading(target).name or headings[-1].name
+            named = [h.name for h in headings if target and slug(h.text).startswith(slug(target))]
+            owner = parse_heading(target).name if target else "" if alone else headings[-1].name
+            owner = "sample" if alone else owner if owner in named or not named else named[-1]
             suffix = "qc" if kind == "qc" else "flag"
             stated = {"conventions": scale or "ODV"} if kind in ("qv", "qf") else {}
             heading = Heading(text, f"{owner}_{suffix}", stated)
         taken = {other.name for other in headings}
         base = heading.name or "unnamed"
+        heading.repeated = base in taken
         heading.name = next(
             n for n in (base, *(f"{base}_{i}" for i in range(2, len(texts) + 2))) if n not in taken
         )
         headings.append(heading)
-    whole_row = " ".join(
-        h.name for h in headings if (m := FLAG.fullmatch(h.name)) and m[1] == "sample"
-    )
+    whole_row = " ".join(h.name for h in headings if flag_owner(h.name) == "sample")
     for heading in headings:
         if whole_row and role_of(heading.name) in ("depth", "pressure"):
             heading.attrs["ancillary_variables"] = whole_row

@@ -51,9 +51,11 @@ def merge(parts: Sequence[Part], options: Options) -> xr.Dataset:
     for name in dict.fromkeys(name for part in parts for name in part.labels):
         coords[name] = _stack_labels(parts, name)
     ds = xr.Dataset(variables, coords, _credits(parts))
+    if all(part.chosen_levels for part in parts):
+        ds.attrs["levels"] = "chosen"
     if levels is not None and not (np.diff(levels) > 0).all():
         ds = ds.isel(depth=np.argsort(levels, kind="stable")[: np.isfinite(levels).sum()])
-    _count_gaps(ds, parts)
+    _count_gaps(ds, parts, asked=options.variables is not None)
     ds.attrs["reading_report"] = publish([part.report for part in parts], size)
     return ds
 
@@ -169,7 +171,7 @@ def _credits(parts: Sequence[Part]) -> dict[str, str]:
     return credits
 
 
-def _count_gaps(ds: xr.Dataset, parts: Sequence[Part]) -> None:
+def _count_gaps(ds: xr.Dataset, parts: Sequence[Part], *, asked: bool) -> None:
     """Say how many profiles are left without each thing. They stay, so that counts match."""
     stops = np.cumsum([part.size for part in parts])
     for name in [*ds.data_vars, "latitude"]:
@@ -178,7 +180,7 @@ def _count_gaps(ds: xr.Dataset, parts: Sequence[Part]) -> None:
             continue
         empty = np.isnan(values).reshape(len(values), -1).all(axis=1)
         what = "position" if name == "latitude" else name
+        missed = asked and name != "latitude" and empty.all()
         for part, stop in zip(parts, stops, strict=True):
-            part.report.note(
-                f"{{n}} profiles have no {what}.", empty[stop - part.size : stop].sum()
-            )
+            tell = part.report.warn if missed else part.report.note
+            tell(f"{{n}} profiles have no {what}.", empty[stop - part.size : stop].sum())

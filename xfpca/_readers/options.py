@@ -9,6 +9,7 @@ import numpy as np
 from xfpca._errors import XfpcaError, require
 from xfpca._profiles.roles import ROLES
 
+RELABEL = "units={{{name!r}: {target!r}}}"  # the argument that corrects a wrong label
 _ROLES = (*ROLES, "profile")
 _VALUES_IN_A_CHUNK = 2**22
 
@@ -27,6 +28,13 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     separator: str | None = None
+    sampling: str = "primary"
+    cut: bool = True
+    estimates: bool = False
+
+    def mentions(self, name: str) -> bool:
+        """Tell whether the user asked for a variable by its name in the source."""
+        return name in (*(self.variables or ()), *self.names.values(), *self.units)
 
     def profiles_in_chunk(self, width: int) -> int | None:
         return None if self.chunks is None else self.chunks or max(1, _VALUES_IN_A_CHUNK // width)
@@ -63,6 +71,11 @@ def check_options(
         raise _refuse("decimal", '"." or ","', options.decimal, ",")
     if options.dayfirst not in (None, True, False):
         raise _refuse("dayfirst", "True or False", options.dayfirst, True)
+    if options.sampling not in ("primary", "all"):
+        raise _refuse("sampling", '"primary" or "all"', options.sampling, "all")
+    for switch in ("cut", "estimates"):
+        if getattr(options, switch) not in (True, False):
+            raise _refuse(switch, "True or False", getattr(options, switch), True)
     separator = options.separator
     if separator is not None and not (
         isinstance(separator, str) and len(separator) == 1 and separator not in '"\r\n'

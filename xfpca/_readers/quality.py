@@ -8,10 +8,13 @@ from xfpca._profiles.cleaning import clean_values
 from xfpca._readers import flags
 from xfpca._readers.arrays import Array, by_profile, is_lazy, once_a_profile, to_text
 from xfpca._readers.casts import Casts
+from xfpca._readers.inventory import Inventory
 from xfpca._readers.options import Options
-from xfpca._readers.survey import Survey
 
 _DEFAULT = (flags.GOOD, flags.PROBABLY_GOOD)
+# A level, position or time is worth having even if it was corrected, planned or interpolated.
+_OF_A_PLACE = (flags.UNCHECKED, *_DEFAULT, flags.CHANGED, flags.NOMINAL, flags.INTERPOLATED)
+_NETCDF_FILL = 9.96921e36  # NetCDF's own default needs no declaration
 _NO_FLAGS = np.full((1, 1), flags.NO_FLAG, np.int8)
 _NO_VALUES = np.full((1, 1), np.nan)
 _NO_MODE = np.full((1, 1), "", object)
@@ -21,26 +24,26 @@ _MEASURED = (None, "temperature", "salinity")
 class Quality:
     """The quality control of one source."""
 
-    def __init__(self, survey: Survey, casts: Casts, options: Options) -> None:
-        self._survey, self._casts, self._options = survey, casts, options
-        self._report = survey.report
-        # Argo and its relatives check every value, so there an unchecked one is suspect.
-        self._strict = survey.named("position_qc") is not None
+    def __init__(self, inventory: Inventory, casts: Casts, options: Options) -> None:
+        self._inventory, self._casts, self._options = inventory, casts, options
+        self._report = inventory.report
+        self._offered: dict[str, int] = {}  # how many values each variable had before screening
 
     def screen(self, role: str | None) -> flags.Screen:
+        estimates = (flags.INTERPOLATED,) * self._options.estimates
         if self._options.flags is not None:
-            return flags.Screen(self._options.flags, unchecked=False)
+            return flags.Screen((*self._options.flags, *estimates), unchecked=False)
         if role not in _MEASURED:
-            return flags.Screen((flags.UNCHECKED, *_DEFAULT), unchecked=False)
-        return flags.Screen(_DEFAULT, unchecked=not self._strict)
+            return flags.Screen(_OF_A_PLACE, unchecked=False)
+        return flags.Screen((*_DEFAULT, *estimates), unchecked=True)
 
     def flags_on(self, name: str | None, role: str | None) -> Array:
         """Combine all of a variable's flags, on Argo's scale."""
-        found = self._survey.flags(name, role) if name else []
+        found = self._inventory.flags(name, role) if name else []
         found = [flag for flag in found if self._casts.has_levels(flag) is not None]
         if not found:
             return _NO_FLAGS
-        scales = [flags.scale_of(flag, self._survey.ds.variables[flag].attrs) for flag in found]
+        scales = [flags.scale_of(flag, self._inventory.ds.variables[flag].attrs) for flag in found]
         for flag, scale in zip(found, scales, strict=True):
             unnamed = scale is flags.UNNAMED
             self._report.note(
@@ -53,10 +56,10 @@ class Quality:
 
     def read(self, name: str, role: str | None, label: str) -> Array:
         """Give float64 values, with NaN for those that are flagged or are fill values."""
-        twin = self._survey.adjusted(name) if self._options.adjusted else None
+        twin = self._inventory.adjusted(name) if self._options.adjusted else None
         if twin and self._casts.has_levels(twin) != self._casts.has_levels(name):
             twin = None
-        mode = self._survey.named(f"{name.lower()}_data_mode", "data_mode") if twin else None
+        mode = self._inventory.named(f"{name.lower()}_data_mode", "data_mode") if twin else None
         arrays = (
             self._numbers(name, role, label),
             self.flags_on(name, role),
@@ -66,6 +69,8 @@ class Quality:
         )
         screen = self.screen(role)
         if twin is None and arrays[1] is _NO_FLAGS:
+            if not is_lazy(arrays[0]):
+                self._offered[label] = int(np.count_nonzero(~np.isnan(arrays[0])))
             return arrays[0]
         if any(map(is_lazy, arrays)):
             self._report.note(
@@ -74,10 +79,31 @@ class Quality:
             return by_profile(screen, float, *arrays)
         values, marks, adjusted = screen.choose(*arrays)
         good = screen.passes(marks)
+        self._offered[label] = int(np.count_nonzero(~np.isnan(values)))
         self._count_flags(f"{label} values", ~np.isnan(values), marks, good)
         if twin:
             self._count_modes(label, (good & ~np.isnan(values)).any(axis=1), adjusted, arrays[-1])
         return np.where(good, values, np.nan)
+
+    def offered(self, label: str) -> int:
+        return self._offered.get(label, 0)
+
+    def count_losses(self, label: str, values: Array, depth: Array) -> None:
+        """Count the values that lost their level, and warn if little is left of the variable."""
+        if label not in self._offered or is_lazy(values) or is_lazy(depth):
+            return
+        known = ~np.isnan(values)
+        unplaced = np.count_nonzero(known & np.isnan(depth))
+        self._report.note(f"Dropped {{n}} {label} values that have no usable depth.", unplaced)
+        self.warn_if_most_is_lost(label, self._offered[label], known.sum() - unplaced)
+
+    def warn_if_most_is_lost(self, label: str, offered: int, left: int) -> None:
+        self._report.warn(
+            f"{'Most' if left else 'All'} of the {label} was dropped, {{n}} values, for its "
+            "quality flags or its depths. The reading_report of open_profiles says why, and its "
+            "flags= chooses what to keep.",
+            (offered - left) * (2 * left < offered),
+        )
 
     def _mode(self, name: str | None) -> Array:
         if name is None or self._casts.has_levels(name) is None:
@@ -88,15 +114,15 @@ class Quality:
         values = self._casts.array(name)
         if role not in _MEASURED:  # 999 may be a depth: these have their own rules
             return by_profile(functools.partial(np.asarray, dtype=float), float, values)
+        without_fills = functools.partial(_without_fills, role is not None)
         if is_lazy(values):
-            return by_profile(_without_fills, float, values)
-        cleaned = _without_fills(values)
+            return by_profile(without_fills, float, values)
+        cleaned = without_fills(values)
         lost = np.isnan(cleaned) & ~np.isnan(values)
-        # NetCDF's own default fill value needs no declaration.
         self._report.warn(
             f"Dropped {{n}} {label} values that are infinite or are undeclared fill values, such "
             "as 99999 or -999.",
-            np.sum(~np.isclose(values[lost], 9.96921e36)),
+            np.sum(~np.isclose(values[lost], _NETCDF_FILL)),
         )
         return cleaned
 
@@ -109,8 +135,11 @@ class Quality:
             self._report.note(
                 f"Dropped {{n}} {what} flagged {flag} ({flags.WORDS[flag]}).", counts[flag]
             )
-        unchecked = np.sum(present & good & (marks == flags.UNCHECKED))
-        self._report.note(f"Kept {{n}} {what} that have had no quality control.", unchecked)
+        kept = np.bincount(marks[present & good & (marks != flags.NO_FLAG)], minlength=10)
+        note = self._report.note
+        note(f"Kept {{n}} {what} that have had no quality control.", kept[flags.UNCHECKED])
+        for code in range(flags.DOUBTFUL, 10):
+            note(f"Kept {{n}} {what} flagged {code} ({flags.WORDS[code]}).", kept[code])
 
     def _count_modes(
         self, label: str, filled: np.ndarray, adjusted: np.ndarray, mode: np.ndarray
@@ -130,5 +159,5 @@ def _profile_mode(mode: np.ndarray) -> np.ndarray:
     return to_text(mode[:, :1])
 
 
-def _without_fills(values: np.ndarray) -> np.ndarray:
-    return clean_values(values, (-np.inf, np.inf))[0]
+def _without_fills(water: bool, values: np.ndarray) -> np.ndarray:
+    return clean_values(values, (-np.inf, np.inf), water)[0]

@@ -1,6 +1,6 @@
 """CF ragged arrays, contiguous and indexed, and the World Ocean Database's form of them."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import xarray as xr
@@ -31,13 +31,24 @@ def is_ragged(ds: xr.Dataset, vertical: str) -> bool:
     return len(dims) == 1 and _link(ds, dims[0]) is not None
 
 
-def gather_ragged(ds: xr.Dataset, vertical: str, report: Report) -> Gathered:
-    """Follow the counts and indices from measurements to profiles, and on to their platforms."""
+def gather_ragged(
+    ds: xr.Dataset, vertical: str, report: Report, cut: Callable[[np.ndarray], np.ndarray | None]
+) -> Gathered:
+    """Follow the counts and indices from measurements to profiles, and on to their platforms.
+
+    `cut` may number the measurements anew, where what they belong to is a whole trajectory.
+    """
     (sample,) = ds.variables[vertical].dims
     profile, owner = _owners(ds, sample)
-    size = ds.sizes[profile]
-    places = {sample: places_of(owner, size), profile: np.arange(size)[:, None]}
     report.note("Dropped {n} measurements that belong to no profile.", np.sum(owner < 0))
+    parents = np.arange(ds.sizes[profile])
+    casts = cut(owner) if sample_dimensions(ds) == {sample} else None
+    if casts is not None:
+        parents = np.empty(casts.max() + 1, int)
+        parents[casts[casts >= 0]] = owner[casts >= 0]
+        owner = casts
+    size = len(parents)
+    places = {sample: places_of(owner, size), profile: parents[:, None]}
 
     # The World Ocean Database counts each variable apart. A cast has it at all levels or at none.
     levels = np.sum(places[sample] >= 0, axis=1)
@@ -58,8 +69,8 @@ def gather_ragged(ds: xr.Dataset, vertical: str, report: Report) -> Gathered:
 
     if _link(ds, profile):
         parent, owner = _owners(ds, profile)
-        places.setdefault(parent, owner[:, None])
-    return Gathered(ds, size, places, samples)
+        places.setdefault(parent, owner[parents, None])
+    return Gathered(ds, size, places, samples, casts is not None)
 
 
 def _link(ds: xr.Dataset, dim: Hashable) -> str | None:

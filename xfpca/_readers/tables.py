@@ -4,20 +4,22 @@ import dataclasses
 import functools
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xfpca._errors import XfpcaError
-from xfpca._profiles.roles import listing
-from xfpca._readers import cells, smru
+from xfpca._profiles import units
+from xfpca._profiles.roles import HINT, confidence, listing
+from xfpca._readers import cells, header
 from xfpca._readers.arrays import to_text
 from xfpca._readers.headings import Heading, parse_heading, parse_headings, slug
+from xfpca._readers.inventory import OTHER_LABEL, PROFILE_LABEL, flag_owner, role_of, stem
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
-from xfpca._readers.survey import FLAG, OTHER_LABEL, PROFILE_LABEL, role_of
 from xfpca._readers.text import read_cells
 from xfpca._readers.timing import first_match, time_columns, to_time
 
@@ -26,14 +28,29 @@ _PLATFORMS = (
     r"ptt|cruise(_id)?|expocode",
 )
 _MODES = r"(\w+_)?data_mode"
+_PACKED_LEVELS = re.compile(r"[a-z]+_dbar")  # a list of pressures in each cell
 
 
-def read_text(data: bytes, options: Options, report: Report) -> pd.DataFrame:
+@dataclasses.dataclass(frozen=True)
+class Table:
+    """Cells of text, numbers or datetimes under their headings, and what a format adds to them."""
+
+    cells: pd.DataFrame
+    entries: Mapping[str, str] = dataclasses.field(default_factory=dict)  # of the header
+    meanings: Mapping[str, str] = dataclasses.field(default_factory=dict)  # of odd headings
+    facts: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # that hold for all rows
+    fills: Sequence[float] = ()  # that the format prescribes
+    attrs: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    raw: bool = True  # whether a record may go down and up, and so need cutting
+    sort: bool = False  # whether to put the rows in the order of platform and time
+
+
+def read_text(lines: list[str], options: Options, report: Report) -> Table:
     told = {slug(name) for name in options.names.values() if name}
 
     @functools.cache
     def role(text: str) -> str | None:
-        if slug(text) in smru.LEVEL_COLUMNS:
+        if _PACKED_LEVELS.fullmatch(slug(text)):
             return "depth"
         if told & {slug(text), parse_heading(text).name}:
             return f"told {text}"
@@ -45,12 +62,11 @@ def read_text(data: bytes, options: Options, report: Report) -> pd.DataFrame:
         } - {None}
         return len(found) * any(re.match("depth|pressure|told", str(name)) for name in found)
 
-    return read_cells(
-        data, score, encoding=options.encoding, separator=options.separator, report=report
-    )
+    table, above = read_cells(lines, score, options.separator, report)
+    return Table(table, header.read_entries(above))
 
 
-def from_frame(frame: pd.DataFrame) -> pd.DataFrame:
+def from_frame(frame: pd.DataFrame) -> Table:
     """Bring a DataFrame to the form of a text table, but keep its numbers and datetimes."""
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(named) if named else frame
@@ -71,16 +87,13 @@ def from_frame(frame: pd.DataFrame) -> pd.DataFrame:
             columns.append(to_text(column.to_numpy(object)))
     index = pd.RangeIndex(len(frame), name="row")
     series = [pd.Series(values, index, values.dtype) for values in columns]
-    return pd.concat(series, axis=1).set_axis(texts, axis=1)
+    return Table(pd.concat(series, axis=1).set_axis(texts, axis=1))
 
 
-def to_rows(table: pd.DataFrame, options: Options, report: Report) -> tuple[xr.Dataset, Options]:
+def to_rows(source: Table, options: Options, report: Report) -> tuple[xr.Dataset, Options]:
     """Give the columns types, and the options the names that the columns now have."""
-    table, stated_units = _take_units_rows(table)
-    dives = any(slug(text) in smru.LEVEL_COLUMNS for text in table.columns)
-    if dives:
-        table = smru.unpack_dives(table, report)
-    headings = parse_headings(list(table.columns))
+    table, stated_units = take_units_rows(source.cells, source.meanings)
+    headings = parse_headings(list(table.columns), source.meanings)
     options = _translate(options, headings)
     columns = {heading.name: table.iloc[:, index] for index, heading in enumerate(headings)}
     attrs = {heading.name: heading.attrs for heading in headings}
@@ -90,15 +103,15 @@ def to_rows(table: pd.DataFrame, options: Options, report: Report) -> tuple[xr.D
         given = options.units.get(heading.name) or options.units.get(str(roles[heading.name]))
         if given := given or heading.attrs.get("units") or stated_units.get(heading.text):
             heading.attrs["units"] = given
-        if (twin := re.sub(r"_\d+$", "", heading.name)) != heading.name and roles.get(twin):
-            report.warn(
-                f"More than one column could be the {roles[twin]}; the first was read. For the "
-                f"other, pass names={{{roles[twin]!r}: {heading.name!r}}}.",
-                roles[twin] not in options.names,
+        if (role := roles.get(re.sub(r"_\d+$", "", heading.name))) and not roles[heading.name]:
+            (report.warn if heading.repeated else report.note)(
+                f"More than one column could be the {role}; the first was read. For the "
+                f"other, pass names={{{role!r}: {heading.name!r}}}.",
+                role not in options.names,
             )
 
     names = dict(options.names)
-    if "platform" not in names and "platform" not in roles.values():
+    if "platform" not in (*names, *roles.values(), *source.facts):
         names["platform"] = first_match(_PLATFORMS, columns)
     labels = [
         name
@@ -108,6 +121,8 @@ def to_rows(table: pd.DataFrame, options: Options, report: Report) -> tuple[xr.D
         or roles[name] in ("platform", "profile")
         or name == names.get("platform")
     ]
+    elapsed = [name for name in columns if roles[name] == "time" and _is_elapsed(attrs[name])]
+    columns = {k: v for k, v in columns.items() if k not in elapsed or options.mentions(k)}
     timing = time_columns(columns, options)
     position = [name for name in columns if roles[name] in ("longitude", "latitude")]
     _continue_rows(columns, [*labels, *timing], position)
@@ -116,30 +131,76 @@ def to_rows(table: pd.DataFrame, options: Options, report: Report) -> tuple[xr.D
     decimal = options.decimal or cells.decimal_mark(c for c in texts if c.dtype == object)
 
     variables = {name: cells.to_labels(columns[name]) for name in labels}
+    fills = [*source.fills, *header.declared_fills(source.entries)]
     for name in numeric:
-        if (
-            values := _to_values(name, roles[name], columns[name], options, decimal, report)
-        ) is not None:
-            towards = re.sub(r"^(°|deg(rees?)?)?[ _]?", "", attrs[name].get("units", "").lower())
-            reverse = name in position and towards in ("w", "west", "s", "south")
-            variables[name] = -values if reverse and not (values < 0).any() else values
+        needed = _is_needed(name, roles, options)
+        values = _to_values(name, roles[name], needed, columns[name], options, decimal, report)
+        if values is None:
+            continue
+        if fills and values.dtype.kind == "f" and not flag_owner(name):
+            values = np.where(np.isin(values, fills), np.nan, values)
+        towards = re.sub(r"^(°|deg(rees?)?)?[ _]?", "", attrs[name].get("units", "").lower())
+        reverse = name in position and towards in ("w", "west", "s", "south")
+        variables[name] = -values if reverse and not (values < 0).any() else values
+    # The flag of a column of text, or of one that is part of the time, has nothing left to do.
+    gone = columns.keys() - variables.keys() - set(timing[:1])
+    variables = {k: v for k, v in variables.items() if flag_owner(k) not in gone}
     if timing:
         names["time"] = timing[0]
         if "time" in options.units:
             attrs[timing[0]]["units"] = options.units["time"]
         variables[timing[0]] = to_time(timing, columns, attrs, options, decimal, report)
     ds = xr.Dataset({name: ("row", values, attrs[name]) for name, values in variables.items()})
-    if dives and timing:
+    known = {*options.names, *(roles[name] for name in variables), *(["time"] if timing else [])}
+    ds = ds.assign(_facts(source, known, options, report)).assign_attrs(source.attrs)
+    if source.sort and timing:
         ds = ds.sortby([*filter(None, [names.get("platform")]), timing[0]])
-    return ds, dataclasses.replace(options, names=names, units={})
+    return ds, dataclasses.replace(options, names=names, units={}, cut=options.cut and source.raw)
 
 
-def _take_units_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
+def _is_elapsed(attrs: Mapping[str, str]) -> bool:
+    """Tell seconds or minutes since the start of a cast, which give no date."""
+    return units.spell(attrs.get("units")) in ("s", "minutes")
+
+
+def _is_needed(name: str, roles: Mapping[str, str | None], options: Options) -> bool:
+    """Tell a column that must hold numbers. "Depth reference" need not, beside "Depth"."""
+    role = roles[name]
+    if options.mentions(name) or role in (None, "time"):
+        return options.mentions(name) and role != "time"
+    rivals = ("depth", "pressure") if role == "depth" else (role,)
+    number = xr.Variable((), 0.0)
+    sure = {
+        other
+        for other, played in roles.items()
+        if played in rivals and confidence(str(played), stem(other), number) != HINT
+    }
+    return name in sure or not sure
+
+
+def _facts(source: Table, known: set[Any], options: Options, report: Report) -> dict[str, Any]:
+    """Give what the format or the header says of all rows, unless the columns say it."""
+    facts = dict(source.facts)
+    if not {"longitude", "latitude"} & {*known, *facts}:
+        facts |= header.read_position(source.entries, report)
+    if "time" not in {*known, *facts}:
+        placed = "latitude" in facts
+        facts |= header.read_time(source.entries, options.dayfirst, report, placed=placed)
+    facts = {name: value for name, value in facts.items() if name not in known}
+    report.note("Took the position from the header.", "latitude" in facts)
+    report.note("Took the time from the header.", "time" in facts)
+    return facts
+
+
+def take_units_rows(
+    table: pd.DataFrame, meanings: Mapping[str, str]
+) -> tuple[pd.DataFrame, dict[str, str]]:
     """Split off first rows that hold units, as ERDDAP writes and as people type."""
     # Salinity's units may be a number, and so may a time's or a platform's label.
+    unsure = (None, "time", "platform", "salinity")
     telling = [
-        role_of(parse_heading(text).name) not in (None, "time", "platform", "salinity")
-        or slug(text) in smru.LEVEL_COLUMNS
+        role_of(parse_heading(meanings.get(text, text)).name) not in unsure
+        or _PACKED_LEVELS.fullmatch(slug(text))
         for text in table.columns
     ]
     stated: dict[str, str] = {}
@@ -165,7 +226,8 @@ def _translate(options: Options, headings: Sequence[Heading]) -> Options:
         loose = [
             h.name
             for h in headings
-            if slug(text) == slug(h.text) or parse_heading(text).name == h.name
+            if slug(text) in (slug(h.text), slug(h.text.partition(":")[0]))
+            or parse_heading(text).name == h.name
         ]
         return next(iter(exact + loose), None)
 
@@ -190,7 +252,7 @@ def _continue_rows(columns: dict[str, pd.Series], labels: list[str], position: l
     if not labels:
         return
     names = [*labels, *position]
-    names += [name for name in columns if (match := FLAG.fullmatch(name)) and match[1] in names]
+    names += [name for name in columns if flag_owner(name) in names]
     blank = np.all([to_text(columns[name].to_numpy()) == "" for name in names], axis=0)
     if blank.any():
         source = np.maximum.accumulate(np.where(blank, 0, np.arange(blank.size)))
@@ -200,6 +262,7 @@ def _continue_rows(columns: dict[str, pd.Series], labels: list[str], position: l
 def _to_values(
     name: str,
     role: str | None,
+    needed: bool,
     column: pd.Series,
     options: Options,
     decimal: str | None,
@@ -208,9 +271,10 @@ def _to_values(
     """Read numbers, or flags and modes as they are. Give None for a column of other text."""
     if column.dtype != object:
         return column.to_numpy()
-    if FLAG.fullmatch(name) or re.fullmatch(_MODES, name):
+    if flag_owner(name) or re.fullmatch(_MODES, name):
         return cells.to_labels(column)
-    needed = role not in (None, "time") or name in (options.variables or ())
+    if name.endswith("_measured"):  # in a merged result
+        return column.str.lower().isin(["true", "1"]).to_numpy()
     try:
         mark = options.decimal or cells.decimal_mark([column]) or decimal
         values = cells.to_numbers(column, mark, angle=role in ("longitude", "latitude"))

@@ -33,15 +33,18 @@ Fields = tuple[str, ...]
 Score = Callable[[Sequence[str]], int]
 
 
+def read_lines(data: bytes, encoding: str | None, report: Report) -> list[str]:
+    text = unicodedata.normalize("NFC", _decode(data, encoding, report)).replace("\xa0", " ")
+    return re.split(r"\r\n|\r|\n", text.lstrip("\ufeff"))
+
+
 def read_cells(
-    data: bytes, score: Score, *, encoding: str | None, separator: str | None, report: Report
-) -> pd.DataFrame:
-    """Split a table into cells of text, indexed by line number.
+    lines: list[str], score: Score, separator: str | None, report: Report
+) -> tuple[pd.DataFrame, list[str]]:
+    """Split a table into cells of text, indexed by line number, and give the lines above it.
 
     `score` rates a list of fields as a header, with 0 for one that cannot be.
     """
-    text = unicodedata.normalize("NFC", _decode(data, encoding, report)).replace("\xa0", " ")
-    lines = re.split(r"\r\n|\r|\n", text.lstrip("\ufeff"))
     start, separator, header = _find_header(lines, score, separator)
     rows: dict[int, Fields] = {}
     for number, fields in _split(lines, start + 1, separator):
@@ -60,7 +63,8 @@ def read_cells(
     _check_widths(rows, header, separator, unfinished=bool(lines[-1]), report=report)
     width = len(header)
     cells = [row if len(row) == width else (row + ("",) * width)[:width] for row in rows.values()]
-    return pd.DataFrame(cells, pd.Index(list(rows), name="line"), list(header), dtype=object)
+    index = pd.Index(list(rows), name="line")
+    return pd.DataFrame(cells, index, list(header), dtype=object), lines[:start]
 
 
 def _decode(data: bytes, encoding: str | None, report: Report) -> str:

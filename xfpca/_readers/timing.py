@@ -75,7 +75,7 @@ def to_time(
         text = (
             text
             + " "
-            + np.array([_clock(parts, hours) for parts in zip(*clock, strict=True)], object)
+            + np.array([spell_clock(parts, hours) for parts in zip(*clock, strict=True)], object)
         )
     column = pd.Series([cell.strip() for cell in text], first.index, object, first.name)
     dayfirst = options.dayfirst
@@ -84,7 +84,7 @@ def to_time(
     return dates.to_times(column, dayfirst, report)
 
 
-def _clock(parts: Sequence[str], hours: bool) -> str:
+def spell_clock(parts: Sequence[str], hours: bool) -> str:
     """Spell a time of day given as 9:30, as 0930, or as hours, minutes and seconds."""
     if not parts[0].isdecimal():
         return "" if parts[0].lower() in cells.MISSING else parts[0]

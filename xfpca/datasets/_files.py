@@ -16,6 +16,7 @@ from typing import NamedTuple
 from xfpca._errors import MissingFileError, XfpcaError
 
 _TIMEOUT = 20  # seconds of silence after which a server counts as unreachable
+_RETRIES = 2  # after a dropped connection; pooch waits one second, and then two
 
 
 class Source(NamedTuple):
@@ -87,9 +88,13 @@ def download(path: Path, source: Source) -> None:
         # The mode is looked at too, since the superuser has access to every folder.
         if not (path.parent.stat().st_mode & 0o222 and os.access(path.parent, os.W_OK)):
             raise PermissionError("the folder is read-only")
-        pooch.retrieve(
-            source.url, f"sha256:{source.sha256}", path.name, path.parent, downloader=downloader
-        )
+        pooch.Pooch(
+            path.parent,
+            base_url="",
+            registry={path.name: f"sha256:{source.sha256}"},
+            urls={path.name: source.url},
+            retry_if_failed=_RETRIES,
+        ).fetch(path.name, downloader=downloader)
     except OSError as error:  # which the errors of requests are, too
         raise MissingFileError(
             f"{path.name} is not in {path.parent} and could not be downloaded. {advice}\n"

@@ -1,5 +1,6 @@
 """SMRU tag tables: a dive on each row, with each sensor's levels and values packed in lists."""
 
+import dataclasses
 import re
 
 import numpy as np
@@ -7,8 +8,10 @@ import pandas as pd
 
 from xfpca._errors import XfpcaError
 from xfpca._readers.cells import MISSING
+from xfpca._readers.formats.base import TableFormat
 from xfpca._readers.headings import slug
 from xfpca._readers.report import Report
+from xfpca._readers.tables import Table, take_units_rows
 
 # The column of a sensor's levels, and what the lists that go with it become.
 _SENSORS = {
@@ -23,11 +26,15 @@ _SENSORS = {
     "oxy_dbar": {"oxy_vals": "oxygen"},
     "photo_dbar": {"photo_vals": "light"},
 }
-LEVEL_COLUMNS = frozenset(_SENSORS)
 
 
-def unpack_dives(table: pd.DataFrame, report: Report) -> pd.DataFrame:
+def _recognises(table: Table) -> bool:
+    return any(slug(text) in _SENSORS for text in table.cells.columns)
+
+
+def _unpack(packed_table: Table, report: Report) -> Table:
     """Give a row for each level at which any sensor measured, with the dive's other columns."""
+    table = take_units_rows(packed_table.cells, {})[0]
     names = [slug(text) for text in table.columns]
     columns = {name: table.iloc[:, index] for index, name in enumerate(names)}
     records: dict[tuple[int, float, int], dict[str, str]] = {}
@@ -66,7 +73,9 @@ def unpack_dives(table: pd.DataFrame, report: Report) -> pd.DataFrame:
         rows[target] = pd.to_numeric(cells, errors="coerce").to_numpy(float)
     rows["pressure [dbar]"] = [key[1] if np.isfinite(key[1]) else np.nan for key in keys]
     rows["dive"] = np.add(dives, 1)
-    return rows
+    return dataclasses.replace(
+        packed_table, cells=rows, attrs={"levels": "chosen"}, raw=False, sort=True
+    )
 
 
 def _items(cell: object) -> list[str]:
@@ -77,3 +86,6 @@ def _items(cell: object) -> list[str]:
 def _levels(items: list[str]) -> list[float]:
     """Read pressures, with infinity, which sorts last, for one that is not a number."""
     return [float(item) if re.fullmatch(r"-?\d+\.?\d*", item) else np.inf for item in items]
+
+
+FORMAT = TableFormat("SMRU tag table", _recognises, _unpack)

@@ -1,0 +1,62 @@
+"""What files call things. Each pattern must match a whole name, in lower case."""
+
+import re
+
+# kind: (CF standard names, usual names). Eight-letter codes are SeaDataNet's (vocabulary P01).
+KINDS = {
+    "in_situ_temperature": (
+        "sea_water_temperature",
+        r"(in_?situ|sea_water)_temp(erature)?|temp(pr|st|c[cu]|et|[sp][69]|sg|mc|rt)\d\d",
+    ),
+    "potential_temperature": (
+        "sea_water_potential_temperature",
+        r"thetao?|pt|ptemp|pot_?temp|potm(cv\d\d)?|votemper|(sea_water_)?potential_temperature",
+    ),
+    "conservative_temperature": (
+        "sea_water_conservative_temperature",
+        "ct|bigthetao|(sea_water_)?conservative_temperature",
+    ),
+    "temperature": ("", "t|temp|temperature|water_temp(erature)?|ctdtmp|t_an"),
+    "practical_salinity": (
+        "sea_water_practical_salinity",
+        r"psal|sp|(sea_water_)?practical_salinity|psal(pr|st|c[cu]|sg|zz|bs)(\d\d|xx|tx)|psltzz01",
+    ),
+    "absolute_salinity": ("sea_water_absolute_salinity", "sa|(sea_water_)?absolute_salinity"),
+    "salinity": (
+        "sea_water_salinity",
+        "s|so|sal|salt|salin|(sea_water_)?salinity|vosaline|ctdsal|s_an|odsdm021",
+    ),
+}
+SEA_PRESSURE = "sea_water_pressure_due_to_sea_water|sea_?pres(s|sure)?|pres_rel"
+
+# role: (CF standard names, usual names)
+NAMES = {
+    "depth": ("depth|depth_below_(sea_)?surface", r"depths?|deph((pr|cv)\d\d)?|adepzz01"),
+    "pressure": (
+        "sea_water_pressure(_due_to_sea_water)?",
+        rf"p|pres|press|pressure|ctdprs|pres(pr|ps)\d\d|{SEA_PRESSURE}"
+        "|abs(olute)?_pres(sure)?|pres(sure)?_abs(olute)?",
+    ),
+    "longitude": ("longitude", "lon|long|lons|longitude|nav_lon|lon_rho"),
+    "latitude": ("latitude", "lat|lats|latitude|nav_lat|lat_rho"),
+    "time": ("time", "time|juld|date|dates|date_?time"),
+    "platform": ("platform_id|platform_name", "platform(_number|_code|_id)?|wmo(_id)?"),
+} | {
+    role: tuple("|".join(row[i] for kind, row in KINDS.items() if role in kind) for i in (0, 1))
+    for role in ("temperature", "salinity")
+}
+# A usual name does not count when the standard name says that it is something else.
+STILL_PLAUSIBLE = {"depth": "depth|altitude|height", "pressure": "(sea_water_)?pressure.*"}
+DEPTH_LIKE = re.compile(r"z|z_[a-z]+|depth(_\w+|[tuvw])|\w+_depth")
+# Searched for in a vertical axis's name and long name, if it has no units.
+LAYER_NUMBER = re.compile(r"sigma|s.coordinate|^s_(rho|w)\b|(layer|level).(number|index)")
+
+# A property of the whole column, such as bottom_depth, plays no role.
+OF_THE_COLUMN = re.compile(r"(bot|btm|bottom|max|maximum|sea_?floor|sonic|mixed_layer)_\w+")
+# The place or time of something other than the samples plays one only for want of another.
+OF_SOMETHING_ELSE = re.compile(r"(deployment|recovery|reference|creation)_\w+|\w+_uv")
+
+COMPANION = re.compile(
+    r".+_(qc|flags?|quality(_control)?|err(or)?|std|uncertainty|bnds|bounds)|observed_(min|max)"
+)
+RESULT_SUFFIX = re.compile(r"(.+)_(variance|lower|upper|measured)")

@@ -1,0 +1,40 @@
+"""Ocean Data View's spreadsheet, as ODV, SeaDataNet and MEOP write it.
+
+Labels on a station's first row only, and flags that follow their column, are read in any table.
+"""
+
+import dataclasses
+import re
+
+from xfpca._readers import tables
+from xfpca._readers.formats.base import TextFormat
+from xfpca._readers.headings import parse_heading, slug
+from xfpca._readers.inventory import role_of
+from xfpca._readers.options import Options
+from xfpca._readers.report import Report
+
+_HEADINGS = re.compile(r'"?Cruise\b[^\t;,]*[\t;,] *"?Station', re.IGNORECASE)
+_MAPPING = re.compile(r"<subject>SDN:LOCAL:(.*?)</subject>\s*<object>SDN:P01:\w*:(\w+)</object>")
+# MEOP's export for tags with a third sensor has spaces in place of a tab.
+_LOST_TAB = re.compile(r"(\t(?:QF|QV:[\w:]+)) +(?=[^\s\[])")
+
+
+def _parse(lines: list[str], options: Options, report: Report) -> tables.Table:
+    start = next(number for number, line in enumerate(lines) if _HEADINGS.match(line))
+    lines = [*lines[:start], _LOST_TAB.sub("\\1\t", lines[start]), *lines[start + 1 :]]
+    codes = {slug(local): code for local, code in _MAPPING.findall("".join(lines[:start]))}
+    # A column that is known only by its code has to count when the headings are looked for.
+    known = {role: local for local, code in codes.items() if (role := role_of(code))}
+    table = tables.read_text(
+        lines, dataclasses.replace(options, names=known | {**options.names}), report
+    )
+    meanings = {}
+    for text in table.cells.columns:
+        code = codes.get(slug(text.partition("[")[0]), "")
+        if role_of(code) in ("depth", "pressure", "temperature", "salinity"):
+            unit = parse_heading(text).attrs.get("units")
+            meanings[text] = f"{code} [{unit}]" if unit else code
+    return dataclasses.replace(table, meanings=meanings)
+
+
+FORMAT = TextFormat("Ocean Data View", lambda lines: any(map(_HEADINGS.match, lines)), _parse)
