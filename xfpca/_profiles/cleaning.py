@@ -108,9 +108,12 @@ def find_dry(
     given = [values for values in (temperature, salinity) if values is not None]
     if not any((values == 0).any() for values in given):
         return None
-    size = np.fmax.reduce(np.abs(np.broadcast_arrays(*given)))
+    size = np.fmax.reduce(np.abs(given))
     wet = np.where((size > 0) & (depth == depth), depth, -np.inf)
     dry = (size == 0) & (depth > wet.max(axis=1, keepdims=True))
+    # Only a variable that falls to zero makes a step: the other may merely be missing there.
+    falling = [np.where((dry & (v == 0)).any(axis=1, keepdims=True), v, 0) for v in given]
+    size = np.fmax.reduce(np.abs(falling))
     last = wet.argmax(axis=1)[:, None]
     land = np.isinf(np.take_along_axis(wet, last, axis=1))
     np.put_along_axis(wet, last, -np.inf, axis=1)

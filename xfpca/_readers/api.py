@@ -38,7 +38,7 @@ def open_profiles(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     separator: str | None = None,
-    sampling: Literal["primary", "all"] = "primary",
+    schemes: Literal["primary", "all"] = "primary",
     cut: bool = True,
     estimates: bool = False,
 ) -> xr.Dataset:
@@ -70,7 +70,7 @@ def open_profiles(
         Warn of a source that cannot be read and go on, instead of stopping.
     dayfirst, decimal, encoding, separator : optional
         Settle what a text table leaves open. An error or warning says when one is needed.
-    sampling : {"primary", "all"}, default "primary"
+    schemes : {"primary", "all"}, default "primary"
         Which of Argo's vertical sampling schemes to read. With "all", the coordinate
         ``vertical_sampling_scheme`` tells them apart.
     cut : bool, default True
@@ -108,7 +108,7 @@ def open_profiles(
         decimal=decimal,
         encoding=encoding,
         separator=separator,
-        sampling=sampling,
+        schemes=schemes,
         cut=cut,
         estimates=estimates,
     )

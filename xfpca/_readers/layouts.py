@@ -155,13 +155,13 @@ def _gather_rows(inventory: Inventory, verticals: dict[str, str], options: Optio
     return Gathered(ds, size, {dim: places_of(owner, size)}, frozenset([dim]), was_cut)
 
 
-def find_grid(inventory: Inventory, role: str, vertical: str) -> Grid:
+def find_grid(inventory: Inventory, role: str, vertical: str, along: str | None = None) -> Grid:
     ds = inventory.ds
     anchor = inventory.anchor(set(ds.variables[vertical].dims)) or vertical
     dims = ds.variables[anchor].dims
     level = dims[-1]
     if anchor != vertical:
-        level = Layout(ds, None, {role: vertical}).track(anchor).dim
+        level = Layout(ds, along, {role: vertical}).track(anchor).dim
     return Grid(ds, tuple(dim for dim in dims if dim != level), level)
 
 

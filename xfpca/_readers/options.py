@@ -28,7 +28,7 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     separator: str | None = None
-    sampling: str = "primary"
+    schemes: str = "primary"
     cut: bool = True
     estimates: bool = False
 
@@ -71,8 +71,8 @@ def check_options(
         raise _refuse("decimal", '"." or ","', options.decimal, ",")
     if options.dayfirst not in (None, True, False):
         raise _refuse("dayfirst", "True or False", options.dayfirst, True)
-    if options.sampling not in ("primary", "all"):
-        raise _refuse("sampling", '"primary" or "all"', options.sampling, "all")
+    if options.schemes not in ("primary", "all"):
+        raise _refuse("schemes", '"primary" or "all"', options.schemes, "all")
     for switch in ("cut", "estimates"):
         if getattr(options, switch) not in (True, False):
             raise _refuse(switch, "True or False", getattr(options, switch), True)

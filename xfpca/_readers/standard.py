@@ -37,6 +37,7 @@ def standardize(
         return ds
     options, report = check_options(names=names), Report("the Dataset")
     inventory = Inventory(ds, options.names, report)
+    along = along if isinstance(along, str) else None  # Whoever uses it will refuse it.
     if along is not None:
         layout = Layout(ds, along, inventory.told)
         if not layout.is_vertical:
@@ -51,7 +52,7 @@ def standardize(
     role, vertical = next(iter(verticals.items()))
     if not ds.variables[vertical].ndim:
         return ds
-    grid = layouts.find_grid(inventory, role, vertical)
+    grid = layouts.find_grid(inventory, role, vertical, along)
     out = _blank_flagged(grid, {role: vertical}, options, report)
     if len(verticals) == 2 and inventory.is_nominal(*verticals.values()):
         out = _with_measured_depth(out, inventory, grid, verticals, options)

@@ -21,7 +21,7 @@ def _recognises(ds: xr.Dataset) -> bool:
 
 
 def _choose_schemes(ds: xr.Dataset, options: Options, report: Report) -> xr.Dataset:
-    if options.sampling == "all":
+    if options.schemes == "all":
         return ds
     name = next(name for name in _NAMES if name in ds.data_vars)
     scheme = ds.variables[name]
@@ -34,7 +34,7 @@ def _choose_schemes(ds: xr.Dataset, options: Options, report: Report) -> xr.Data
         rows = all(variable.ndim <= 1 for variable in ds.variables.values())
         report.note(
             f"Left out {{n}} {'rows' if rows else 'profiles'} of Argo's secondary and near-surface "
-            'sampling schemes. To read them, pass sampling="all".',
+            'sampling schemes. To read them, pass schemes="all".',
             other.sum(),
         )
         ds = ds.isel({scheme.dims[0]: np.flatnonzero(~other)}) if other.any() else ds
