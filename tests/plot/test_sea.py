@@ -66,7 +66,7 @@ def test_an_isopycnal_lies_at_its_depth(polar):
 def test_the_floor_of_a_section_never_hides_a_measurement(polar, relief):
     reach = xr.DataArray([20, 20, 100, 400, 100, 100], dims="profile")
     short = polar.temperature.where(polar.depth <= reach)
-    recorded = short.to_dataset().assign(sea_floor=("profile", [20, 50, 150, 400, 350, 450]))
+    recorded = short.to_dataset().assign(sea_floor_depth=("profile", [20, 50, 150, 400, 350, 450]))
     for ax in (short.fpca.plot.section(sea_floor=relief), recorded.fpca.plot.section()):
         (ground,) = of_kind(ax, PolyCollection)
         assert_allclose(

@@ -31,7 +31,7 @@ Ends = tuple[np.ndarray, np.ndarray]
 
 _RANGE = ("observed_min", "observed_max")
 _PICKED = "drawn_profile"
-_FLOOR = "sea_floor"
+_FLOOR = "sea_floor_depth"
 
 
 @dataclass(frozen=True)
