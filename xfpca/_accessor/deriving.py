@@ -7,8 +7,10 @@ from numpy.typing import ArrayLike
 
 from xfpca._accessor.base import Methods
 from xfpca._model import Model
+from xfpca._model.applying.floor import SeaFloorLike
 from xfpca._model.deriving import derivation
 from xfpca._model.inputs import Names, Variables
+from xfpca._model.types import Levels, Sampling
 
 
 class Deriving(Methods):
@@ -17,11 +19,13 @@ class Deriving(Methods):
         model: Model,
         quantities: str | Sequence[str] | Mapping[str, str | Callable[[xr.Dataset], ArrayLike]],
         *,
-        layer: Sequence[object] | None = None,
+        layer: Levels | None = None,
         interval: float | None = None,
         by: str | ArrayLike | None = None,
         n_draws: int = derivation.DRAWS,
         seed: int | None = 0,
+        sampling: Sampling = "auto",
+        sea_floor: SeaFloorLike | None = None,
         variables: Variables = None,
         along: str | None = None,
         names: Names = None,
@@ -52,6 +56,8 @@ class Deriving(Methods):
         n_draws, seed
             Chance moves a value by about its standard error over the root of ``n_draws``. The
             same seed gives the same result; ``None`` takes a new one.
+        sampling, sea_floor
+            As in :meth:`reconstruct`. The layer ends at the sea floor where that is shallower.
         variables
             Use only these variables' measurements, and predict the others.
 
@@ -83,6 +89,8 @@ class Deriving(Methods):
             by=by,
             n_draws=n_draws,
             seed=seed,
+            sampling=sampling,
+            sea_floor=sea_floor,
             variables=variables,
             along=along,
             names=names,

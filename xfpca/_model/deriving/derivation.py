@@ -13,13 +13,15 @@ from numpy.typing import ArrayLike
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments, record
 from xfpca._model.applying import engine
-from xfpca._model.applying.curve_errors import CurveErrors
+from xfpca._model.applying.curve_errors import curve_errors
 from xfpca._model.applying.draws import Draws
+from xfpca._model.applying.floor import SeaFloorLike
 from xfpca._model.applying.reconstruction import apply, match, with_per_profile
 from xfpca._model.deriving import grouping, reduction
 from xfpca._model.deriving.quantities import Asked, Quantities
 from xfpca._model.inputs import Input, Names, Profiles, Variables
-from xfpca._model.model import Model
+from xfpca._model.model import Model, state_of
+from xfpca._model.types import Levels, Sampling
 from xfpca._profiles import Field, ProfileSet, results, units
 
 #: With this many draws, chance moves a value by a fourteenth of its standard error.
@@ -35,11 +37,13 @@ def derive(
     model: Model,
     quantities: Asked,
     *,
-    layer: Sequence[object] | None = None,
+    layer: Levels | None = None,
     interval: float | None = None,
     by: str | ArrayLike | None = None,
     n_draws: int = DRAWS,
     seed: int | None = 0,
+    sampling: Sampling = "auto",
+    sea_floor: SeaFloorLike | None = None,
     variables: Variables = None,
     along: str | None = None,
     names: Names = None,
@@ -53,21 +57,28 @@ def derive(
             f"interval={interval} needs a draw beyond each end, but n_draws is {n_draws}. Use "
             f"n_draws={5 * fewest_draws(intervals)}, and at least {fewest_draws(intervals)}."
         )
-    seed = int(np.random.default_rng().integers(2**62)) if seed is None else seed
-    seed = arguments.whole_number("seed", seed, 0, math.inf)
     given = Input(ds, variables, along, names).prepared()
-    state, profiles, attrs = match(given.ds, model, given.variables, given.along, given.names)
+    state, profiles, attrs = match(
+        given.ds, model, given.variables, given.along, given.names, sampling, sea_floor
+    )
     wanted = Quantities.of(quantities, layer, state, profiles.labels)
-    draws = Draws(wanted.levels, CurveErrors(n_draws, seed), "predictive")
-    options = {"layer": _ends(wanted), "interval": interval, "n_draws": n_draws, "seed": seed}
+    grouped = None if by is None else grouping.groups(by, given.ds, profiles)
+    errors = curve_errors(state_of(model), n_draws, seed, joint=grouped is not None)
+    draws = Draws(wanted.levels, errors, "predictive")
+    options = {
+        "layer": _ends(wanted),
+        "interval": interval,
+        "n_draws": n_draws,
+        "seed": errors.seed,
+    }
     described = record.result_attrs(state, attrs, "derive", **options)
 
-    if by is None:
+    if grouped is None:
         arrays = apply(reduction.PerProfile(draws, wanted, intervals), state, profiles, progress)
         fields = _fields(arrays["summary"], wanted, interval, "status", {})
         return profiles.wrap(with_per_profile(fields, arrays, profiles), {}, described)
 
-    numbers, labels = grouping.groups(by, given.ds, profiles)
+    numbers, labels = grouped
     shape = labels.size, 2, len(wanted.outputs), n_draws
     arguments.check_size(labels.size, 8 * math.prod(shape[1:]), False, "Use fewer groups or draws.")
     arrays = apply(reduction.PerLabel(draws, wanted, numbers), state, profiles, progress)

@@ -8,10 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xfpca._core.arrays import Floats
-from xfpca._core.basis import Basis, Space
+from xfpca._core.arrays import Floats, Integers
+from xfpca._core.basis import Space
 from xfpca._core.design import curve_at
-from xfpca._core.levels import regular_levels
 from xfpca._core.sites import Sites
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments
@@ -63,9 +62,15 @@ def requests(asked: Asked, schema: Schema) -> dict[str, Request]:
     return found
 
 
-def levels_of(layer: object, found: Mapping[str, Request], schema: Schema, space: Space) -> Floats:
-    """The usual output levels within the layer, and its ends."""
-    needs = {role for each in found.values() if not callable(each) for role in each[0].needs}
+def _needs(found: Mapping[str, Request]) -> set[str]:
+    return {role for each in found.values() if not callable(each) for role in each[0].needs}
+
+
+def check_layer(
+    layer: object, found: Mapping[str, Request], schema: Schema, space: Space
+) -> tuple[float, float]:
+    """Its ends; by default those of the domain that the variables needed have in common."""
+    needs = _needs(found)
     bases = [b for b, v in zip(space.bases, schema.variables, strict=True) if v.role in needs]
     top = max([space.top, *(basis.top for basis in bases)])
     bottom = min([space.bottom, *(basis.bottom for basis in bases)])
@@ -73,14 +78,13 @@ def levels_of(layer: object, found: Mapping[str, Request], schema: Schema, space
         ends = arguments.domain(layer, schema.axis) or (top, bottom)
     except XfpcaError as error:
         raise XfpcaError(str(error).replace("domain", "layer")) from None
-    slack = Basis(np.array([space.top, space.bottom])).slack
+    slack = max(basis.slack for basis in space.bases)
     if not top - slack <= ends[0] < ends[1] <= bottom + slack:
         raise XfpcaError(
             f"The layer must lie within the domain, {arguments.span(schema.axis, top, bottom)}, "
             f"but is {arguments.span(schema.axis, *ends)}. Narrow it, or fit a wider domain."
         )
-    levels = regular_levels(space)
-    return np.r_[ends[0], levels[(levels > ends[0] + slack) & (levels < ends[1] - slack)], ends[1]]
+    return max(ends[0], top), min(ends[1], bottom)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +101,8 @@ class Quantities:
     def of(cls, asked: Asked, layer: object, state: State, labels: Labels) -> Self:
         """A function is tried on the mean profile, to learn its units and to fail early."""
         found, space = requests(asked, state.schema), state.space
-        levels = levels_of(layer, found, state.schema, space)
+        top, bottom = check_layer(layer, found, state.schema, space)
+        levels = np.r_[top, state.levels[(state.levels > top) & (state.levels < bottom)], bottom]
         self = cls(found, (), levels, state.schema, labels.axis, labels.targets)
         outputs = []
         for name, request in found.items():
@@ -114,15 +119,14 @@ class Quantities:
             outputs.append(Output(name, long_name, attrs.get("units"), attrs.get("standard_name")))
         return replace(self, outputs=tuple(outputs))
 
-    def __call__(self, values: Sequence[Floats], site: Sites) -> Floats:
+    def __call__(self, values: Sequence[Floats], site: Sites, floor: float = np.nan) -> Floats:
         """From each variable's (m, L) values at one site to the outputs, (C, m)."""
-        named = [request for request in self.requests.values() if not callable(request)]
-        column = self._column(values, site, named) if named else None
-        draws = self._labelled(values, site) if len(named) < len(self.requests) else xr.Dataset()
+        needs = _needs(self.requests)
+        column = self._column(values, site, floor, needs) if needs else None
         rows: list[Floats] = []
         for name, request in self.requests.items():
             if callable(request):
-                rows.append(_call(name, request, draws.copy(deep=True))[0])
+                rows.append(_call(name, request, self._labelled(values, site))[0])
             elif column is None:
                 rows += [np.full(len(values[0]), np.nan)] * len(request[0].outputs)
             else:
@@ -130,28 +134,32 @@ class Quantities:
         return np.array(rows)
 
     def _column(
-        self, values: Sequence[Floats], site: Sites, named: Sequence[tuple[Named, object]]
+        self, values: Sequence[Floats], site: Sites, floor: float, needs: set[str]
     ) -> Column | None:
-        """The part that holds water, if any. Heat content can do without salinity."""
-        needs = {role for entry, _ in named for role in entry.needs}
+        """The part that holds water, if any. The last value holds down to the sea floor."""
         roles = [variable.role for variable in self.schema.variables]
         wet = np.all([~np.isnan(values[roles.index(role)][0]) for role in needs], axis=0)
-        count = int(np.logical_and.accumulate(wet).sum())
-        if count < 2:
+        depth = self.levels[: np.logical_and.accumulate(wet).sum()]
+        levels: slice | Integers = slice(len(depth))
+        if 0 < len(depth) < len(wet) and floor > depth[-1]:
+            levels, depth = np.r_[: len(depth), len(depth) - 1], np.r_[depth, floor]
+        if len(depth) < 2:
             return None
-        water, kinds = [], []
-        for role in _ROLES:
-            own, kind = np.full((len(values[0]), count), np.nan), "absolute_salinity"
+        # A quantity that needs no salinity takes that of the Standard Ocean where there is none.
+        water = [np.full((len(values[0]), len(depth)), np.nan)] * len(_ROLES)
+        kinds = [None, "absolute_salinity"]
+        for i, role in enumerate(_ROLES):
             if role in roles:
-                variable = self.schema.variables[roles.index(role)]
-                (scale, offset), kind = to_teos_units(variable), str(variable.kind)
-                own = values[roles.index(role)][:, :count]
-                own = own if (scale, offset) == (1, 0) else own * scale + offset
-            if role == "salinity" and np.isnan(own[0]).any():
-                own = np.nan_to_num(own, nan=STANDARD_SALINITY)
-            water.append(own)
-            kinds.append(kind)
-        return Column(self.levels[:count], water[0], water[1], Kinds(*kinds), *_degrees(site))
+                variable, own = self.schema.variables[roles.index(role)], values[roles.index(role)]
+                scale, offset = to_teos_units(variable)
+                water[i] = (
+                    own[:, levels] if (scale, offset) == (1, 0) else own[:, levels] * scale + offset
+                )
+                kinds[i] = variable.kind
+        if np.isnan(water[1][0]).any():
+            standard = STANDARD_SALINITY if kinds[1] == "absolute_salinity" else 35.0
+            water[1] = np.nan_to_num(water[1], nan=standard)
+        return Column(depth, water[0], water[1], Kinds(*kinds), *_degrees(site))
 
     def _labelled(self, values: Sequence[Floats], site: Sites) -> xr.Dataset:
         """Without attributes, or xarray would pass a temperature's units on to its integral."""

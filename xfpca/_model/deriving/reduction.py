@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from xfpca._core.arrays import Floats, Integers
 from xfpca._model.applying.draws import Draws
-from xfpca._model.applying.engine import Group, Job, Shapes
+from xfpca._model.applying.engine import FLOOR, Group, Job, Shapes
 from xfpca._model.deriving.catalogue import Output
 from xfpca._model.deriving.quantities import Quantities
 from xfpca._model.state import State
@@ -44,7 +44,8 @@ class _Reduction(Job):
         """Each profile's row of the results, and its outputs in every draw, (C, draws)."""
         drawn = np.empty((len(self.quantities.outputs), self.draws.errors.n_draws))
         for k, some, values in self.draws.blocks(group):
-            drawn[:, some] = self.quantities(values, group.sites[k : k + 1])
+            floor = group.out[FLOOR][group.rows[k]] if FLOOR in group.out else np.nan
+            drawn[:, some] = self.quantities(values, group.sites[k : k + 1], floor)
             if some.stop == drawn.shape[1]:
                 yield group.rows[k], drawn
 
