@@ -7,7 +7,7 @@ from tests.datasets.samples import sample
 from xfpca.datasets import NAMES
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "relief"])
 def test_each_set_is_labelled_credited_and_can_be_saved(real_file, tmp_path, name):
     ds = sample(real_file, name)
     assert ds.temperature.attrs["units"] == "degC"
@@ -56,3 +56,14 @@ def test_glorys_holds_the_columns_of_the_published_table(real_file):
 def test_glorys12_is_unpacked(real_file):
     file = xr.load_dataset(real_file("GLORYS_NA_2012.nc"))
     xr.testing.assert_equal(sample(real_file, "glorys12").salinity, file.so)
+
+
+def test_relief_has_the_oceans_and_the_mountains_in_their_places(real_file):
+    relief = sample(real_file, "relief")
+    assert relief.sizes == {"latitude": 540, "longitude": 1080}
+    assert "NOAA" in relief.attrs["acknowledgement"]
+    elevation = relief.elevation
+    assert elevation.sel(longitude=88, latitude=32, method="nearest") > 4000  # Tibet
+    assert elevation.sel(longitude=-66.5, latitude=19.8, method="nearest") < -7000  # Puerto Rico
+    at_sea = (elevation < 0).weighted(np.cos(np.radians(relief.latitude))).mean()
+    assert 0.70 < at_sea < 0.72

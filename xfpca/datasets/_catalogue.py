@@ -77,6 +77,19 @@ def _read_netcdf_cube(paths: list[Path]) -> xr.Dataset:
     return _cube(file.thetao.values, file.so.values, **axes)
 
 
+def _read_relief(paths: list[Path]) -> xr.Dataset:
+    """Three tables of text. The longitudes start at 20°E, and the last repeats the first."""
+    elevation, latitude, longitude = (np.loadtxt(path) for path in paths)
+    longitude = (longitude[:-1] + 180) % 360 - 180
+    return xr.Dataset(
+        {"elevation": (("latitude", "longitude"), elevation[:, :-1], ATTRS["elevation"])},
+        {
+            "latitude": ("latitude", latitude, ATTRS["latitude"]),
+            "longitude": ("longitude", longitude, ATTRS["longitude"]),
+        },
+    ).sortby("longitude")
+
+
 def _cube(
     potential_temperature: np.ndarray, salinity: np.ndarray, **axes: np.ndarray
 ) -> xr.Dataset:
@@ -131,6 +144,12 @@ _SETS = {
         "GLORYS12V1 in the north-east Atlantic, two days of 2012, coarsened",
         _MERCATOR,
     ),
+    "relief": _Set(
+        ("etopo20data.gz", "etopo20lats.gz", "etopo20lons.gz"),
+        _read_relief,
+        "ETOPO relief of the Earth at 20 arc-minutes",
+        "ETOPO, from the U.S. National Oceanic and Atmospheric Administration (NOAA)",
+    ),
 }
 NAMES = tuple(_SETS)
 
@@ -159,7 +178,7 @@ def fetch(name: str) -> Path | list[Path]:
     Returns
     -------
     pathlib.Path or list of pathlib.Path
-        The file as published; a list for ``"kerguelen_argo"``, which has two.
+        The file as published; a list for ``"kerguelen_argo"`` and ``"relief"``.
 
     Raises
     ------
@@ -182,6 +201,8 @@ def load(name: str) -> xr.Dataset:
         - ``"kerguelen_argo"``: 1,572 Argo profiles south-west of Kerguelen, to 2,000 m.
         - ``"glorys"``: a reanalysis of the Southern Ocean, December 2015, on a 2.5° grid.
         - ``"glorys12"``: two days of GLORYS12V1 in the north-east Atlantic, coarsened.
+        - ``"relief"``: land and sea floor at 20 arc-minutes, for ``sea_floor=`` and for coasts.
+          It is too coarse for shelves.
 
     Returns
     -------
@@ -189,7 +210,8 @@ def load(name: str) -> xr.Dataset:
         `temperature` and `salinity`, in memory, with the credit due in the attribute
         `acknowledgement`. Seals and floats are in standard form, over `profile` and `level`. The
         reanalyses hold potential temperature over `depth`, `latitude` and `longitude`; `time` is
-        a scalar for ``"glorys"`` and a dimension for ``"glorys12"``.
+        a scalar for ``"glorys"`` and a dimension for ``"glorys12"``. ``"relief"`` holds only
+        `elevation`, in metres above sea level, over `latitude` and `longitude`.
     """
     paths = _paths(name)
     entry = _SETS[name]

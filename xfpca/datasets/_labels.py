@@ -18,5 +18,10 @@ ATTRS = COORDINATE_ATTRS | {
         "standard_name": "sea_water_practical_salinity",
         "long_name": "Practical salinity",
     },
+    "elevation": {
+        "units": "m",
+        "standard_name": "height_above_mean_sea_level",
+        "long_name": "Elevation",
+    },
     "depth": COORDINATE_ATTRS["depth"] | {"axis": "Z"},
 }
