@@ -14,12 +14,14 @@ from xfpca._cli.console import describe_result, emit, say, score_table
 from xfpca._cli.outputs import check_folder
 from xfpca._cli.steps import method
 from xfpca._errors import MissingExtraError, XfpcaError
+from xfpca._model import Model
 from xfpca._model.drawing import style
 from xfpca._model.storing import files
 from xfpca._plot import DatasetPlots
 
 _DOMAIN, _CUT, _LEVEL = (20, 500), 250, 0.95
 _DIVES, _FOLDS, _EXAMPLES = 800, 2, 4
+_QUANTITIES, _DRAWS = ("mixed_layer_depth", "temperature_minimum"), 100
 _STEM = "xfpca-demo"
 _KEY = """\
 global  one mean and covariance for all places
@@ -62,13 +64,12 @@ def run(args: Namespace) -> None:
     limits[examples] = _CUT
     cut = ds.fpca.truncate(limits)
     model = cut.fpca.fit(_DOMAIN, progress=not args.quiet, **priors["auto"])
-    shown = {"depth": np.arange(_DOMAIN[0], _DOMAIN[1] + 1, 2), "interval": _LEVEL}
-    out = ds.fpca.reconstruct(model, progress=not args.quiet, **shown)
+    depth = np.arange(_DOMAIN[0], _DOMAIN[1] + 1, 2)
+    out = ds.fpca.reconstruct(model, depth=depth, interval=_LEVEL, progress=not args.quiet)
     files.write(out, data_path, overwrite=args.overwrite)
     say(args, describe_result(out, data_path))
     try:
-        guesses = cut.isel(profile=examples).fpca.reconstruct(model, **shown)
-        _draw(title, ds, out, examples, guesses, figure_path)
+        _draw(title, ds, model, out, examples, figure_path)
     except MissingExtraError as error:
         emit(f"No figure. {error}")
     else:
@@ -105,29 +106,35 @@ def _examples(study: xr.Dataset) -> np.ndarray:
 
 
 def _draw(
-    title: str,
-    ds: xr.Dataset,
-    out: xr.Dataset,
-    examples: np.ndarray,
-    guesses: xr.Dataset,
-    path: Path,
+    title: str, ds: xr.Dataset, model: Model, out: xr.Dataset, examples: np.ndarray, path: Path
 ) -> None:
     """On a bare Figure, which needs no display."""
-    figure = style.library("matplotlib.figure").Figure(figsize=(11, 11), layout="constrained")
-    above, below = figure.subfigures(2, 1, height_ratios=(4, 5))
+    figure = style.library("matplotlib.figure").Figure(figsize=(11, 10), layout="constrained")
+    above, middle, below = figure.subfigures(3, 1, height_ratios=(4.3, 2.2, 3.5))
     platforms, counts = np.unique(ds["platform"].values, return_counts=True)
     platform = platforms[counts.argmax()]
-    track = np.flatnonzero(ds["platform"].values == platform)
+    track = {"profile": np.flatnonzero(ds["platform"].values == platform)}
     above.suptitle(style.literal(f"{title}: the track of {platform}"), fontweight="bold")
-    DatasetPlots(out.isel(profile=track)).section(
-        ds.isel(profile=track), ax=above.subplots(2, 2, sharex=True, sharey=True)
+    DatasetPlots(out.isel(track)).section(
+        ds.isel(track), ax=above.subplots(2, 2, sharex=True, sharey=True)
     )
-    truth = ds.isel(profile=examples)
-    axes = DatasetPlots(guesses).profiles(
-        truth.fpca.truncate(_CUT), truth=truth, ax=below.subplots(2, len(examples), sharey=True)
+
+    middle.suptitle("Quantities with error bars, from every dive", fontweight="bold")
+    derived = ds.isel(track).fpca.derive(
+        model, _QUANTITIES, interval=_LEVEL, n_draws=_DRAWS, progress=False
     )
+    for panel, name in zip(middle.subplots(1, 2), _QUANTITIES, strict=True):
+        DatasetPlots(derived).track(name, ax=panel)
+
     below.suptitle(f"Profiles cut at {_CUT} m and completed, from easy to hard", fontweight="bold")
-    for panel, row in zip(axes[0], examples, strict=True):
+    truth, depth = ds.isel(profile=examples), out["depth"].values
+    short, axes = truth.fpca.truncate(_CUT), below.subplots(1, len(examples), sharey=True)
+    draws = short.fpca.sample(model, 1, seed=0, depth=depth)["temperature"].squeeze("draw")
+    for panel, draw in zip(axes, draws.transpose("profile", "depth").values, strict=True):
+        panel.plot(draw, depth, color=style.color(1), linewidth=0.7, label="One draw")
+    guesses = short.fpca.reconstruct(model, depth=depth, interval=_LEVEL)
+    DatasetPlots(guesses).profiles(short, truth=truth, variables="temperature", ax=axes)
+    for panel, row in zip(axes, examples, strict=True):
         panel.set_title(f"Profile {row}", fontsize="medium")
     with files.replacing(path) as fresh:
         figure.savefig(fresh, dpi=130)

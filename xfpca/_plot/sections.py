@@ -133,6 +133,7 @@ def _densities(
     return {
         title: water.sigma0(variables, curves[pair[0]].at(levels), curves[pair[1]].at(levels), site)
         for title, curves in versions.items()
+        if title != "Measured"  # Contours through dives of every length would be in shreds.
     }
 
 
