@@ -21,7 +21,9 @@ def folder(tmp_path_factory):
     ds = xfpca.datasets.simulate(80, complete=0.6).sel(depth=np.arange(20, 301, 20))
     model = ds.fpca.fit((20, 300), n_basis=6, calibrate=False, prior=xfpca.Global())
     model.save(folder / "model.nc")
-    few = ds.isel(profile=slice(0, 72, 6))
+    few = ds.isel(profile=slice(0, 72, 6)).assign_coords(bottom=("profile", np.full(12, 150.0)))
+    axes = {"lat": [-70.0, -30], "lon": [50.0, 120]}
+    xr.DataArray(np.full((2, 2), -150), axes, name="elevation").to_netcdf(folder / "floor.nc")
     few.assign_coords(platform=("profile", TAGS * 2)).to_netcdf(folder / "dives.nc")
     return folder
 
@@ -74,6 +76,45 @@ def test_argo_format_and_threads(run, inputs, loaded, monkeypatch):
     flags = xr.load_dataset("out.nc").TEMP_ADJUSTED_QC
     assert (flags == b"1").sum() == loaded[0].temperature.count()
     assert (flags == b"8").any()
+
+
+@pytest.mark.parametrize("floor", ["150", "bottom", "{}/floor.nc"])
+def test_sea_floor_and_sampling_reach_the_result(run, inputs, folder, loaded, floor):
+    ds, model = loaded
+    floor = floor.format(folder)
+    done = run(f"reconstruct {inputs} -o out.nc --sea-floor '{floor}' --sampling chosen")
+    assert (done.status, done.err) == (0, "")
+    out = xr.load_dataset("out.nc")
+    xr.testing.assert_allclose(out, ds.fpca.reconstruct(model, sea_floor=floor, sampling="chosen"))
+    assert out.temperature.isnull().any()
+
+
+def test_smooth_and_the_floor_of_derive(run, inputs, loaded):
+    ds, model = loaded
+    run(f"reconstruct {inputs} -o out.nc --smooth --depth 30")
+    expected = ds.fpca.reconstruct(model, smooth=True, depth=[30])
+    xr.testing.assert_allclose(xr.load_dataset("out.nc"), expected)
+    asked = "--quantities heat_content --draws 5 --sea-floor 150 --sampling chosen"
+    run(f"derive {inputs} -o q.nc {asked}")
+    expected = ds.fpca.derive(model, "heat_content", n_draws=5, sea_floor=150, sampling="chosen")
+    xr.testing.assert_allclose(xr.load_dataset("q.nc"), expected)
+
+
+def test_the_floor_is_an_input_and_is_checked_before_the_fit(run, folder, monkeypatch):
+    monkeypatch.delattr(steps, "learn")
+    start = f"reconstruct '{folder}/dives.nc' --overwrite --sea-floor"
+    assert "neither a file nor" in run(f"{start} gebco.nc -o out.nc").err
+    assert "never overwritten" in run(f"{start} '{folder}/floor.nc' -o '{folder}/floor.nc'").err
+
+
+def test_reading_options_reach_the_reader(run, inputs, monkeypatch):
+    def stop(_, **options):
+        raise xfpca.XfpcaError(f"{options['schemes']} {options['cut']} {options['estimates']}")
+
+    monkeypatch.setattr(steps, "open_profiles", stop)
+    assert (
+        "all False True" in run(f"derive {inputs} -o o.csv --schemes all --no-cut --estimates").err
+    )
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,14 @@ def fit(args: Namespace) -> None:
 
 
 def reconstruct(args: Namespace) -> None:
-    check_options(args.variance, args.interval, args.simultaneous)
+    check_options(
+        args.variance,
+        args.interval,
+        args.simultaneous,
+        args.smooth,
+        args.sampling or "auto",
+        args.n_modes,
+    )
     if args.format == "argo":
         argo.check_name(args.output)
         if args.interval:
@@ -58,13 +65,16 @@ def reconstruct(args: Namespace) -> None:
         steps.output_levels(
             args, args.domain
         )  # so that a mistake in them does not wait for the fit
-    sources, ds, model = steps.prepare(args)
+    sources, ds, model, floor = steps.prepare(args)
     out = ds.fpca.reconstruct(
         model,
         depth=steps.output_levels(args, list(model.domain.values())),
         variables=steps.asked_variables(args, ds),
         progress=not args.quiet,
-        **steps.given(args, ("n_modes", "variance", "interval", "simultaneous")),
+        sea_floor=floor,
+        **steps.given(
+            args, ("n_modes", "variance", "interval", "simultaneous", "smooth", "sampling")
+        ),
     )
     steps.check_outputs(args, sources)
     if args.format == "argo":
@@ -79,14 +89,15 @@ def reconstruct(args: Namespace) -> None:
 
 def derive(args: Namespace) -> None:
     quantities = _quantities(args.quantities or USUAL_QUANTITIES)
-    sources, ds, model = steps.prepare(args)
+    sources, ds, model, floor = steps.prepare(args)
     out = ds.fpca.derive(
         model,
         quantities,
         by=_labels(args.by, ds),
         variables=steps.asked_variables(args, ds),
         progress=not args.quiet,
-        **steps.given(args, ("layer", "interval", "n_draws", "seed")),
+        sea_floor=floor,
+        **steps.given(args, ("layer", "interval", "n_draws", "seed", "sampling")),
     ).compute()
     steps.check_outputs(args, sources)
     if args.output.suffix.lower() == ".csv":

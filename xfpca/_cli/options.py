@@ -67,6 +67,13 @@ def files(command: argparse.ArgumentParser, output: str, required: bool) -> None
     add("--flags", metavar="FLAG", help="Argo quality flags to keep, or all (default: 1 2)", **many)
     add("--raw", dest="adjusted", action="store_false", help="ignore adjusted values")
     add(
+        "--schemes",
+        choices=("primary", "all"),
+        help="which of Argo's vertical sampling schemes (default: primary)",
+    )
+    add("--no-cut", dest="cut", action="store_false", help="do not cut a series into casts")
+    add("--estimates", action="store_true", help="also read values that were not measured")
+    add(
         "--dayfirst",
         action=argparse.BooleanOptionalAction,
         help="whether 01/02 in a table is 1 February",
@@ -85,7 +92,7 @@ def fitting(command: argparse.ArgumentParser, several: bool = False) -> None:
         nargs=2,
         type=depth,
         metavar=("TOP", "BOTTOM"),
-        help="in metres (default: a range that a quarter of the profiles span)",
+        help="in metres (default: a range that many of the profiles span)",
     )
     add(
         "--prior",
@@ -105,6 +112,12 @@ def fitting(command: argparse.ArgumentParser, several: bool = False) -> None:
     add("--n-basis", type=count, metavar="N", help="B-splines for each variable (default: 50)")
     add("--smoothing", type=_or_word("auto"), metavar="WEIGHT", help="0 is least squares")
     add("--noise", choices=("auto", "residual"), help="residual is the paper's estimate")
+    add(
+        "--sampling",
+        choices=("auto", "chosen", "fixed"),
+        help="chosen: levels picked so that straight lines fit, as by a tag; fixed: standard "
+        "depths or bottles (default: told from the files; also applies with --model)",
+    )
     add(
         "--no-calibrate",
         dest="calibrate",
@@ -142,6 +155,15 @@ def levels(group: argparse._ArgumentGroup) -> None:
     add = group.add_mutually_exclusive_group().add_argument
     add("--depth", nargs="+", type=depth, metavar="M", help="output levels")
     add("--depth-step", type=positive, metavar="M", help="a level every M metres from the top")
+
+
+def sea_floor(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--sea-floor",
+        metavar="FLOOR",
+        help="no estimates below it: a grid such as GEBCO, a column or variable of depths, a "
+        "number of metres, or relief for the coarse sample grid",
+    )
 
 
 def interval(group: argparse._ArgumentGroup) -> None:

@@ -11,7 +11,7 @@ from xfpca._model import record
 from xfpca._model.applying.reconstruction import VARIANCES
 from xfpca._model.deriving.derivation import DRAWS
 
-_DIVES = [name for name in datasets.NAMES if not name.startswith("glorys")]
+_DIVES = [name for name in datasets.NAMES if name.endswith(("_seal", "_argo"))]
 
 
 class _Parser(argparse.ArgumentParser):
@@ -97,8 +97,10 @@ def _reconstruct(command: _Parser) -> None:
     options.model(command)
     group = command.add_argument_group("result")
     options.levels(group)
+    options.sea_floor(group)
     options.interval(group)
     add = group.add_argument
+    add("--smooth", action="store_true", help="the spline curve, without fine structure or physics")
     add("--simultaneous", action="store_true", help="widen it to hold the whole missing part")
     add("--variance", choices=list(VARIANCES), default="predictive", help="default: predictive")
     add("--n-modes", type=options.count, metavar="Q", help="leading modes to keep (default: all)")
@@ -115,6 +117,7 @@ def _derive(command: _Parser) -> None:
     options.model(command)
     group = command.add_argument_group("result")
     options.quantities(group, " ".join(USUAL_QUANTITIES))
+    options.sea_floor(group)
     options.interval(group)
     add = group.add_argument
     add(

@@ -3,24 +3,38 @@
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from xfpca import datasets
 from xfpca._cli.console import say
 from xfpca._cli.outputs import DATASETS, FIGURES, check_output
 from xfpca._errors import XfpcaError
 from xfpca._model import Global, Kernel, Kriging, Model, arguments, load_model
+from xfpca._model.applying.floor import SeaFloorLike, sea_floor_of
 from xfpca._model.drawing import style
+from xfpca._profiles import extract
 from xfpca._readers import open_profiles
 from xfpca._readers.files import find_files
 
 _FIT_SETTINGS = ("n_basis", "smoothing", "noise", "calibrate")
+_READING = (
+    "adjusted", "schemes", "cut", "estimates", "dayfirst", "decimal", "encoding",
+    "skip_unreadable", "chunks",
+)  # fmt: skip
 _KERNEL_SETTINGS = ("bandwidth", "shrinkage")
 
 
-def prepare(args: Namespace) -> tuple[list[Path], xr.Dataset, Model]:
+class Inputs(NamedTuple):
+    sources: list[Path]
+    ds: xr.Dataset
+    model: Model
+    sea_floor: SeaFloorLike | None
+
+
+def prepare(args: Namespace) -> Inputs:
     """The files, their profiles, and a model: the one named, or one learnt from them."""
     fitting = given(args, ("domain", "prior", *_KERNEL_SETTINGS, *_FIT_SETTINGS))
     if args.model and fitting:
@@ -31,7 +45,15 @@ def prepare(args: Namespace) -> tuple[list[Path], xr.Dataset, Model]:
     chosen, paths = fit_settings(args), find_sources(args)
     model = load_model(args.model) if args.model else None
     ds = read(args, paths)
-    return paths, ds, model or learn(args, ds, chosen)
+    floor = sea_floor(args)
+    if floor is not None:  # so that a mistake in it does not wait for the fit
+        sea_floor_of(floor, extract(ds), ds)
+    return Inputs(paths, ds, model or learn(args, ds, chosen), floor)
+
+
+def sea_floor(args: Namespace) -> SeaFloorLike | None:
+    text = getattr(args, "sea_floor", None)
+    return datasets.load(text) if text == "relief" and not Path(text).exists() else text
 
 
 def method(name: str, **kernel: Any) -> dict[str, Any]:
@@ -50,7 +72,8 @@ def methods(args: Namespace, default: Sequence[str]) -> dict[str, dict[str, Any]
             f"--{next(iter(kernel))} belongs to a kernel, but the prior is {' '.join(names)}. "
             "Leave it out, or use --prior kernel."
         )
-    return {name: method(name, **kernel) | given(args, _FIT_SETTINGS) for name in names}
+    settings = given(args, (*_FIT_SETTINGS, "sampling"))
+    return {name: method(name, **kernel) | settings for name in names}
 
 
 def fit_settings(args: Namespace) -> dict[str, Any]:
@@ -73,8 +96,8 @@ def find_sources(args: Namespace) -> list[Path]:
 
 def check_outputs(args: Namespace, sources: list[Path]) -> None:
     """Called before the work and again after it, in case a file has appeared meanwhile."""
-    model = getattr(args, "model", None)
-    inputs = [*sources, model] if model else sources
+    named = (getattr(args, name, None) for name in ("model", "sea_floor"))
+    inputs = [*sources, *(Path(text).expanduser() for text in named if text)]
     if args.output:
         tables = (".csv",) if args.command == "derive" else ()
         check_output(args.output, inputs, args.overwrite, (*tables, *DATASETS))
@@ -92,7 +115,7 @@ def read(args: Namespace, sources: list[Path]) -> xr.Dataset:
         units=dict(args.units or ()),
         flags="all" if flags == ["all"] else flags,
         separator=args.separator and args.separator.replace(r"\t", "\t"),
-        **given(args, ("adjusted", "dayfirst", "decimal", "encoding", "skip_unreadable", "chunks")),
+        **given(args, _READING),
     )
     say(args, ds.attrs["reading_report"].replace("\n", "\n  "))
     return ds
