@@ -115,15 +115,17 @@ class SeaWater:
     def margins(self, depth: Array, t: Array, s: Array) -> tuple[Array, Array]:
         """Between successive nodes, from values in gsw's units; and alpha / beta at the nodes."""
         c, km = _ratio_polynomial(self.kinds), depth / 1000
-        ratio = c[3] * t
+        # The polynomial means nothing out of range, where a wild draw may be.
+        heat, salt = t.clip(*_TEMPERATURES), s.clip(*_SALINITIES)
+        ratio = c[3] * heat
         ratio += c[2] + c[6] * km
-        ratio += c[11] * s
-        ratio *= t
+        ratio += c[11] * salt
+        ratio *= heat
         ratio += c[1] + km * (c[5] + c[8] * km)
-        ratio += c[10] * s
-        ratio *= t
+        ratio += c[10] * salt
+        ratio *= heat
         ratio += c[0] + km * (c[4] + c[7] * km)
-        ratio += (c[9] + c[12] * km) * s
+        ratio += (c[9] + c[12] * km) * salt
         between = ratio[:, 1:] + ratio[:, :-1]
         between *= 0.5
         warming = np.diff(t)
@@ -139,7 +141,7 @@ class SeaWater:
         # A line just above the freezing point of any kind of temperature spares most of the work.
         cold = np.nonzero(t < 0.02 - 0.052 * s - 7e-4 * depth)
         depth, floor = (np.broadcast_to(x, t.shape)[cold] for x in (depth, floor))
-        freezing = self.kinds.freezing(np.maximum(s[cold], 0), depth)
+        freezing = self.kinds.freezing(s[cold].clip(0, _SALINITIES[1]), depth)
         t[cold] = np.fmax(t[cold], np.fmin(freezing, floor))
 
     def constrain(

@@ -11,7 +11,7 @@ from xfpca._core.fine.structure import FineStructure
 from xfpca._core.noise import Noise
 from xfpca._core.points import Points
 
-#: Layers of the domain, with equal numbers of measurements, in which statistics are taken.
+#: Layers of the domain, with equal numbers of measurements, in which levels are counted.
 _LAYERS = 8
 #: Levels are taken as chosen if their number in a layer goes with the profile's change across it
 #: by more than this correlation. Tags give 0.5 to 0.8; floats, bottles and random levels under 0.2.
@@ -50,17 +50,11 @@ def levels_were_chosen(basis: Basis, points: Sequence[Points]) -> bool:
     return bool(varying and (crowding * change).mean() > least * crowding.std() * change.std())
 
 
-def _by_layer(basis: Basis, levels: Floats, terms: Floats, quantile: float) -> Floats:
-    """A quantile of the terms at each breakpoint, linear between the layers' own."""
-    known = ~np.isnan(terms) & basis.contains(levels)
-    levels, terms = levels[known], terms[known]
-    if not len(terms):
-        return np.zeros(len(basis.breaks))
-    # Counted in knot intervals, so that layers are thin where profiles bend.
-    layer = (2 * _LAYERS * basis.position(levels) / len(basis.breaks) + 1e-6).astype(int)
-    members = [layer == each for each in np.unique(layer)]
-    values = [np.quantile(terms[some], quantile) for some in members]
-    return np.interp(basis.breaks, [levels[some].mean() for some in members], values)
+def _usual(gaps: Gaps, terms: Floats, levels: Floats, quantile: float = 0.5) -> Floats:
+    """A quantile over the profiles of their gaps' terms, at each level; zero if none has one."""
+    found = gaps.at(terms, levels)
+    found = found[~np.isnan(found).any(1)]
+    return np.quantile(found, quantile, axis=0) if len(found) else np.zeros(len(levels))
 
 
 def _scale(basis: Basis, points: Points, in_depth: bool, instrument: float) -> float:
@@ -72,9 +66,9 @@ def _scale(basis: Basis, points: Points, in_depth: bool, instrument: float) -> f
     rank, sizes = np.arange(len(points.levels)) - points.starts[points.rows], []
     for phase in (0, 1):
         kept = rank % 2 == phase
-        counts = np.bincount(points.rows[kept], minlength=len(points.counts))
-        gaps = Gaps(Points(counts, points.levels[kept], points.values[kept]))
-        usual = _by_layer(basis, gaps.points.levels, gaps.diffusivity, 0.5)
+        counts = np.bincount(points.rows[kept])
+        gaps = Gaps(Points(counts[counts > 0], points.levels[kept], points.values[kept]))
+        usual = _usual(gaps, gaps.activity, basis.breaks)
         hidden = np.minimum(np.flatnonzero(kept) + 1, len(rank) - 1)
         levels = points.levels[hidden]
         u = (levels - gaps.points.levels) / gaps.width
@@ -138,9 +132,7 @@ def estimate(
     points = Points.of(*sample[i])
     gaps, breaks = Gaps(points), basis.breaks
     instrument = significant(_RESOLUTION * spread) if instrument is None else instrument
-    _, above, below = points.interpolate(basis.subdivide(2)[1::2])
-    spacing = np.median(np.minimum(below - above, basis.length), axis=0)
-    resolution = np.maximum(np.interp(breaks, basis.subdivide(2)[1::2], spacing), basis.spacing)
+    resolution = np.maximum(_usual(gaps, gaps.width, breaks), basis.spacing)
     steepness = np.mean((curves @ basis.design(breaks, 1).T) ** 2, axis=0)
 
     inside = basis.contains(points.levels)
@@ -158,7 +150,7 @@ def estimate(
 
     ends = [points.levels[points.starts], points.levels[points.starts + points.counts - 1]]
     return FineStructure(
-        diffusivity=_by_layer(basis, points.levels, gaps.diffusivity, 0.5),
+        diffusivity=_usual(gaps, gaps.activity, breaks),
         resolution=resolution,
         decay=np.maximum(noise.shared_over(breaks) / 2, _SHORTEST_DECAY * basis.length),
         steepness=steepness,
@@ -168,5 +160,5 @@ def estimate(
         instrument=instrument,
         covered=np.median(ends, axis=1).clip(basis.top, basis.bottom),
         # Far above the median: what is carried is usually flat, but now and then far from it.
-        drift=_by_layer(basis, points.levels, gaps.rise * gaps.slope, 0.9)[[0, -1]],
+        drift=_usual(gaps, gaps.rise * gaps.slope, breaks[[0, -1]], 0.9),
     )

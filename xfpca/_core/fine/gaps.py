@@ -4,7 +4,7 @@ Arrays have an entry per measurement, which stands for the gap below it; NaN for
 The constants were fitted once, to real dense profiles of six seas, thinned in both ways.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,12 +41,15 @@ _FIXED = _Rule(width_power=-0.5, slope_power=-0.8, bow=1.5, monotone_bow=0, twis
 #: A tag puts a level on every corner, so its gaps bend little, and long ones set the tangents.
 _CHOSEN = _Rule(width_power=0.6, slope_power=-0.35, bow=0.3, monotone_bow=0.5, twist=0.45, skew=0)
 
-#: A gap's diffusivity is the sum of: the arithmetic and the geometric mean of those seen at its
-#: ends; that of a walk across its own rise; and the usual one at its depth, with these weights.
-_ARITHMETIC, _GEOMETRIC, _RISE, _USUAL = 0.06, 0.27, 0.045, 0.135
-#: Between chosen levels it is at most this share of that, and no more than would take the profile
-#: about half as far from the line as the corners that were kept; a little of the usual remains.
-_CHOSEN_SHARE, _CHOSEN_CORNER, _CHOSEN_USUAL = 0.6, 1.0, 0.15
+#: A gap's diffusivity is a sum with these weights: that of a walk across its own rise; the
+#: geometric means of its activity with the usual activity at its depth and with the diffusivity at
+#: its ends, which leave a mixed layer quiet also next to a thermocline; and a trace of the usual.
+_RISE, _WITH_USUAL, _WITH_ENDS, _USUAL = 0.034, 0.13, 0.2, 0.003
+#: The weight of the rise in a gap's activity.
+_RISE_IN_ACTIVITY = 1 / 6
+#: Between chosen levels the walk strays only about half as far from the line as the corners that
+#: were kept, or a little further where the water is usually active.
+_CHOSEN_CORNER, _CHOSEN_USUAL = 1.2, 0.04
 
 
 def _shifted(values: Floats, by: int) -> Floats:
@@ -123,20 +126,36 @@ class Gaps:
             -2 * size, size
         )
 
-    def expected_diffusivity(self, usual: Floats, chosen: bool) -> Floats:
-        """That of a random walk across each gap, given the usual one at the gap's depth."""
+    @cached_property
+    def _at_ends(self) -> tuple[Floats, Floats]:
+        """The diffusivity at each gap's ends. One that ends a profile takes the other's."""
         upper, lower = self.diffusivity, _shifted(self.diffusivity, 1)
-        upper, lower = (
-            np.where(np.isnan(upper), lower, upper),
-            np.where(np.isnan(lower), upper, lower),
+        return np.where(np.isnan(upper), lower, upper), np.where(np.isnan(lower), upper, lower)
+
+    @cached_property
+    def activity(self) -> Floats:
+        """A diffusivity that is small if the gap is flat and either end of it is straight."""
+        upper, lower = self._at_ends
+        return np.sqrt(upper * lower) + _RISE_IN_ACTIVITY * self.rise * self.slope
+
+    def expected_diffusivity(self, usual: Floats, chosen: bool) -> Floats:
+        """That of a random walk across each gap, given the usual activity at the gap's depth."""
+        activity, ends = (
+            np.where(np.isnan(own), usual, own)
+            for own in (self.activity, np.mean(self._at_ends, 0))
         )
-        upper, lower = (np.where(np.isnan(end), usual, end) for end in (upper, lower))
-        free = _ARITHMETIC * (upper + lower) / 2 + _GEOMETRIC * np.sqrt(upper * lower)
+        free = np.sqrt(activity) * (_WITH_USUAL * np.sqrt(usual) + _WITH_ENDS * np.sqrt(ends))
         free += _RISE * self.rise * self.slope + _USUAL * usual
         if not chosen:
             return free
         # A mean of square roots, which like a median pays little heed to the sharpest corners.
         corner = self._mean(np.sqrt(np.abs(self.corner))) ** 4
         most = _CHOSEN_CORNER * corner / self.width + _CHOSEN_USUAL * usual
-        free *= _CHOSEN_SHARE
         return np.where(np.isnan(most), free, free * most / (free + most + np.finfo(float).tiny))
+
+    def at(self, terms: Floats, levels: Floats) -> Floats:
+        """(n, L): the term of the gap that each level is in, or of the nearest one."""
+        points = self.points
+        numbered = replace(points, values=np.arange(len(terms), dtype=float))
+        last = (points.starts + np.maximum(points.counts - 2, 0))[:, None]
+        return terms[np.minimum((numbered.interpolate(levels)[0] + 1e-6).astype(np.intp), last)]

@@ -26,7 +26,7 @@ _CHOSEN_GAP = 0.15
 class FineStructure:
     """Arrays are over the breakpoints of the variable's splines, unless a shape is given."""
 
-    #: The median variance per unit depth that measurements show about their neighbours' line.
+    #: The median of ``Gaps.activity``: a variance per unit depth.
     diffusivity: Floats
     #: The finest scale of the learning curves: their knots' spacing, or their levels' if wider.
     resolution: Floats
