@@ -8,6 +8,8 @@ from compliance_checker.suite import CheckSuite
 from numpy.testing import assert_array_equal
 
 from tests.profiles.samples import DEPTH, complete, own_levels, pairs, profiles
+from xfpca import Global
+from xfpca.datasets import simulate
 from xfpca._errors import XfpcaError
 from xfpca._profiles import (
     Field,
@@ -185,3 +187,15 @@ def test_results_can_be_written_and_follow_cf(source, real_file, tmp_path):
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "out.nc"), out)
     xr.testing.assert_equal(xr.open_zarr(tmp_path / "out.zarr", consolidated=False), out)
     assert errors_against_cf(tmp_path / "out.nc") == []
+
+
+def test_equal_lazy_work_has_equal_keys_and_other_work_has_not():
+    ds = simulate(200)
+    models = [ds.fpca.fit((20, 500), n_basis=n, prior=Global()) for n in (8, 9)]
+    lazy = ds.assign(temperature=ds.temperature.variable.chunk({"profile": 50}))
+
+    def key(profiles, model):
+        return profiles.fpca.reconstruct(model).temperature.data.name
+
+    assert key(lazy, models[0]) == key(lazy, models[0]) != key(lazy, models[1])
+    assert key(lazy, models[0]) != key(lazy.assign(salinity=lazy.salinity + 0.01), models[0])

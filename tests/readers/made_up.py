@@ -2,6 +2,7 @@
 
 import gsw
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 NAN = np.nan
@@ -216,3 +217,95 @@ def smru():
 def as_text(table, separator=","):
     quoted = ([f'"{cell}"' if separator in cell else cell for cell in row] for row in table)
     return "".join(separator.join(row) + "\n" for row in quoted)
+
+
+def yo_yo(dives=10, rows=50, bottom=500.0):
+    """The depths of a profiler that goes down and up at one speed."""
+    down = np.linspace(1, bottom, rows)
+    return np.tile(np.r_[down, down[::-1]], dives)
+
+
+def record(depth, step="2min", **columns):
+    """A table of one instrument's samples. Temperature counts the rows, in thousandths."""
+    time = pd.date_range("2021-06-01", periods=len(depth), freq=step)
+    counter = 5 + np.arange(len(depth)) / 1000
+    return pd.DataFrame({"time": time, "depth": depth, "temperature": counter, **columns})
+
+
+def exchange(flag="W", scale="ITS-90"):
+    """A WHP exchange CTD file of the first made-up profile."""
+    good = {"W": 2, "I": 1}[flag]
+    rows = zip(LEVELS[0], TEMPERATURE[0], SALINITY[0], strict=True)
+    return (
+        "CTD,20200401MADEUP\n# Made up: pressure, temperature, salinity, depth, time\n"
+        "NUMBER_HEADERS = 9\nEXPOCODE = 00XX20200301\nSTNNBR =   3\nCASTNO = 1\nDATE = 20200304\n"
+        "TIME = 1200\nLATITUDE = -49.5\nLONGITUDE =  70.25\nDEPTH = 3000\n"
+        f"CTDPRS,CTDPRS_FLAG_{flag},CTDTMP,CTDTMP_FLAG_{flag},CTDSAL,CTDSAL_FLAG_{flag},CTDOXY\n"
+        f"DBAR,,{scale},,PSS-78,,UMOL/KG\n"
+        + "".join(f"{p:7.1f},{good},{t:8.4f},{good},{s:8.4f},{good},-999.0\n" for p, t, s in rows)
+        + "END_DATA\n"
+    )
+
+
+def cnv():
+    """A Sea-Bird file of the first made-up profile, with the second sensor listed first."""
+    rows = zip(range(3), LEVELS[0], TEMPERATURE[0] + 1, TEMPERATURE[0], SALINITY[0], strict=True)
+    return (
+        "* Sea-Bird SBE 9 Data File:\n* System UpLoad Time = Mar 09 2020 08:00:00\n"
+        "* NMEA Latitude = 49 30.00 S\n* NMEA Longitude = 070 15.00 E\n** Date: 01/02/03\n"
+        "# name 0 = timeS: Time, Elapsed [seconds]\n# name 1 = prDM: Pressure, Digiquartz [db]\n"
+        "# name 2 = t190C: Temperature, 2 [ITS-90, deg C]\n"
+        "# name 3 = t090C: Temperature [ITS-90, deg C]\n"
+        "# name 4 = sal00: Salinity, Practical [PSU]\n# name 5 = flag:  0.000e+00\n"
+        "# start_time = Mar 04 2020 12:00:00 [Instrument's time stamp, header]\n"
+        "# bad_flag = -9.990e-29\n# file_type = ascii\n*END*\n"
+        + "".join("".join(f"{x:11.4f}" for x in row) + "  0.000e+00\n" for row in rows)
+    )
+
+
+def edf(old=False):
+    """An XBT export of the first made-up profile, with a list of fields or a line of headings."""
+    fields = ["Depth (m)", "Temperature (°C)", "Sound Velocity (m/s)"]
+    listed = "".join(f"Field{n}   :  {name}\n" for n, name in enumerate(fields, 1)) + "// Data"
+    return (
+        "// MK21 EXPORT DATA FILE  (EDF)\n//\nDate of Launch:  03/04/2020\nTime of Launch:  12:00:00\n"
+        "Latitude      :  49 30.0S\nLongitude     :  70 15.0E\nTerminal Depth:  760 m\n// Memo\n1 2\n"
+        + (" - ".join(fields) if old else listed)
+        + "".join(f"\n{z}\t{t}\t{1500 - z}" for z, t in zip(LEVELS[0], TEMPERATURE[0], strict=True))
+    )
+
+
+def itp():
+    """An Ice-Tethered Profiler's file of the first made-up profile."""
+    rows = zip(LEVELS[0], TEMPERATURE[0], SALINITY[0], (14, 4, 5), strict=True)
+    return (
+        "%ITP 0, profile 7: year day longitude(E+) latitude(N+) ndepths\n2020  64.5  70.25  -49.5  3\n"
+        "%pressure(dbar) temperature(C) salinity nobs\n"
+        + "".join("  ".join(map(str, row)) + "\n" for row in rows)
+        + "%endofdat\n"
+    )
+
+
+def seadatanet_odv():
+    """An aggregated export, with columns of text, and names that only their codes explain."""
+    codes = {"Tiefe": "ADEPZZ01", "Wert 1": "TEMPPR01", "Wert 2": "PSLTZZ01"}
+    table = [[*row[:6], "", "", *row[6:]] for row in odv()]
+    table[0][6:8] = ["Depth reference:METAVAR:INDEXED_TEXT", "Minimum instrument depth [m]"]
+    table[0][8:13:2] = ["Tiefe [meter]", "Wert 1 [Celsius degree]", "Wert 2 [P.S.U.]"]
+    for row in table[1:]:
+        row[6:8] = ["sea level", "0"] if row[0] else ["", ""]
+    return "".join(
+        f"//<subject>SDN:LOCAL:{local}</subject><object>SDN:P01::{code}</object>\n"
+        for local, code in codes.items()
+    ) + as_text(table, "\t")
+
+
+def en4():
+    """EN4: the flags of temperature are those of potential temperature."""
+    ds, dims = argo().drop_dims("N_LEVELS").drop_vars("DATA_MODE"), ("N_PROF", "N_LEVELS")
+    ds["TEMP"] = dims, TEMPERATURE.copy()
+    for name, values in (("DEPH", LEVELS), ("POTM", TEMPERATURE - 0.01), ("PSAL", SALINITY)):
+        ds[f"{name}_CORRECTED"] = dims, values.copy()
+        ds[f"{name}_CORRECTED_QC"] = dims, np.where(KNOWN, b"1", b"0")
+        ds[f"PROFILE_{name}_QC"] = "N_PROF", np.full(3, b"1")
+    return ds.assign(QC_FLAGS_LEVELS=(dims, np.zeros((3, 3), int)))

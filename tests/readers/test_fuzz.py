@@ -1,10 +1,10 @@
-"""Whatever a table or a ragged array holds, the outcome is standard form or xfpca's own error.
+"""Whatever a table, a text format, a series or a ragged array holds, the outcome is standard form or xfpca's own error.
 
 For a longer run, set XFPCA_FUZZ_EXAMPLES.
 """
 
-import contextlib
 import os
+import re
 
 import numpy as np
 import pandas as pd
@@ -50,8 +50,12 @@ index = st.integers(0, 1000)
 
 
 def check_outcome(source):
-    with contextlib.suppress(XfpcaError):
+    try:
         ds = open_profiles(source)
+    except XfpcaError as error:
+        if "unforeseen" in str(error):  # a library's exception, in the reader's last net
+            raise
+    else:
         assert ds.time.dtype == "datetime64[ns]"
         assert ds.latitude.dims == ds.platform.dims == ("profile",)
         assert not (ds.depth < 0).any()
@@ -83,6 +87,45 @@ def test_text_tables(tmp_path_factory, table, separator, splices):
     path = tmp_path_factory.getbasetemp() / "fuzz.csv"
     path.write_bytes(data)
     check_outcome(path)
+
+
+FORMATS = [made_up.exchange(), made_up.cnv(), made_up.edf(), made_up.edf(old=True), made_up.itp()]
+FORMATS += [made_up.seadatanet_odv(), "Lat: 1 30 N\nLon: 2\nDate: 2020-03-04\nTime: 1200\nz,t\n1,2\n"]
+WORDS = ["*END*", "END_DATA", "%endofdat", "=", ":", "[", "-9.990e-29", "1e300", "flag", "2", "\t"]
+
+
+@settings(seeded, max_examples=5 * seeded.max_examples)
+@given(
+    st.sampled_from(FORMATS),
+    st.lists(
+        st.tuples(st.sampled_from(["word", "drop", "repeat", "cut"]), index, cell | st.sampled_from(WORDS)),
+        min_size=1,
+        max_size=4,
+    ),
+)
+def test_formats_of_text(tmp_path_factory, text, edits):
+    for kind, place, word in edits:
+        parts = re.split(r"(?<=[\s,])(?=\S)", text) if kind == "word" else text.splitlines(True)
+        at = place % max(1, len(parts))
+        own = "".join(parts[at : at + 1])
+        new = {"word": word + own[-1:], "drop": "", "repeat": own * 2, "cut": own[: place % 9]}
+        text = "".join([*parts[:at], new[kind], *([] if kind == "cut" else parts[at + 1 :])])
+    path = tmp_path_factory.getbasetemp() / "fuzz.txt"
+    path.write_bytes(text.encode())
+    check_outcome(path)
+
+
+@seeded
+@given(
+    st.lists(st.tuples(st.floats(-20, 900) | st.just(np.nan), st.integers(1, 60)), min_size=1, max_size=9),
+    st.sampled_from([{}, {"cast": 1}, {"latitude": np.nan, "longitude": 1.0}]),
+    st.sampled_from(["1s", "1h", None]),
+)
+def test_series(corners, columns, step):
+    starts = [0.0, *(depth for depth, _ in corners)]
+    depth = np.concatenate([np.linspace(a, *b) for a, b in zip(starts, corners, strict=False)])
+    table = made_up.record(depth, step or "1s", **columns)
+    check_outcome(table if step else table.drop(columns="time"))
 
 
 @seeded

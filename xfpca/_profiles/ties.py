@@ -16,7 +16,7 @@ Rule = Callable[[xr.Dataset, str, list[str]], list[str]]
 
 def _is(pattern: str, ds: xr.Dataset, name: str) -> bool:
     standard = str(ds.variables[name].attrs.get("standard_name", "")).strip()
-    return any(re.fullmatch(pattern, text.lower()) for text in (name, standard))
+    return any(re.fullmatch(pattern, text.lower()) for text in (vocabulary.stem(name), standard))
 
 
 def _of_the_samples(_: xr.Dataset, __: str, found: list[str]) -> list[str]:

@@ -60,3 +60,9 @@ COMPANION = re.compile(
     r".+_(qc|flags?|quality(_control)?|err(or)?|std|uncertainty|bnds|bounds)|observed_(min|max)"
 )
 RESULT_SUFFIX = re.compile(r"(.+)_(variance|lower|upper|measured)")
+_VERSION = re.compile(r"(.+)_(adjusted|corrected|interp)", re.IGNORECASE)
+
+
+def stem(name: str) -> str:
+    """Give the quantity that a variable such as TEMP_ADJUSTED or TEMP_INTERP is a version of."""
+    return match[1] if (match := _VERSION.fullmatch(name)) else name

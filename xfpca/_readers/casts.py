@@ -105,10 +105,13 @@ class Gathered:
         return np.concatenate([values, nothing])[self.places[dim]]
 
 
-def places_of(owner: np.ndarray, size: int, width: int | None = None) -> np.ndarray:
-    """Lay measurements out by profile, in their own order. An owner of -1 has no profile."""
+def places_of(
+    owner: np.ndarray, size: int, width: int | None = None, time: np.ndarray | None = None
+) -> np.ndarray:
+    """Lay measurements out by profile, in their own order or by `time`. An owner of -1 is none."""
     rows = np.flatnonzero(owner >= 0)
-    rows = rows[np.argsort(owner[rows], kind="stable")]
+    keys = [owner[rows]] if time is None else [time[rows], owner[rows]]
+    rows = rows[np.lexsort(keys)]
     counts = np.bincount(owner[rows], minlength=size)
     level = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
     width = width or int(level.max(initial=0)) + 1

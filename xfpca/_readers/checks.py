@@ -24,13 +24,12 @@ def check_grouping(depth: np.ndarray, duration: np.ndarray, report: Report) -> N
         np.count_nonzero(duration > _LONGEST),
     )
     known = ~np.isnan(depth)
-    low, high = extremes(depth, axis=1)
-    travel = np.nansum(np.abs(np.diff(depth, axis=1)), axis=1)
-    gaps = (known[:, 1:] > known[:, :-1]).any(axis=1)  # which hide some of the travel
-    restless = np.flatnonzero((travel > high - low + series.LEAST_SWING) | gaps)
+    risen = extremes(np.fmax.accumulate(depth, axis=1) - depth, axis=1)[1]
+    sunk = extremes(depth - np.fmin.accumulate(depth, axis=1), axis=1)[1]
+    restless = np.flatnonzero(np.minimum(risen, sunk) >= series.LEAST_SWING)
     timed = duration > np.timedelta64(0, "s")
     report.warn(
-        "{n} profiles go down and up again, so that their passes through the water are blended. "
+        "{n} profiles go down and up again, which blends several passes through the water. "
         + _ADVICE,
         sum(_turns(depth[row][known[row]], timed[row]) for row in restless),
     )
@@ -44,8 +43,5 @@ def check_grouping(depth: np.ndarray, duration: np.ndarray, report: Report) -> N
 
 def _turns(depth: np.ndarray, timed: bool) -> bool:
     """Without a clock, short legs are only levels out of order, which do no harm."""
-    steps = np.diff(depth)
-    if (steps >= 0).all() or (steps <= 0).all():
-        return False
     many = timed and len(series.turning_points(series.without_spikes(depth))) > _MANY_TURNS
     return bool(many) or series.has_casts(depth)

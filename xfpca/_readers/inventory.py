@@ -8,6 +8,7 @@ import xarray as xr
 from xfpca._errors import XfpcaError
 from xfpca._profiles import roles, ties
 from xfpca._profiles.layout import Layout
+from xfpca._profiles.vocabulary import stem
 from xfpca._readers import ragged
 from xfpca._readers.report import Report
 
@@ -22,7 +23,6 @@ _QARTOD_FLAG = re.compile(
     re.IGNORECASE,
 )
 _FLAG_LIKE = re.compile(r"(^|_)(qc|qartod|quality|flags?)($|_|\d)", re.IGNORECASE)
-_DERIVED = re.compile(r"(.+)_(adjusted|corrected|interp)", re.IGNORECASE)
 PROFILE_LABEL = re.compile(
     r"(prof|profile|cast|station|stn|cycle|dive)_?(id|index|name|number|num|nbr|no)?"
     r"|n_prof|wod_unique_cast",
@@ -46,11 +46,6 @@ def flag_owner(name: str) -> str | None:
     if match is None or _BOOKKEEPING.fullmatch(name):
         return None
     return "position" if match[1].lower() == "location" else match[1]
-
-
-def stem(name: str) -> str:
-    """Give the quantity that a variable such as TEMP_ADJUSTED or TEMP_INTERP is a version of."""
-    return match[1] if (match := _DERIVED.fullmatch(name)) else name
 
 
 def role_of(name: str, variable: xr.Variable | None = None) -> str | None:

@@ -152,7 +152,8 @@ def _gather_rows(inventory: Inventory, verticals: dict[str, str], options: Optio
     table = rows.Rows(_depths(ds, verticals), labels, read(numbering), _place(inventory, along))
     owner, was_cut = rows.group_rows(table, inventory.report, cut=options.cut)
     size = int(owner.max()) + 1
-    return Gathered(ds, size, {dim: places_of(owner, size)}, frozenset([dim]), was_cut)
+    places = places_of(owner, size, time=table.place.get("time") if was_cut else None)
+    return Gathered(ds, size, {dim: places}, frozenset([dim]), was_cut)
 
 
 def find_grid(inventory: Inventory, role: str, vertical: str, along: str | None = None) -> Grid:

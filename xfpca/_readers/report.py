@@ -8,7 +8,8 @@ from typing import SupportsInt
 from xfpca._errors import warn
 
 _SOURCES_LISTED = 3
-_SINGULAR = {"have": "has", "are": "is", "were": "was", "belong": "belongs", "lie": "lies"}
+_SINGULAR = {"have": "has", "are": "is", "were": "was", "go": "goes"}
+_SINGULAR |= {"belong": "belongs", "lie": "lies"}
 
 
 class Report:
@@ -48,7 +49,9 @@ def _with_count(text: str, count: int) -> str:
     start, mark, rest = text.partition("{n}")
     if count == 1:
         rest = re.sub(r"\b(profile|value|cell|row|line|dive|measurement)s\b", r"\1", rest, count=1)
-        rest = re.sub(r"\b(have|are|were|belong|lie)\b", lambda verb: _SINGULAR[verb[0]], rest)
+        sentence, stop, more = rest.partition(". ")
+        sentence = re.sub(r"\w+", lambda word: _SINGULAR.get(word[0], word[0]), sentence)
+        rest = sentence + stop + more
     return f"{start}{count:,}{rest}" if mark else text
 
 

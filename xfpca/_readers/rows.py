@@ -110,8 +110,9 @@ def _casts(depth: np.ndarray, in_series: bool, holds: bool) -> list[series.Leg] 
     depth = series.without_spikes(depth)
     legs = series.find_legs(depth)
     if len(legs) == 1 and holds:
-        shorter = series.after_hold(depth, legs[0])
-        return None if shorter == legs[0] else [shorter]
+        whole = series.Leg(0, len(depth), legs[0].down)
+        shorter = series.after_hold(depth, whole)
+        return None if shorter == whole else [shorter]
     if not series.are_casts(legs) or not (in_series or len({leg.down for leg in legs}) == 2):
         return None
     return [series.under_way(depth, leg) for leg in series.without_soaks(depth, legs)]

@@ -18,6 +18,7 @@ _SOAK_DEPTH = 25.0  # a CTD soaks at 10 to 20 m until its pump runs
 _SOAK_SHARE = 0.5  # of the depth of the cast that it belongs to
 _SOAK_LEGS = 4  # how many legs away that cast may be
 _AT_REST = 1.0  # within this of a turning point, a platform may be drifting or parked
+_REST_ROWS = 10  # fewer rows than this are a slow turn, and no rest
 _HOLD_ROWS = 30  # the fewest that make a hold
 _HOLD_RATIO = 5  # how many times more rows a hold has than the same thickness just beneath
 _BENEATH = 5  # that many thicknesses are compared
@@ -125,6 +126,7 @@ def under_way(depth: np.ndarray, leg: Leg) -> Leg:
     first, last = (own.min(), own.max()) if leg.down else (own.max(), own.min())
     start = max(0, int(np.flatnonzero(np.abs(own - first) <= _AT_REST)[-1]) + 1 - passing)
     stop = min(len(own), int(np.flatnonzero(np.abs(own - last) <= _AT_REST)[0]) + passing)
+    start, stop = start * (start >= _REST_ROWS), stop if len(own) - stop >= _REST_ROWS else len(own)
     if start >= stop:
         return leg
     return after_hold(depth, Leg(leg.start + start, leg.start + stop, leg.down))

@@ -14,10 +14,11 @@ import xarray as xr
 from xfpca._errors import XfpcaError
 from xfpca._profiles import units
 from xfpca._profiles.roles import HINT, confidence, listing
+from xfpca._profiles.vocabulary import stem
 from xfpca._readers import cells, header
 from xfpca._readers.arrays import to_text
 from xfpca._readers.headings import Heading, parse_heading, parse_headings, slug
-from xfpca._readers.inventory import OTHER_LABEL, PROFILE_LABEL, flag_owner, role_of, stem
+from xfpca._readers.inventory import OTHER_LABEL, PROFILE_LABEL, flag_owner, role_of
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
 from xfpca._readers.text import read_cells

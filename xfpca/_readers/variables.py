@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from xfpca._errors import XfpcaError
-from xfpca._profiles import quantities, roles, vocabulary
+from xfpca._profiles import quantities, roles
 from xfpca._profiles.cleaning import find_dry
 from xfpca._profiles.extraction import converted
+from xfpca._profiles.vocabulary import KINDS, stem
 from xfpca._readers.arrays import Array, by_profile, first_valid, is_lazy
 from xfpca._readers.casts import Casts, Gathered
-from xfpca._readers.inventory import Inventory, role_of, stem
+from xfpca._readers.inventory import Inventory, role_of
 from xfpca._readers.options import RELABEL, Options
 from xfpca._readers.quality import Quality
 from xfpca._readers.report import Report
@@ -124,7 +125,7 @@ def _read(label: str, name: str, casts: Casts, quality: Quality, report: Report)
         report.note("Converted temperature from IPTS-68 to ITS-90.")
         values = values / _T68_PER_T90
     long_name = kind.replace("in_situ_", "").replace("_", " ").capitalize()
-    attrs = {"units": target, "standard_name": vocabulary.KINDS[kind][0], "long_name": long_name}
+    attrs = {"units": target, "standard_name": KINDS[kind][0], "long_name": long_name}
     return values, attrs | {"source_name": name}
 
 
