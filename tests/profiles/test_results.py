@@ -9,7 +9,6 @@ from numpy.testing import assert_array_equal
 
 from tests.profiles.samples import DEPTH, complete, own_levels, pairs, profiles
 from xfpca import Global
-from xfpca.datasets import simulate
 from xfpca._errors import XfpcaError
 from xfpca._profiles import (
     Field,
@@ -19,6 +18,7 @@ from xfpca._profiles import (
     truncate,
     unstack_variables,
 )
+from xfpca.datasets import simulate
 
 
 def cube():

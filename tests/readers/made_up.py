@@ -268,8 +268,10 @@ def edf(old=False):
     fields = ["Depth (m)", "Temperature (°C)", "Sound Velocity (m/s)"]
     listed = "".join(f"Field{n}   :  {name}\n" for n, name in enumerate(fields, 1)) + "// Data"
     return (
-        "// MK21 EXPORT DATA FILE  (EDF)\n//\nDate of Launch:  03/04/2020\nTime of Launch:  12:00:00\n"
-        "Latitude      :  49 30.0S\nLongitude     :  70 15.0E\nTerminal Depth:  760 m\n// Memo\n1 2\n"
+        "// MK21 EXPORT DATA FILE  (EDF)\n//\n"
+        "Date of Launch:  03/04/2020\nTime of Launch:  12:00:00\n"
+        "Latitude      :  49 30.0S\nLongitude     :  70 15.0E\nTerminal Depth:  760 m\n"
+        "// Memo\n1 2\n"
         + (" - ".join(fields) if old else listed)
         + "".join(f"\n{z}\t{t}\t{1500 - z}" for z, t in zip(LEVELS[0], TEMPERATURE[0], strict=True))
     )
@@ -279,7 +281,8 @@ def itp():
     """An Ice-Tethered Profiler's file of the first made-up profile."""
     rows = zip(LEVELS[0], TEMPERATURE[0], SALINITY[0], (14, 4, 5), strict=True)
     return (
-        "%ITP 0, profile 7: year day longitude(E+) latitude(N+) ndepths\n2020  64.5  70.25  -49.5  3\n"
+        "%ITP 0, profile 7: year day longitude(E+) latitude(N+) ndepths\n"
+        "2020  64.5  70.25  -49.5  3\n"
         "%pressure(dbar) temperature(C) salinity nobs\n"
         + "".join("  ".join(map(str, row)) + "\n" for row in rows)
         + "%endofdat\n"

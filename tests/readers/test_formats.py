@@ -48,7 +48,12 @@ def read(tmp_path):
 
 
 def test_a_new_format_is_one_file_and_one_line(tmp_path, monkeypatch):
-    columns = {"dip": [1, 1, 2, 2], "depth": [5, 9, 5, 9], "wt": [4, 3, 30, 2], "wt_ok": [1, 1, 4, 1]}
+    columns = {
+        "dip": [1, 1, 2, 2],
+        "depth": [5, 9, 5, 9],
+        "wt": [4, 3, 30, 2],
+        "wt_ok": [1, 1, 4, 1],
+    }
     ds = xr.Dataset({name: ("n", v) for name, v in columns.items()}, attrs={"logger": "toy"})
     assert "temperature" not in open_profiles(ds)
     (tmp_path / "toy.py").write_text(TOY)
@@ -83,7 +88,11 @@ def test_what_a_header_leaves_open_is_not_guessed(read):
 
 def test_a_files_global_attributes_give_its_place():
     cast = xr.Dataset({"temp": ("depth", [4.0, 3])}, {"depth": [1, 2]})
-    bounds = {f"geospatial_{k}_{end}": v for k, v in (("lat", -49.5), ("lon", "70")) for end in ("min", "max")}
+    bounds = {
+        f"geospatial_{k}_{end}": v
+        for k, v in (("lat", -49.5), ("lon", "70"))
+        for end in ("min", "max")
+    }
     ds = open_profiles(cast.assign_attrs(bounds, time_coverage_start="2020-03-04T12:00Z"))
     assert (ds.longitude, ds.latitude, ds.time) == (70, -49.5, made_up.TIME[0])
     assert open_profiles(cast.assign_attrs(bounds, geospatial_lat_max=0)).latitude.isnull()
@@ -146,6 +155,13 @@ def test_odv_with_parameter_codes_and_columns_of_text(read):
     assert set(ds) == {"temperature", "salinity"}
 
 
+def test_odv_with_flags_that_name_their_columns(read):
+    header = "Cruise|Station|Depth [m]|ITS-90 water temperature [degrees C]|Water body salinity"
+    header += "|QV:SEADATANET:Water body salinity|QV:SEADATANET:ITS-90 water temperature\n"
+    ds = read((header + "A|1|5|4|33|1|4\n||9|3|34|4|1\n").replace("|", "\t"))
+    np.testing.assert_array_equal(ds.to_dataarray()[:, 0], [[NAN, 3], [33, NAN]])
+
+
 def test_odv_with_spaces_in_place_of_a_tab(read):
     table = [[*row[:-1], "0.5", "0"] for row in made_up.odv()]
     table[0][-3:] = ["QV:SEADATANET  Chlorophyll-A [mg/m3]", "QF"]
@@ -173,7 +189,7 @@ def test_only_the_primary_sampling_scheme_is_read_by_default(make):
     for result in (open_profiles(ds), standardize(ds)):
         np.testing.assert_array_equal(result.temperature, TEMPERATURE[[0, 2]])
         np.testing.assert_array_equal(result.latitude, made_up.LATITUDE[[0, 2]])
-        assert 'Left out 1 profile of Argo' in result.reading_report
+        assert "Left out 1 profile of Argo" in result.reading_report
     everything = open_profiles(ds, schemes="all")
     assert everything.vertical_sampling_scheme[1].item().startswith("Near-surface")
 
@@ -220,7 +236,10 @@ def test_ragged_attributes_from_before_cf_1_6():
 
 def test_an_ioos_profile_without_a_position_of_its_own_takes_its_samples():
     ds = made_up.record([1.0, 2], lon=[3.0, 4], lat=[5.0, 6]).set_index("time").to_xarray()
-    for role, own, current in (("longitude", "profile_lon", "lon_uv"), ("latitude", "profile_lat", "lat_uv")):
+    for role, own, current in (
+        ("longitude", "profile_lon", "lon_uv"),
+        ("latitude", "profile_lat", "lat_uv"),
+    ):
         ds[own], ds[current] = (((), value, {"standard_name": role}) for value in (7.0, 8.0))
     ds = ds.assign(profile_time=ds.time.values[1], profile_id=1)
     assert open_profiles(ds).longitude == 7

@@ -1,4 +1,4 @@
-"""Whatever a table, a text format, a series or a ragged array holds, the outcome is standard form or xfpca's own error.
+"""Whatever a file holds, the outcome is standard form or xfpca's own error.
 
 For a longer run, set XFPCA_FUZZ_EXAMPLES.
 """
@@ -90,7 +90,10 @@ def test_text_tables(tmp_path_factory, table, separator, splices):
 
 
 FORMATS = [made_up.exchange(), made_up.cnv(), made_up.edf(), made_up.edf(old=True), made_up.itp()]
-FORMATS += [made_up.seadatanet_odv(), "Lat: 1 30 N\nLon: 2\nDate: 2020-03-04\nTime: 1200\nz,t\n1,2\n"]
+FORMATS += [
+    made_up.seadatanet_odv(),
+    "Lat: 1 30 N\nLon: 2\nDate: 2020-03-04\nTime: 1200\nz,t\n1,2\n",
+]
 WORDS = ["*END*", "END_DATA", "%endofdat", "=", ":", "[", "-9.990e-29", "1e300", "flag", "2", "\t"]
 
 
@@ -98,7 +101,9 @@ WORDS = ["*END*", "END_DATA", "%endofdat", "=", ":", "[", "-9.990e-29", "1e300",
 @given(
     st.sampled_from(FORMATS),
     st.lists(
-        st.tuples(st.sampled_from(["word", "drop", "repeat", "cut"]), index, cell | st.sampled_from(WORDS)),
+        st.tuples(
+            st.sampled_from(["word", "drop", "repeat", "cut"]), index, cell | st.sampled_from(WORDS)
+        ),
         min_size=1,
         max_size=4,
     ),
@@ -117,7 +122,9 @@ def test_formats_of_text(tmp_path_factory, text, edits):
 
 @seeded
 @given(
-    st.lists(st.tuples(st.floats(-20, 900) | st.just(np.nan), st.integers(1, 60)), min_size=1, max_size=9),
+    st.lists(
+        st.tuples(st.floats(-20, 900) | st.just(np.nan), st.integers(1, 60)), min_size=1, max_size=9
+    ),
     st.sampled_from([{}, {"cast": 1}, {"latitude": np.nan, "longitude": 1.0}]),
     st.sampled_from(["1s", "1h", None]),
 )

@@ -49,15 +49,22 @@ def test_flag_columns(name, flag):
     assert list(ds) == ["temperature"]
 
 
+def test_flags_as_a_spreadsheet_writes_them():
+    ds = open_profiles(cast(temp=[4, 3, 2, 1], temp_qc=["1.0", "4e+00", "1.00e+00", "1"]))
+    np.testing.assert_array_equal(ds.temperature[0], [4, NAN, 2, 1])
+
+
 def test_a_list_of_the_tests_that_were_run_is_no_flag():
     table = cast(temp=[4, 3, 2, 1], temp_qc_tests=11121, temp_qartod_executed="11")
     assert open_profiles(table).temperature.count() == 4
 
 
-@pytest.mark.parametrize("name", ["sensor_a_qc", "QualityCode_flag", "flag2"])
+@pytest.mark.parametrize("name", ["sensor_a_qc", "QualityCode_flag", "flag2", "quality"])
 def test_a_flag_of_nothing_is_pointed_out(name):
     with pytest.warns(XfpcaWarning, match="looks like a quality flag"):
-        assert list(open_profiles(cast(temp=[4, 3, 2, 1], **{name: [1, 4, 1, 1]}))) == ["temperature"]
+        assert list(open_profiles(cast(temp=[4, 3, 2, 1], **{name: [1, 4, 1, 1]}))) == [
+            "temperature"
+        ]
 
 
 @pytest.mark.parametrize(
@@ -83,7 +90,9 @@ def test_naming_the_axis_keeps_the_flags(form, along):
     ds = made_up.argo()
     ds.TEMP_ADJUSTED_QC[0, 1] = b"4"
     if form == "standard":
-        ds = open_profiles(ds, flags="all").assign(temperature_qc=(BOTH, ds.TEMP_ADJUSTED_QC.values))
+        ds = open_profiles(ds, flags="all").assign(
+            temperature_qc=(BOTH, ds.TEMP_ADJUSTED_QC.values)
+        )
     else:
         along = {"depth": "PRES", "level": "N_LEVELS"}.get(along)
     levels, values, _ = as_the_accessor_reads(ds, along=along)
@@ -131,10 +140,14 @@ def test_a_time_that_cannot_be_decoded_is_pointed_out(units):
 
 @pytest.mark.filterwarnings("ignore:this date/calendar/year zero")
 @pytest.mark.parametrize("decoded", [False, True])
-@pytest.mark.parametrize(("since", "offset"), [("-4713-01-01T00:00:00Z", 2433283), ("1950-01-01", 0)])
+@pytest.mark.parametrize(
+    ("since", "offset"), [("-4713-01-01T00:00:00Z", 2433283), ("1950-01-01", 0)]
+)
 def test_the_julian_calendar_is_true_only_if_counted_from_before_the_reform(since, offset, decoded):
     attrs = {"units": f"days since {since}", "calendar": "julian"}
-    ds = open_profiles(made_up.ragged()).assign_coords(time=("profile", made_up.DAYS + offset, attrs))
+    ds = open_profiles(made_up.ragged()).assign_coords(
+        time=("profile", made_up.DAYS + offset, attrs)
+    )
     ds = xr.decode_cf(ds) if decoded else ds
     check(open_profiles(ds))
     np.testing.assert_allclose(as_the_accessor_reads(ds)[2].time, made_up.DAYS - 7305)
@@ -209,8 +222,14 @@ def test_a_model_is_fitted_on_wet_cells_alone():
 @pytest.mark.parametrize(
     ("name", "values", "attrs"),
     [
-        ("s_rho", [-0.9, -0.5, -0.1], {"positive": "up", "long_name": "S-coordinate at RHO-points"}),
+        (
+            "s_rho",
+            [-0.9, -0.5, -0.1],
+            {"positive": "up", "long_name": "S-coordinate at RHO-points"},
+        ),
         ("lev", [1, 2, 3], {"positive": "down"}),
+        ("Layer", [1, 2, 3], {"positive": "down", "units": "layer"}),
+        ("depths", [0.1, 0.5, 0.9], {"long_name": "sigma level"}),
         ("k", [0.1, 0.5, 0.9], {"axis": "Z"}),
     ],
 )
@@ -289,7 +308,9 @@ def test_ties_are_broken_alike_by_the_reader_and_the_accessor(reason):
     levels, values, places = as_the_accessor_reads(TIES[reason])
     np.testing.assert_allclose(levels, depth)
     np.testing.assert_allclose(values, TEMPERATURE)
-    np.testing.assert_allclose([places.longitude, places.time], [made_up.LONGITUDE, made_up.DAYS - 7305])
+    np.testing.assert_allclose(
+        [places.longitude, places.time], [made_up.LONGITUDE, made_up.DAYS - 7305]
+    )
 
 
 def test_absolute_pressure_loses_the_atmosphere():
@@ -328,7 +349,7 @@ def test_no_librarys_exception_escapes(monkeypatch):
         raise ZeroDivisionError("deep inside")
 
     monkeypatch.setattr(api.tables, "from_frame", fail)
-    with pytest.warns(XfpcaWarning, match="ZeroDivisionError: deep inside.*skipped"):
+    with pytest.warns(XfpcaWarning, match=r"ZeroDivisionError: deep inside.*skipped"):
         check(open_profiles([cast(), made_up.ragged()], skip_unreadable=True))
 
 
@@ -361,7 +382,7 @@ def test_a_merged_result_gives_back_its_measurements_alone(dives, result, form, 
 
 
 def test_a_plain_result_ends_where_its_dives_did(dives, result):
-    with pytest.warns(XfpcaWarning, match="This is a reconstruction|Left out"):
+    with pytest.warns(XfpcaWarning, match=r"This is a reconstruction|Left out"):
         again = open_profiles(result)
     reached = dives.depth.where(dives.temperature.notnull()).max("depth")
     np.testing.assert_array_equal(again.temperature.notnull(), (again.depth <= reached).T)

@@ -1,5 +1,7 @@
 """Made-up records that go down and up, and the checks on whatever is called a profile."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +16,7 @@ def path(*corners, speed=1.0, heave=0.0):
     """Depths along straight lines between the corners."""
     legs = [
         np.linspace(a, b, int(abs(b - a) / speed), endpoint=False)
-        for a, b in zip(corners, corners[1:], strict=False)
+        for a, b in itertools.pairwise(corners)
     ]
     depth = np.concatenate([*legs, [corners[-1]]])
     return np.abs(depth + heave * np.sin(np.arange(depth.size) / 1.3))
@@ -66,7 +68,9 @@ def test_rows_in_any_order_and_two_platforms_at_once():
     table = pd.concat([record(yo_yo(2), platform=name) for name in "ab"])
     ds = open_profiles(table.sample(frac=1, random_state=0))
     assert sorted(ds.platform.values) == list("aaaabbbb")
-    assert {(rows.min(), rows.max()) for rows in rows_of(ds)} == {(n, n + 49) for n in (0, 50, 100, 150)}
+    assert {(rows.min(), rows.max()) for rows in rows_of(ds)} == {
+        (n, n + 49) for n in (0, 50, 100, 150)
+    }
     np.testing.assert_array_equal(ds.direction == "D", [r.min() % 100 == 0 for r in rows_of(ds)])
     np.testing.assert_array_equal(ds.time, table.time.values[[r.min() for r in rows_of(ds)]])
 
@@ -170,6 +174,11 @@ def test_stations_with_a_time_on_every_row_are_told_apart_by_their_positions():
     assert open_profiles(table).latitude.values.tolist() == [1, 2, 3]
 
 
+def test_stations_that_share_no_depths_are_told_apart_too():
+    table = record([0.0, 10, 20, 500, 600, 700], latitude=np.repeat([1.0, 2], 3), longitude=0.0)
+    assert open_profiles(table.drop(columns="time")).latitude.values.tolist() == [1, 2]
+
+
 def test_rows_out_of_order_are_not_cut_into_scraps():
     table = record(np.random.default_rng(0).permutation(np.arange(200.0)))
     with pytest.raises(XfpcaError, match="cannot be grouped"):
@@ -180,15 +189,24 @@ def test_rows_out_of_order_are_not_cut_into_scraps():
 @pytest.mark.parametrize(
     ("source", "message"),
     [
-        (record(100 + np.sin(np.arange(300) / 2), "1h"), "1 profile has measurements more than two days"),
-        (record(np.tile([5.0, 9], 150), cast=np.arange(300) // 2), "150 profiles have only one or two"),
-        (record(np.tile([5.0, 90], 20), cast=1), "goes down and up again"),
         (
-            xr.Dataset({name: (("profile", "level"), [yo_yo(1)] * 2) for name in ("depth", "temp")}),
+            record(100 + np.sin(np.arange(300) / 2), "1h"),
+            "1 profile has measurements more than two days",
+        ),
+        (
+            record(np.tile([5.0, 9], 150), cast=np.arange(300) // 2),
+            "150 profiles have only one or two",
+        ),
+        (record(np.tile([5.0, 90], 20), cast=1), "goes down and up again"),
+        (record(np.arange(9.0), latitude=np.arange(9.0), longitude=0.0), "100 km apart"),
+        (
+            xr.Dataset(
+                {name: (("profile", "level"), [yo_yo(1)] * 2) for name in ("depth", "temp")}
+            ),
             "2 profiles go down and up again",
         ),
     ],
-    ids=["days", "scraps", "aliased", "array"],
+    ids=["days", "scraps", "aliased", "scattered", "array"],
 )
 def test_an_unlikely_profile_is_never_returned_in_silence(source, message):
     with pytest.warns(XfpcaWarning, match=message):

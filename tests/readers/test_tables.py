@@ -115,6 +115,7 @@ def test_day_and_month_are_never_guessed(read):
     [
         ("date,time", "2020-03-04,12:00", {}),
         ("DATE,TIME", "20200304,1200", {}),
+        ("DATE,TIME", '"20,200,304",1200.0', {}),
         ("mon/day/yr,hh:mm", "03/04/2020,12:00", {}),
         ("year,month,day,hour,minute", "2020,3,4,12,0", {}),
         ("year,month,day,hour", "2020,3,4,12", {}),

@@ -11,7 +11,7 @@ import xarray as xr
 from xfpca._errors import XfpcaError, warn
 from xfpca._ocean import stencils, surface
 from xfpca._ocean.cube import Cube, Decoder
-from xfpca._ocean.grid import Grid
+from xfpca._ocean.grid import Product
 from xfpca._profiles import Field, Places, ProfileSet, Variable, extract, to_unit, unstack_variables
 from xfpca._profiles.roles import listing
 from xfpca._profiles.units import conversion
@@ -91,7 +91,7 @@ def colocate(
     days = None if tolerance is None else to_unit(tolerance, "days")
     if days is not None and not days >= 0:
         raise XfpcaError(f"tolerance is a length of time such as '12 h', but got {tolerance!r}.")
-    grid = Grid(unstack_variables(cube), cube_names)
+    grid = Product(unstack_variables(cube), cube_names)
     flat = surface.surface_fields(grid, cube_names)
     layered = not flat or surface.has_profiles(grid, flat, cube_names)
     if variables is not None:
@@ -241,7 +241,7 @@ class _Task:
 
 
 def _sample_all(
-    grid: Grid,
+    grid: Product,
     stencil: stencils.Stencil,
     places: Places,
     convert: Callable[..., Array],

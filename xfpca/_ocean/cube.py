@@ -9,7 +9,7 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._ocean import stencils
-from xfpca._ocean.grid import COLUMN, Grid
+from xfpca._ocean.grid import COLUMN, Product
 from xfpca._profiles import ProfileSet, Variable, extract
 from xfpca._profiles.block import depth_from_pressure
 from xfpca._profiles.cleaning import clean_levels
@@ -70,7 +70,7 @@ class Cube:
 
     def __init__(
         self,
-        grid: Grid,
+        grid: Product,
         *,
         others: Sequence[str],
         depth: Array | None,

@@ -19,7 +19,7 @@ _TILE = 64  # grid points a side: the most that is read from a file for one time
 COLUMN = "cube column"  # a name that no file will have
 
 
-class Grid:
+class Product:
     """Finds its way in a product from the coordinates alone."""
 
     def __init__(self, ds: xr.Dataset, names: Mapping[str, str] | None) -> None:

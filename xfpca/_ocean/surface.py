@@ -9,7 +9,7 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._ocean import stencils
-from xfpca._ocean.grid import Grid
+from xfpca._ocean.grid import Product
 from xfpca._profiles import roles, units
 from xfpca._profiles.cleaning import clean_values
 from xfpca._profiles.extraction import plain
@@ -17,7 +17,7 @@ from xfpca._profiles.layout import Layout
 from xfpca._seawater.teos import Array
 
 
-def surface_fields(grid: Grid, names: Mapping[str, str] | None) -> list[str]:
+def surface_fields(grid: Product, names: Mapping[str, str] | None) -> list[str]:
     """The numeric variables with one value at each grid point.
 
     A temperature or salinity on a list of depths is a profile, even if the list has one entry.
@@ -33,7 +33,7 @@ def surface_fields(grid: Grid, names: Mapping[str, str] | None) -> list[str]:
     return found
 
 
-def has_profiles(grid: Grid, surface: list[str], names: Mapping[str, str] | None) -> bool:
+def has_profiles(grid: Product, surface: list[str], names: Mapping[str, str] | None) -> bool:
     """Whether a product has anything along a depth, besides its surface fields."""
     try:
         return bool(set(Layout(grid.ds, None, names or {}).measured()) - set(surface))

@@ -84,15 +84,17 @@ def _hints_at_vertical(role: str, name: str, variable: xr.Variable) -> bool:
 
 
 def counts_layers(name: str, variable: xr.Variable) -> bool:
-    """Whether a vertical axis without units holds a model's layer numbers or sigma."""
-    attrs = variable.attrs
-    if units.spell(attrs.get("units")) is not None or not is_numeric(variable):
-        return False
-    words = f"{name} {attrs.get('long_name', '')}".lower()
-    if "formula_terms" in attrs or vocabulary.LAYER_NUMBER.search(words):
-        return True
+    """Whether a vertical axis holds a model's layer numbers or sigma, and no length."""
+    attrs, unit = variable.attrs, units.spell(variable.attrs.get("units"))
+    long_name = str(attrs.get("long_name", "")).lower()
     marked = attrs.get("axis") == "Z" or "positive" in attrs
-    if not marked or vocabulary.DEPTH_LIKE.fullmatch(name.lower()) or "depth" in words:
+    if unit is not None or not is_numeric(variable):
+        return marked and bool(re.fullmatch(r"1|\w*(layer|level)s?", str(unit).lower()))
+    if re.search("depth|height", long_name):
+        return False
+    if "formula_terms" in attrs or vocabulary.LAYER_NUMBER.search(f"{name.lower()} {long_name}"):
+        return True
+    if not marked or "dep" in name.lower() or vocabulary.DEPTH_LIKE.fullmatch(name.lower()):
         return False
     if not isinstance(variable, xr.IndexVariable) or not variable.size:  # not in memory
         return variable.dtype.kind in "iu"
@@ -125,6 +127,8 @@ def confidence(role: str, name: str, variable: xr.Variable) -> int | None:
     usual = re.fullmatch(usual_names, name.lower()) or re.fullmatch(usual_names, code.lower())
     if _has_cf_attribute(role, variable.attrs):
         return CF_ATTRIBUTE
+    if usual and role == "depth" and "units" not in variable.attrs and counts_layers(name, variable):
+        return None
     if usual and (len(name) > 1 or role == "pressure" or name not in variable.dims):
         return USUAL_NAME if len(name) > 1 else HINT
     if role in ("depth", "pressure") and _hints_at_vertical(role, name, variable):

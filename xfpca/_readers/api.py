@@ -21,11 +21,11 @@ from xfpca._readers.options import Options, check_options
 from xfpca._readers.part import Part, read_part
 from xfpca._readers.report import Report
 
-Source: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame
+Readable: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame
 
 
 def open_profiles(
-    source: Source | Iterable[Source],
+    source: Readable | Iterable[Readable],
     *,
     variables: str | Sequence[str] | None = None,
     names: Mapping[str, str | None] | None = None,
@@ -121,8 +121,8 @@ def open_profiles(
         try:
             parts.append(_read_or_refuse(item, options, report))
         except XfpcaError as error:
-            clues = "".join(f" {clue}" for clue in report.warnings if "{n}" not in clue)
-            faults.append(f"Cannot read {item if isinstance(item, Path) else name}. {error}{clues}")
+            hints = "".join(f" {hint}" for hint in report.warnings if "{n}" not in hint)
+            faults.append(f"Cannot read {item if isinstance(item, Path) else name}. {error}{hints}")
             if not skip_unreadable or len(faults) == len(items):
                 raise type(error)(faults[0]) from error
     if not parts:

@@ -115,7 +115,7 @@ def _to_label(text: str) -> str:
     number = _tidy(text)
     if re.fullmatch(r"[1-9]\d{0,2}(([, ]\d{3})+|(\.\d{3}){2,})", number, re.ASCII):
         return re.sub(r"\D", "", number)
-    if re.fullmatch(r"\d\.\d+E\+[01]?\d", number, re.ASCII) and float(number).is_integer():
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+[01]?\d", number, re.ASCII) and float(number).is_integer():
         return str(int(float(number)))
     if match := re.fullmatch(r"(\d+)([.,]0+)?", number, re.ASCII):
         return match[1]

@@ -77,7 +77,7 @@ class Inventory:
         self._usable = [
             name
             for name in self.everything
-            if name not in companions and not _BOOKKEEPING.fullmatch(name) and not _is_like(name)
+            if name not in companions and not _BOOKKEEPING.fullmatch(name) and not is_flag_like(name)
         ]
 
     def named(self, *options: str) -> str | None:
@@ -183,7 +183,7 @@ class Inventory:
                 continue
             # Some files list the flags of a variable's adjusted twin too.
             twin = stem(self._flags.get(flag, "")).lower() == stem(name).lower()
-            if not twin and (self._is_status(flag) or (flag not in self._flags and _is_like(flag))):
+            if not twin and (self._is_status(flag) or (flag not in self._flags and is_flag_like(flag))):
                 found.append(flag)
         return found
 
@@ -210,7 +210,7 @@ class Inventory:
                 or base.startswith("profile_")
                 or role_of(base)
             )
-            flag_like = base or _is_like(name) or self._is_status(name)
+            flag_like = base or is_flag_like(name) or self._is_status(name)
             self.report.warn(
                 f"{name!r} looks like a quality flag, but of no variable, so it was not applied. "
                 'To apply it, name it after its variable, as in "temperature_qc".',
@@ -220,5 +220,6 @@ class Inventory:
             )
 
 
-def _is_like(name: str) -> bool:
+def is_flag_like(name: str) -> bool:
+    """Tell a name that speaks of quality, whether or not it says of what."""
     return bool(_FLAG_LIKE.search(name))

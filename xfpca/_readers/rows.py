@@ -13,6 +13,7 @@ from xfpca._readers.report import Report
 _LONGEST_PAUSE = np.timedelta64(6, "h")  # within one cast
 _SHORTEST_TRANSIT = np.timedelta64(10, "m")  # from one station to the next
 _TRANSIT_STEPS = 10  # and it takes this many of the usual steps between rows
+_WIDEST = 100 / 6371  # 100 km, in radii of the Earth: further than anything drifts in one cast
 _MOST_TRAVEL = 1.5  # times its range, for one descent with some heave
 _ADVICE = 'Name the column that labels them, as in names={"profile": "cast"}.'
 
@@ -46,7 +47,21 @@ def group_rows(rows: Rows, report: Report, *, cut: bool) -> tuple[np.ndarray, bo
         group = _without_help(group, rows, report, cut)
     owner = group if casts is None else casts
     report_cut(report, owner, rows.depth, was_cut=casts is not None)
+    if not rows.numbers and {"longitude", "latitude"} <= rows.place.keys():
+        report.warn(
+            f"{{n}} profiles have measurements more than 100 km apart. {_ADVICE}",
+            _count_scattered(owner, rows.place["longitude"], rows.place["latitude"]),
+        )
     return owner, casts is not None
+
+
+def _count_scattered(owner: np.ndarray, longitude: np.ndarray, latitude: np.ndarray) -> int:
+    placed = (owner >= 0) & (np.abs(longitude) <= 360) & (np.abs(latitude) <= 90)
+    east, north = np.radians([longitude[placed], latitude[placed]])
+    axes = {"x": np.cos(north) * np.cos(east), "y": np.cos(north) * np.sin(east), "z": np.sin(north)}
+    by_profile = pd.DataFrame(axes).groupby(owner[placed])
+    extent = np.linalg.norm(by_profile.max() - by_profile.min(), axis=1)
+    return int(np.count_nonzero(extent > _WIDEST))
 
 
 def report_cut(report: Report, owner: np.ndarray, depth: np.ndarray, *, was_cut: bool) -> None:
@@ -170,11 +185,14 @@ def _without_help(group: np.ndarray, rows: Rows, report: Report, cut: bool) -> n
     """Without numbers, stations or casts to go by, try the positions alone."""
     position = [values for name, values in rows.place.items() if name != "time"]
     finer = _number(group, *position)
-    if position and not _has_sparse_fixes(rows) and _repeats_depths(group, finer, rows.depth).any():
-        return finer
+    ticking = "time" in rows.place and len(pd.unique(rows.place["time"])) > group.max() + 1
+    if position and not _has_sparse_fixes(rows):
+        shared = 2 * np.count_nonzero(np.bincount(finer) == 1) <= len(finer)
+        if (shared and not ticking) or _repeats_depths(group, finer, rows.depth).any():
+            return finer
     if not cut or not _turns_back(group, rows.depth):
         return group
-    if "time" in rows.place and len(pd.unique(rows.place["time"])) > group.max() + 1:
+    if ticking:
         raise XfpcaError(
             "The rows cannot be grouped into profiles: no column numbers them, the time changes, "
             f"and depth goes up and down within a few rows. {_ADVICE} To read them as one "

@@ -18,7 +18,7 @@ from xfpca._profiles.vocabulary import stem
 from xfpca._readers import cells, header
 from xfpca._readers.arrays import to_text
 from xfpca._readers.headings import Heading, parse_heading, parse_headings, slug
-from xfpca._readers.inventory import OTHER_LABEL, PROFILE_LABEL, flag_owner, role_of
+from xfpca._readers.inventory import OTHER_LABEL, PROFILE_LABEL, flag_owner, is_flag_like, role_of
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
 from xfpca._readers.text import read_cells
@@ -272,7 +272,7 @@ def _to_values(
     """Read numbers, or flags and modes as they are. Give None for a column of other text."""
     if column.dtype != object:
         return column.to_numpy()
-    if flag_owner(name) or re.fullmatch(_MODES, name):
+    if flag_owner(name) or is_flag_like(name) or re.fullmatch(_MODES, name):
         return cells.to_labels(column)
     if name.endswith("_measured"):  # in a merged result
         return column.str.lower().isin(["true", "1"]).to_numpy()

@@ -65,7 +65,7 @@ def to_time(
         return first.to_numpy()
     if counted and not _is_dated(first):
         return cells.to_numbers(first, decimal) if first.dtype == object else first.to_numpy()
-    pieces = [to_text(columns[name].to_numpy()) for name in timing]
+    pieces = [_as_typed(columns[name]) for name in timing]
     if first.dtype.kind == "M":
         pieces[0] = first.dt.strftime("%Y-%m-%d").fillna("").to_numpy(object)
     date, clock = (pieces[:3], pieces[3:]) if len(pieces) > 2 else (pieces[:1], pieces[1:])
@@ -82,6 +82,13 @@ def to_time(
     if dayfirst is None:
         dayfirst = dates.order_stated_by(f"{first.name} {given}")
     return dates.to_times(column, dayfirst, report)
+
+
+def _as_typed(column: pd.Series) -> np.ndarray:
+    """Undo what a spreadsheet does to a date or an hour in digits: 19,930,923 or 2222.0."""
+    texts = to_text(column.to_numpy())
+    digits = re.fullmatch(r"[\d., ]+([eE]\+\d+)?", next(filter(None, texts), ""))
+    return to_text(cells.to_labels(column)) if digits else texts
 
 
 def spell_clock(parts: Sequence[str], hours: bool) -> str:

@@ -16,7 +16,7 @@ from xfpca._readers.report import Report
 _HEADINGS = re.compile(r'"?Cruise\b[^\t;,]*[\t;,] *"?Station', re.IGNORECASE)
 _MAPPING = re.compile(r"<subject>SDN:LOCAL:(.*?)</subject>\s*<object>SDN:P01:\w*:(\w+)</object>")
 # MEOP's export for tags with a third sensor has spaces in place of a tab.
-_LOST_TAB = re.compile(r"(\t(?:QF|QV:[\w:]+)) +(?=[^\s\[])")
+_LOST_TAB = re.compile(r"(\t(?:QF|QV:\w+)) +(?=[^\s\[])")
 
 
 def _parse(lines: list[str], options: Options, report: Report) -> tables.Table:
