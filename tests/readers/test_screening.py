@@ -386,5 +386,5 @@ def test_a_plain_result_ends_where_its_dives_did(dives, result):
         again = open_profiles(result)
     reached = dives.depth.where(dives.temperature.notnull()).max("depth")
     np.testing.assert_array_equal(again.temperature.notnull(), (again.depth <= reached).T)
-    with pytest.raises(XfpcaError, match="only estimates.*estimates=True"):
+    with pytest.raises(XfpcaError, match=r"only estimates.*estimates=True"):
         open_profiles(result[["temperature"]].drop_vars(["observed_min"], errors="ignore"))

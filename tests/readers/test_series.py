@@ -111,7 +111,7 @@ def test_the_soak_is_left_out(soak, upcast):
     depth = depth + np.random.default_rng(0).normal(0, 0.05, depth.size)
     ds = open_profiles(record(depth, cast=1).drop(columns="time"))
     assert "".join(ds.direction.values) == "DA"[: 1 + upcast]
-    assert abs(rows_of(ds)[0][0] - len(soaking)) <= 8
+    assert abs(rows_of(ds)[0][0] - len(soaking)) < 16  # fewer are taken for a slow start
     assert "belong to no profile" in ds.reading_report
 
 

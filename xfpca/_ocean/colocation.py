@@ -192,7 +192,7 @@ def _rescaling(offered: Variable, wanted: Variable) -> tuple[float, float]:
 
 
 def _places(ds: xr.Dataset, profiles: ProfileSet) -> Places:
-    if not {"longitude", "latitude"} <= profiles.recipe.places.keys():
+    if not {"longitude", "latitude"} <= profiles.decoding.places.keys():
         raise XfpcaError(
             f"Colocation needs the profiles' longitude and latitude, but they are not among "
             f"{listing(ds.variables)}. Name them: names={{'longitude': ..., 'latitude': ...}}."

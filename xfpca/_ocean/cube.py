@@ -105,7 +105,7 @@ class Cube:
 
 def _levels(header: xr.Dataset, profiles: ProfileSet) -> tuple[Hashable, Array, bool]:
     """The vertical dimension, its levels in the order stored, and whether they are pressures."""
-    sources = {pair[0].name: pair[0] for pair in profiles.recipe.variables if pair}
+    sources = {pair[0].name: pair[0] for pair in profiles.decoding.variables if pair}
     (name, source), *more = sources.items()
     if not more and header[name].ndim == 1:
         stored = plain(header, name)[0].values[None]

@@ -118,7 +118,7 @@ class _Task:
         found = {
             variable.role: (variable, *pair)
             for variable, pair in zip(
-                profiles.schema.variables, profiles.recipe.variables, strict=True
+                profiles.schema.variables, profiles.decoding.variables, strict=True
             )
             if pair
         }

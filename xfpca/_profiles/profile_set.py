@@ -69,7 +69,7 @@ class ProfileSet:
         self.present = tuple(sources is not None for sources in decoding.variables)
         self.covariate_units = {name: at.units for name, at in decoding.covariates.items()}
         self.labels = labels
-        self.recipe = decoding
+        self.decoding = decoding
         self._arrays = dict(arrays) if self.size else _without_rows(arrays)
         self._chunked: list[Any] = [data for data in self._arrays.values() if hasattr(data, "dask")]
         self.lazy = bool(self._chunked)
@@ -94,7 +94,7 @@ class ProfileSet:
 
     def places(self) -> Places:
         """Where and when all the profiles were taken. Lazy measurements stay uncomputed."""
-        sources = (*self.recipe.places.values(), *self.recipe.covariates.values())
+        sources = (*self.decoding.places.values(), *self.decoding.covariates.values())
         arrays = {at.name: self._arrays[at.name] for at in sources if at.name in self._arrays}
         if any(hasattr(data, "dask") for data in arrays.values()):
             import dask
@@ -104,7 +104,7 @@ class ProfileSet:
         return places
 
     def _reporting(self, arrays: Mapping[str, Any], start: int, size: int) -> Iterator[Block]:
-        block = Block(self.recipe, arrays, start, size)
+        block = Block(self.decoding, arrays, start, size)
         yield block
         block.report()
 
@@ -127,7 +127,7 @@ class ProfileSet:
         job = _Job(
             func,
             dict(outputs),
-            tuple(each.recipe for each in sets),
+            tuple(each.decoding for each in sets),
             tuple(tuple(each._arrays) for each in sets),
         )
         arrays = [data for each in sets for data in each._arrays.values()]

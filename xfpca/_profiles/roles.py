@@ -127,7 +127,12 @@ def confidence(role: str, name: str, variable: xr.Variable) -> int | None:
     usual = re.fullmatch(usual_names, name.lower()) or re.fullmatch(usual_names, code.lower())
     if _has_cf_attribute(role, variable.attrs):
         return CF_ATTRIBUTE
-    if usual and role == "depth" and "units" not in variable.attrs and counts_layers(name, variable):
+    if (
+        usual
+        and role == "depth"
+        and "units" not in variable.attrs
+        and counts_layers(name, variable)
+    ):
         return None
     if usual and (len(name) > 1 or role == "pressure" or name not in variable.dims):
         return USUAL_NAME if len(name) > 1 else HINT

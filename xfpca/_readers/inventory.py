@@ -77,7 +77,9 @@ class Inventory:
         self._usable = [
             name
             for name in self.everything
-            if name not in companions and not _BOOKKEEPING.fullmatch(name) and not is_flag_like(name)
+            if name not in companions
+            and not _BOOKKEEPING.fullmatch(name)
+            and not is_flag_like(name)
         ]
 
     def named(self, *options: str) -> str | None:
@@ -183,7 +185,9 @@ class Inventory:
                 continue
             # Some files list the flags of a variable's adjusted twin too.
             twin = stem(self._flags.get(flag, "")).lower() == stem(name).lower()
-            if not twin and (self._is_status(flag) or (flag not in self._flags and is_flag_like(flag))):
+            if not twin and (
+                self._is_status(flag) or (flag not in self._flags and is_flag_like(flag))
+            ):
                 found.append(flag)
         return found
 

@@ -58,7 +58,11 @@ def group_rows(rows: Rows, report: Report, *, cut: bool) -> tuple[np.ndarray, bo
 def _count_scattered(owner: np.ndarray, longitude: np.ndarray, latitude: np.ndarray) -> int:
     placed = (owner >= 0) & (np.abs(longitude) <= 360) & (np.abs(latitude) <= 90)
     east, north = np.radians([longitude[placed], latitude[placed]])
-    axes = {"x": np.cos(north) * np.cos(east), "y": np.cos(north) * np.sin(east), "z": np.sin(north)}
+    axes = {
+        "x": np.cos(north) * np.cos(east),
+        "y": np.cos(north) * np.sin(east),
+        "z": np.sin(north),
+    }
     by_profile = pd.DataFrame(axes).groupby(owner[placed])
     extent = np.linalg.norm(by_profile.max() - by_profile.min(), axis=1)
     return int(np.count_nonzero(extent > _WIDEST))

@@ -43,7 +43,12 @@ def time_columns(columns: dict[str, pd.Series], options: Options) -> list[str]:
 
 def _is_clock(column: pd.Series) -> bool:
     first = next((text for text in to_text(column.to_numpy()[:100]) if text), "")
-    return bool(re.fullmatch(r"\d{1,2}:\d\d.*|\d{1,4}", first))
+    if re.fullmatch(r"\d{1,2}:\d\d.*|\d{1,4}", first):
+        return True
+    digits = [text for text in _as_typed(column.iloc[:100]) if text]
+    return all(re.fullmatch(r"\d{1,4}", text) for text in digits) and any(
+        len(t) > 2 for t in digits
+    )
 
 
 def _is_dated(column: pd.Series) -> bool:

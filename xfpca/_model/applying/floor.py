@@ -77,7 +77,7 @@ def sea_floor_of(
     if isinstance(value, xr.DataArray) and grid_axes(value.coords.to_dataset()) is None:
         return _per_profile(value, profiles)
     relief = relief_of(value, at_sea=any(profiles.present))
-    if not {"longitude", "latitude"} <= profiles.recipe.places.keys():
+    if not {"longitude", "latitude"} <= profiles.decoding.places.keys():
         raise XfpcaError(
             "A grid of the sea floor needs each profile's longitude and latitude, but they were "
             "not found. Name them with names=, or give sea_floor a depth for each profile."
