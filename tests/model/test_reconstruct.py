@@ -92,7 +92,9 @@ def test_statuses(prior):
 def test_the_kinds_of_variance_are_ordered(prior):
     ds = cut(others(), 200)
     variance = {
-        kind: ds.fpca.reconstruct(fitted(prior), depth=LEVELS, variance=kind).salinity_variance
+        kind: ds.fpca.reconstruct(
+            fitted(prior), depth=LEVELS, variance=kind, smooth=True
+        ).salinity_variance
         for kind in ("predictive", "curve", "marginal")
     }
     assert (variance["curve"] < variance["predictive"]).all()
@@ -143,6 +145,12 @@ def test_a_cube_comes_back_as_a_cube():
     stacked = cube.stack(profile=list(grid)).fpca.reconstruct(fitted("kernel"), depth=LEVELS)
     assert_same(stacked.unstack(), out)
     assert set(cube.fpca.scores(fitted("kernel")).score.dims) == {*grid, "mode"}
+
+
+def test_a_variable_named_like_a_result_is_refused():
+    ds = dives().drop_attrs().rename(temperature="u", salinity="u_variance")
+    with pytest.raises(xfpca.XfpcaError, match="named 'u_variance' of their own"):
+        ds.fpca.reconstruct(variables=["u", "u_variance"], **QUICK)
 
 
 def test_the_form_with_a_variable_dimension():

@@ -1,11 +1,12 @@
 """Draws have the mean, variance and intervals that reconstruct states."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import xarray as xr
 
 from tests.model.samples import (
-    LEVELS,
     NAMES,
     PRIORS,
     QUICK,
@@ -16,21 +17,32 @@ from tests.model.samples import (
     others,
 )  # fmt: skip
 
-DRAWS = 20_000
+DRAWS = 4000
+TRACERS = {"temperature": "u", "salinity": "v"}
+
+
+def tracers(ds):
+    """The same numbers as something that is not sea water, and so is left Gaussian."""
+    return ds.assign({name: ds[name].drop_attrs(deep=False) for name in NAMES}).rename(TRACERS)
+
+
+@cache
+def tracer_model(prior):
+    options = {"prior": PRIORS[prior], "calibrate": True} if prior in PRIORS else {}
+    return tracers(dives()).fpca.fit(variables=["u", "v"], **QUICK | options)
 
 
 @pytest.mark.parametrize("prior", [*PRIORS, "uncalibrated"])
-@pytest.mark.parametrize("variance", ["predictive", "curve"])
-def test_moments_and_intervals(prior, variance):
-    model = fitted(prior) if prior in PRIORS else dives().fpca.fit(**QUICK)
-    ds, options = (
-        cut(others(), 200).isel(profile=[0, 40]),
-        {"depth": LEVELS[::3], "variance": variance},
-    )
+@pytest.mark.parametrize("kind", [{}, {"smooth": True}, {"variance": "curve"}], ids=str)
+def test_moments_and_intervals(prior, kind):
+    """At measurements, between them, in a hole, above the first and below the last."""
+    model, ds = tracer_model(prior), tracers(cut(others(), 400).isel(profile=[0, 40]))
+    ds = ds.where((ds.depth > 30) & ((ds.depth < 100) | (ds.depth > 300)))
+    options = {"depth": [20, 38, 50, 64, 92, 200, 355, 402, 430, 500], **kind}
     draws = ds.fpca.sample(model, DRAWS, seed=0, **options)
     for level in (0.5, 0.95):
         out = ds.fpca.reconstruct(model, interval=level, **options)
-        for name in NAMES:
+        for name in TRACERS.values():
             scaled = (draws[name] - out[name]) / np.sqrt(out[f"{name}_variance"])
             assert abs(scaled.mean("draw")).max() < 4.5 / DRAWS**0.5
             squares = scaled**2

@@ -43,6 +43,12 @@ def _sections(basis: Basis, levels: bytes) -> list[_Section]:
     return sections
 
 
+@functools.lru_cache(maxsize=8)
+def design_at(basis: Basis, levels: bytes) -> Floats:
+    """Φ in full, (L, K), for levels that many profiles share."""
+    return basis.design(np.frombuffer(levels))
+
+
 def on_grid(basis: Basis, grid: Floats, weights: Floats, weighted: Floats) -> tuple[Floats, Floats]:
     """The band of G, (n, 4, K), from (n, L) weights; and r, (n, K), from weighted values."""
     band, right = np.zeros((len(weights), WIDTH, basis.size)), np.zeros((len(weighted), basis.size))

@@ -23,16 +23,17 @@ from xfpca._seawater.teos import Array, Kinds, Site, teos_units
 
 #: Kelvin per metre of adiabatic warming, per unit of alpha / beta: g T beta / cp, within 5 %.
 _LAPSE = 5.35e-4
-#: An upper bound on d(alpha / beta)/dT, by which the error of a linear step is judged.
-_CABBELING = 0.025
-#: In salinity: a correction that may have missed by more than this is followed by another.
-_TOLERANCE = 2e-4
-#: Sea water needs one or two. Fresh water near its density maximum halves its error in each.
-_ROUNDS = 8
-#: In standard deviations: the longest step of temperature in a round, for where alpha vanishes.
-_LONGEST_STEP = 4.0
-#: The variance that stands for none, and a margin wider than any inversion.
-_EXACT, _APART = 1e-20, 50.0
+#: Salinity per metre: the inversion that is let pass, an N² of 1e-7 s^-2. Draws, which are many
+#: and far noisier, are spared a round by ten times that.
+TOLERANCE, DRAW_TOLERANCE = 1.3e-5, 1.3e-4
+#: Each correction is linear, and is checked. Sea water needs one or two; fresh water near its
+#: density maximum halves its error in each.
+_ROUNDS = 30
+#: Per kelvin: the change of alpha / beta in cold fresh water, where it is greatest. A step of temperature goes no further
+#: than would double or cancel that ratio, plus enough to leave the density maximum.
+_CABBELING, _SHORTEST_STEP = 0.02, 0.02
+#: The variance that stands for none; a margin that is mere rounding; one wider than any inversion.
+_EXACT, _ROUNDING, _APART = 1e-20, 1e-9, 50.0
 #: The range of TEOS-10 in degC and salinity, with a little room for a sensor's offset.
 _TEMPERATURES, _SALINITIES = (-4.0, 41.0), (-0.1, 43.0)
 #: Profiles are not taken for sea water if most have an inversion of this much salinity.
@@ -72,6 +73,10 @@ def _ratio_polynomial(kinds: Kinds) -> Array:
         density(t, s + step) - density(t, s - step)
     )
     return np.linalg.lstsq(np.transpose(_terms(t, s, depth / 1000)), ratio)[0].astype(float)
+
+
+def _near_freezing(s: Array, depth: Array | float) -> Array:
+    return 0.02 - 0.052 * s - 7e-4 * depth
 
 
 @dataclass(frozen=True)
@@ -136,10 +141,10 @@ class SeaWater:
 
     def _thaw(self, depth: Array, t: Array, s: Array, floor: Array) -> None:
         """Raise temperatures, in place, to the freezing point, or to ``floor`` if that is lower."""
-        if not (t < 0.02).any():
-            return
         # A line just above the freezing point of any kind of temperature spares most of the work.
-        cold = np.nonzero(t < 0.02 - 0.052 * s - 7e-4 * depth)
+        if not t.size or t.min() >= _near_freezing(s.min(), 0):
+            return
+        cold = np.nonzero(t < _near_freezing(s, depth))
         depth, floor = (np.broadcast_to(x, t.shape)[cold] for x in (depth, floor))
         freezing = self.kinds.freezing(s[cold].clip(0, _SALINITIES[1]), depth)
         t[cold] = np.fmax(t[cold], np.fmin(freezing, floor))
@@ -151,6 +156,7 @@ class SeaWater:
         variances: list[Array],
         lines: list[Array],
         shared: np.ndarray,
+        tolerance: float,
     ) -> None:
         """Correct each variable's ``values`` in place.
 
@@ -171,15 +177,45 @@ class SeaWater:
             variances[i][part] * shared * units[0] ** 2
             for i, units in zip(pair, self.units, strict=True)
         ]
-        least = np.fmin(self.margins(depth, *line)[0], 0)
+        least = np.zeros((len(line[0]), line[0].shape[1] - 1))
+        if len(known := np.flatnonzero(~np.isnan(line[0] + line[1]).all(0))):
+            measured = (x[:, : known[-1] + 1] for x in (depth, *line))
+            least[:, : known[-1]] = np.fmin(self.margins(*measured)[0], 0)
         if not shared.all():
             least = least - _APART * (shared[:, 1:] != shared[:, :-1])
         floor = np.where(shared, line[0], -np.inf)
 
-        self._thaw(depth, t, s, floor)
-        _stabilize(self, depth, t, s, spreads[0], spreads[1], least)
-        np.maximum(s, np.fmin(line[1], 0), out=s)
-        self._thaw(depth, t, s, floor)
+        moving = free[part][:, 1:] | free[part][:, :-1]
+        slack = np.where(moving, tolerance * np.diff(depth) + _ROUNDING, np.inf)
+
+        fresh = np.fmin(line[1], 0)
+        np.maximum(s, fresh, out=s)
+        rows: slice | np.ndarray = slice(None)
+        for _ in range(_ROUNDS):
+            (z,), heat, salt = _rows(rows, depth), t[rows], s[rows]
+            self._thaw(z, heat, salt, *_rows(rows, floor))
+            margins, ratio = self.margins(z, heat, salt)
+            margins -= _rows(rows, least)[0]
+            if (ratio < 0).any() and _stop_at_maximum(
+                heat, margins, ratio, *_rows(rows, spreads[0], slack)
+            ):
+                margins, ratio = self.margins(z, heat, salt)
+                margins -= _rows(rows, least)[0]
+            t[rows] = heat
+            inverted = (margins < -_rows(rows, slack)[0]).any(1)
+            if not inverted.any():
+                break
+            if not inverted.all():
+                rows, margins, ratio = (
+                    np.arange(len(t))[rows][inverted],
+                    margins[inverted],
+                    ratio[inverted],
+                )
+            cooling, salting = _least_change(margins, ratio, *_rows(rows, depth, *spreads))
+            t[rows] -= cooling
+            s[rows] = np.maximum(
+                np.add(salting, s[rows], out=salting), _rows(rows, fresh)[0], out=salting
+            )
         for own, found, (scale, offset) in zip(given, (t, s), self.units, strict=True):
             if found is not own:
                 np.copyto(own, (found - offset) / scale, where=free[part])
@@ -199,35 +235,42 @@ class SeaWater:
         np.maximum(lowers[pair[1]], np.fmin(means[pair[1]], 0), out=lowers[pair[1]])
 
 
-def _stabilize(
-    water: SeaWater, depth: Array, t: Array, s: Array, heat: Array, salt: Array, least: Array
-) -> None:
-    """In place. ``heat`` and ``salt`` are the variances, and ``least`` the margins allowed."""
+def _rows(rows: slice | np.ndarray, *arrays: Array) -> list[Array]:
+    return [array if len(array) == 1 else array[rows] for array in arrays]
+
+
+def _stop_at_maximum(t: Array, margins: Array, ratio: Array, variance: Array, slack: Array) -> bool:
+    """Put back, in place, a temperature that passes that of greatest density with no salt to help.
+
+    The two nodes may be equally dense, but the water between them would be denser than both.
+    """
+    beyond = ratio[:, 1:]
+    at_lower_node = margins - np.diff(ratio) / 2 * np.diff(t)
+    passed = (beyond * ratio[:, :-1] < 0) & (at_lower_node < -slack) & (variance[:, 1:] > 0)
+    t[:, 1:] -= passed * beyond / _CABBELING
+    return bool(passed.any())
+
+
+def _least_change(margins: Array, ratio: Array, *given: Array) -> tuple[Array, Array]:
+    """The cooling and the salting that lift all margins to zero, if density were linear.
+
+    ``given`` are the nodes' depths, and their variances of temperature and of salinity.
+    """
+    depth, heat, salt = given
+    density = np.zeros(ratio.shape)
+    np.cumsum(margins, axis=1, out=density[:, 1:])
+    # Set so far apart that one regression serves all rows.
+    density += (np.ptp(density) + 1) * np.arange(len(density))[:, None]
+    cooling = ratio * heat
+    variance = cooling * ratio
+    variance += salt + _EXACT
     thickness = np.diff(depth, prepend=depth[:, :1]) + np.diff(depth, append=depth[:, -1:])
-    rows: slice | np.ndarray = slice(None)
-
-    def own(array: Array) -> Array:
-        return array if len(array) == 1 else array[rows]
-
-    for _ in range(_ROUNDS):
-        margins, ratio = water.margins(own(depth), t[rows], s[rows])
-        density = np.zeros(ratio.shape)
-        np.cumsum(np.subtract(margins, own(least), out=margins), axis=1, out=density[:, 1:])
-        # Set so far apart that one regression serves all rows.
-        density += (np.ptp(density) + 1) * np.arange(len(density))[:, None]
-        thermal = ratio * own(heat)
-        variance = thermal * ratio
-        variance += own(salt) + _EXACT
-        weights = (own(thickness) + _EXACT) / variance
-        pull = isotonic_regression(density.ravel(), weights=weights.ravel()).x.reshape(ratio.shape)
-        pull -= density
-        pull /= variance
-        longest = _LONGEST_STEP * np.sqrt(own(heat))
-        cooling = np.multiply(thermal, pull, out=thermal)
-        missed = np.abs(cooling)
-        again = (missed > np.minimum(longest, np.sqrt(2 * _TOLERANCE / _CABBELING))).any(1)
-        t[rows] -= cooling.clip(-longest, longest, out=cooling)
-        s[rows] += np.multiply(pull, own(salt), out=pull)
-        rows = np.arange(len(t))[rows][again]
-        if not len(rows):
-            break
+    weights = (thickness + _EXACT) / variance
+    pull = isotonic_regression(density.ravel(), weights=weights.ravel()).x.reshape(ratio.shape)
+    pull -= density
+    pull /= variance
+    cooling *= pull
+    if np.abs(cooling).max() > np.abs(ratio).min() / _CABBELING + _SHORTEST_STEP:
+        longest = np.abs(ratio) / _CABBELING + _SHORTEST_STEP
+        cooling = np.clip(cooling, -longest, longest, out=cooling)
+    return cooling, np.multiply(pull, salt, out=pull)

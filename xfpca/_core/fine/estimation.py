@@ -7,15 +7,15 @@ import numpy as np
 from xfpca._core.arrays import Floats, Measurements, significant
 from xfpca._core.basis import Basis
 from xfpca._core.fine.gaps import Gaps
-from xfpca._core.fine.structure import FineStructure
+from xfpca._core.fine.structure import FineStructure, stratification
 from xfpca._core.noise import Noise
 from xfpca._core.points import Points
 
 #: Layers of the domain, with equal numbers of measurements, in which levels are counted.
 _LAYERS = 8
 #: Levels are taken as chosen if their number in a layer goes with the profile's change across it
-#: by more than this correlation. Tags give 0.5 to 0.8; floats, bottles and random levels under 0.2.
-_ADAPTIVE = 0.35
+#: by more than this correlation. Tags give 0.5 to 0.8; floats, bottles and random levels under 0.1.
+_ADAPTIVE = 0.2
 #: They must also differ between profiles: by this share of a layer's levels, where rounding to the
 #: nearest sample gives up to 0.1.
 _VARYING = 0.15
@@ -84,11 +84,11 @@ def _scale(basis: Basis, points: Points, in_depth: bool, instrument: float) -> f
     return significant(found ** (len(size) / (len(size) + _PRIOR_COUNT)))
 
 
-def _heave(stratification: Floats, squares: Floats) -> float:
+def _heave(stratified: Floats, squares: Floats) -> float:
     """From the mean squared residual where the curve is steeper than usual, and where flatter."""
-    x, y = stratification - stratification.mean(), np.minimum(squares, np.quantile(squares, 0.99))
+    x, y = stratified - stratified.mean(), np.minimum(squares, np.quantile(squares, 0.99))
     slope = (x @ y) / (x @ x + np.finfo(float).tiny)
-    at_usual = y.mean() + slope * (1 - stratification.mean())
+    at_usual = y.mean() + slope * (1 - stratified.mean())
     if not at_usual > 0:
         return _HEAVE
     return round(float(np.clip(slope / at_usual, 0, 0.95)), 2)
@@ -143,10 +143,11 @@ def estimate(
         step = np.interp(levels, breaks, basis.spacing) / 4
         ends = [(levels + side).clip(basis.top, basis.bottom) for side in (-step, step)]
         rise = basis.evaluate(curves, rows, ends[1]) - basis.evaluate(curves, rows, ends[0])
-        slopes = (rise / (ends[1] - ends[0])) ** 2
         squares = (points.values[inside] - basis.evaluate(curves, rows, levels)) ** 2
-        usual = np.interp(levels, breaks, steepness) + np.finfo(float).tiny
-        heave = _heave(2 * slopes / (slopes + usual), squares / noise.at(levels))
+        stratified = stratification(
+            rise / (ends[1] - ends[0]), np.interp(levels, breaks, steepness)
+        )
+        heave = _heave(stratified, squares / noise.at(levels))
 
     ends = [points.levels[points.starts], points.levels[points.starts + points.counts - 1]]
     return FineStructure(

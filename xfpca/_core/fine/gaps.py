@@ -49,7 +49,7 @@ _RISE, _WITH_USUAL, _WITH_ENDS, _USUAL = 0.034, 0.13, 0.2, 0.003
 _RISE_IN_ACTIVITY = 1 / 6
 #: Between chosen levels the walk strays only about half as far from the line as the corners that
 #: were kept, or a little further where the water is usually active.
-_CHOSEN_CORNER, _CHOSEN_USUAL = 1.2, 0.04
+_CHOSEN_CORNER, _CHOSEN_USUAL = 1.0, 0.03
 
 
 def _shifted(values: Floats, by: int) -> Floats:

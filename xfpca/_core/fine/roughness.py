@@ -59,10 +59,12 @@ class Roughness(Table):
         total = normal * self.step[part]
         total[:, :1] = normal[:, :1] * self.start[part][:1]
         np.cumsum(total, axis=1, out=total)
-        values = total * self.here[part]
-        for nodes, weights in ((self.above, self.upper), (self.below, self.lower)):
-            if weights[part].any():
-                values -= (
-                    total.take(nodes[part] - part[1].start, axis=1, mode="clip") * weights[part]
-                )
-        return values
+        tied = [
+            (total.take(nodes[part] - part[1].start, axis=1, mode="clip"), weights[part])
+            for nodes, weights in ((self.above, self.upper), (self.below, self.lower))
+            if weights[part].any()
+        ]
+        total *= self.here[part]
+        for ends, weights in tied:
+            total -= np.multiply(ends, weights, out=ends)
+        return total

@@ -1,7 +1,7 @@
 """One variable's fine structure, and its conditioning on a profile's measurements.
 
-In a gap no wider than the learning curves resolve, those curves know nothing that the profile's own
-measurements do not. There the estimate is a cubic through the measurements, and its error a random
+In an ordinary gap, the learning curves know less than the profile's own measurements on both sides.
+There the estimate is a cubic through the measurements, and its error a random
 walk tied to them. Across a hole and past the ends it is the smooth curve, plus a Markov process
 that starts from the residual at the last measurement. Both are local, so the cost is linear.
 """
@@ -16,10 +16,11 @@ from xfpca._core.fine.gaps import Gaps
 from xfpca._core.fine.nodes import Nodes
 from xfpca._core.points import Points
 
-#: In a gap this many times the learning curves' resolution, curve and cubic count the same.
-_HOLE = 3.0
-#: A tag would have put a level on anything in a gap of this share of the domain.
-_CHOSEN_GAP = 0.15
+#: The curve counts as much as the cubic in a gap this many times the learning curves' resolution,
+#: if the gap also stands out: by being so many times its neighbours, or such a share of the domain.
+_RESOLVED, _STANDS_OUT, _LONG_GAP = 3.0, 8.0, 0.25
+#: That share between chosen levels, where a tag would have put a level on anything of note.
+_LONG_CHOSEN_GAP = 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,72 +85,95 @@ def condition(
     in_depth: bool,
 ) -> Column:
     """``on_grid`` holds, (n, M) each, the curve, its variance, and the residuals' variance."""
-    grid, levels = nodes.grid, nodes.levels
     curve, curve_variance, residual_variance = on_grid
-    steepness = np.interp(grid, basis.breaks, fine.steepness)
-    stratification = np.gradient(curve, grid, axis=1) ** 2
-    # Saturating, since the very sharpest steps are smoothed by the curve and not heaved.
-    stratification *= 2 / (stratification + steepness + np.finfo(float).tiny)
-    residual_variance = residual_variance * (1 - fine.heave + fine.heave * stratification)
+    residual_variance = residual_variance * _heaving(fine, basis, nodes.grid, curve)
     curve, curve_variance, residual_variance = map(
         nodes.from_grid, (curve, curve_variance, residual_variance)
     )
-
-    inside = columns >= 0
-    pins = (points.rows * curve.shape[1] + columns)[inside]
-    measured = np.zeros(curve.shape, dtype=bool)
-    measured.put(pins, True)
+    levels, inside = nodes.levels, columns >= 0
+    pins, values = (points.rows * curve.shape[1] + columns)[inside], points.values[inside]
     # One entry more, which profiles without a measurement point to.
     residuals = np.zeros(len(columns) + 1)
-    residuals[:-1][inside] = points.values[inside] - curve.take(pins)
+    residuals[:-1][inside] = values - curve.take(pins)
     ends = np.where(points.counts > 0, [points.starts, points.starts + points.counts - 1], -1)
     top, bottom = np.append(points.levels, np.inf)[ends][..., None]
 
-    distance = np.maximum(top - levels, levels - bottom)
-    beyond = (distance > 0) & ~measured
+    measured = np.zeros(curve.shape, dtype=bool)
+    measured.ravel()[pins] = True
+    mean, line = curve.copy(), np.full(curve.shape, np.nan)
+    loose, fine_variance = np.zeros((2, *curve.shape))
+    bridged = measured | ((levels >= top) & (levels <= bottom))
+    within = np.flatnonzero(bridged & ~measured & basis.contains(levels))
     decay = np.interp(levels, basis.breaks, fine.decay)
-    tie = np.exp(-np.maximum(distance, 0) / decay)
-    mean = curve + tie * np.where(levels < top, *residuals[ends][..., None])
-    loose = (1 - tie * tie) * beyond
-    fine_variance = loose * residual_variance
-    for sign, covered, drift in zip((-1, 1), fine.covered, fine.drift, strict=True):
-        if basis.top < covered < basis.bottom:
-            carried = np.minimum(sign * (levels - covered), distance)
-            fine_variance += drift * np.maximum(carried, 0) * beyond
-    line, bridged = np.full(curve.shape, np.nan), ~beyond
 
-    rows, places = np.nonzero(~beyond & ~measured & basis.contains(levels))
-    if len(rows):
-        at = rows * curve.shape[1] + places
-        z = np.broadcast_to(levels, curve.shape).take(at)
-        gap = np.searchsorted(points.rows + 1j * points.levels, rows + 1j * z) - 1
-        gaps = Gaps(points)
-        down, width = z - points.levels[gap], gaps.width[gap]
-        u = down / width
-        straight = points.values[gap] + u * gaps.rise[gap]
-        a, b = gaps.bends(chosen, in_depth)
-        cubic = straight + u * (1 - u) * (a[gap] + u * (b - a)[gap])
-        middles = points.levels + np.nan_to_num(gaps.width) / 2
-        diffusivity = gaps.expected_diffusivity(
-            np.interp(middles, basis.breaks, fine.diffusivity), chosen
-        )
-        walk = (diffusivity if chosen else fine.scale * diffusivity)[gap] * down * (1 - u)
+    if len(beyond := np.flatnonzero(~bridged.all(0))):
+        part = slice(None), slice(beyond[0], beyond[-1] + 1)
+        z, free = levels[part], ~bridged[part]
+        distance = np.maximum(top - z, z - bottom) * free
+        tie = np.exp(distance * (-1 / decay[part]))
+        mean[part] += tie * np.where(z < top, *residuals[ends][..., None])
+        loose[part] = 1 - tie * tie
+        fine_variance[part] = loose[part] * residual_variance[part]
+        for sign, covered, drift in zip((-1, 1), fine.covered, fine.drift, strict=True):
+            if basis.top < covered < basis.bottom:
+                fine_variance[part] += drift * np.minimum(sign * (z - covered), distance).clip(0)
 
-        resolution = np.interp(middles, basis.breaks, fine.resolution)
-        resolution = np.maximum(resolution, chosen * _CHOSEN_GAP * basis.length)
-        odds = (gaps.width / (_HOLE * resolution)) ** 4
-        trust = (odds / (1 + odds))[gap]
-        scale = np.broadcast_to(decay, curve.shape).take(at)
-        upper, lower = np.exp(-down / scale), np.exp((down - width) / scale)
+    if len(within):
+        z, scale = (np.broadcast_to(x, curve.shape).take(within) for x in (levels, decay))
+        keys = points.rows + 1j * points.levels
+        gap = np.searchsorted(keys, within // curve.shape[1] + 1j * z) - 1
+        straight, cubic, walk, trust = _in_gaps(fine, basis, points, gap, z, chosen, in_depth)
+        upper, lower = (np.exp(-np.abs(z - points.levels[gap + end]) / scale) for end in (0, 1))
         tied = upper * (1 - lower) * residuals[gap] + lower * (1 - upper) * residuals[gap + 1]
         share = trust * (1 - upper * upper) * (1 - lower * lower)
-        mean.put(at, cubic + trust * (curve.take(at) + tied - cubic))
-        loose.put(at, share)
-        fine_variance.put(at, share * residual_variance.take(at) + (1 - trust) * walk)
-        line.put(at, straight)
-        bridged.put(at, trust < 0.5)
-    mean.put(pins, points.values[inside])
-    line.put(pins, points.values[inside])
-    curve_variance = np.broadcast_to(curve_variance, curve.shape)
+        mean.ravel()[within] = cubic + trust * (curve.take(within) + tied - cubic)
+        fine_variance.ravel()[within] = share * residual_variance.take(within) + (1 - trust) * walk
+        loose.ravel()[within], line.ravel()[within] = share, straight
+        bridged.ravel()[within] = trust < 0.5
+
+    mean.ravel()[pins] = line.ravel()[pins] = values
     instrument = (1 - loose) * fine.instrument**2
     return Column(mean, loose, curve_variance, fine_variance, instrument, line, measured, bridged)
+
+
+def stratification(slopes: Floats, steepness: Floats) -> Floats:
+    """1 at the usual slope and 0 in a mixed layer; at most 2, as the curve rounds off a step."""
+    squares = slopes * slopes
+    return 2 * squares / (squares + (steepness + np.finfo(float).tiny))
+
+
+def _heaving(fine: FineStructure, basis: Basis, grid: Floats, curve: Floats) -> Floats:
+    """(n, M): the factor on the residuals' variance, from the curve's own slope."""
+    slopes = np.diff(curve, prepend=curve[:, :1]) / np.diff(grid, prepend=-np.inf)
+    slopes[:, 0] = slopes[:, 1]
+    steepness = np.interp(grid, basis.breaks, fine.steepness)
+    return 1 - fine.heave + fine.heave * stratification(slopes, steepness)
+
+
+def _in_gaps(
+    fine: FineStructure,
+    basis: Basis,
+    points: Points,
+    gap: Integers,
+    levels: Floats,
+    chosen: bool,
+    in_depth: bool,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """At levels in these gaps: the straight line, the cubic, its variance, the curve's weight."""
+    gaps = Gaps(points)
+    middles = points.levels + np.nan_to_num(gaps.width) / 2
+    usual, resolution = (
+        np.interp(middles, basis.breaks, x) for x in (fine.diffusivity, fine.resolution)
+    )
+    diffusivity = gaps.expected_diffusivity(usual, chosen) * (1 if chosen else fine.scale)
+    neighbour = np.nan_to_num(np.fmax(np.roll(gaps.width, 1), np.roll(gaps.width, -1)))
+    hole = np.minimum(_STANDS_OUT * neighbour, _LONG_GAP * basis.length)
+    hole = np.maximum(_LONG_CHOSEN_GAP * basis.length if chosen else hole, _RESOLVED * resolution)
+    odds = (gaps.width / hole) ** 4
+    a, b = gaps.bends(chosen, in_depth)
+
+    down = levels - points.levels[gap]
+    u = down / gaps.width[gap]
+    straight = points.values[gap] + u * gaps.rise[gap]
+    cubic = straight + u * (1 - u) * (a[gap] + u * (b - a)[gap])
+    return straight, cubic, diffusivity[gap] * down * (1 - u), (odds / (1 + odds))[gap]

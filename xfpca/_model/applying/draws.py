@@ -8,7 +8,7 @@ import numpy as np
 
 from xfpca._core.arrays import Floats
 from xfpca._core.calibration import Diagnostics
-from xfpca._core.design import curve_at
+from xfpca._core.design import curve_at, design_at
 from xfpca._core.fine.roughness import Roughness
 from xfpca._core.noise import Noise
 from xfpca._model.applying.columns import Columns, columns_of
@@ -123,6 +123,7 @@ class _Sampler:
         state, nodes, variables = columns.state, columns.nodes, columns.variables
         assert state.fine is not None
         self._columns, self._roughness, self._spreads, self._couplings = columns, [], [], []
+        self._designs = [design_at(basis, state.grid.tobytes()) for basis in state.space.bases]
         slopes = [np.sign(np.diff(c.mean, prepend=c.mean[:, :1]).round(9)) for c in variables]
         for i, (basis, fine) in enumerate(zip(state.space.bases, state.fine, strict=True)):
             decay = np.interp(nodes.levels, basis.breaks, fine.decay)
@@ -147,21 +148,22 @@ class _Sampler:
         part = row, slice(start, nodes.counts[row])
         normals = rng.standard_normal((len(scales), count, nodes.counts[row] - start))
         offsets, draws = rng.standard_normal((len(scales), count, 1)), []
-        for i, (basis, splines) in enumerate(
-            zip(state.space.bases, state.space.parts, strict=True)
-        ):
+        for i, splines in enumerate(state.space.parts):
             column, normal = columns.variables[i], normals[i]
             if i:
                 normal *= np.sqrt(1 - self._couplings[i][part] ** 2)
                 normal += self._couplings[i][part] * normals[0]
-            errors = curve_at(basis, deviations[:, splines], state.grid)
-            errors = errors[:, start:] if nodes.plain else errors.take(nodes.cells[part], axis=1)
-            errors *= self._spreads[i][part]
-            errors += self._roughness[i].draw(part, normal)
-            errors *= scales[i]
-            values = (offsets[i] * scales[i]) * np.sqrt(column.instrument_variance[own])
-            values += column.mean[own]
-            values[:, start:] += errors
+            # The curve's error, the instrument's and the mean, in one product.
+            shapes = np.c_[
+                self._designs[i][nodes.cells[0 if nodes.plain else row, own[1]]]
+                * self._spreads[i][own][:, None],
+                np.sqrt(column.instrument_variance[own]),
+                column.mean[own],
+            ]
+            sizes = np.c_[deviations[:, splines], offsets[i]] * scales[i]
+            values = np.c_[sizes, np.ones(count)] @ shapes.T
+            fine = self._roughness[i].draw(part, normal)
+            values[:, start:] += np.multiply(fine, scales[i], out=fine)
             draws.append(values)
         columns.constrain(draws, row)
         return [to_levels(values) for values in draws]
