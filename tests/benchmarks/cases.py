@@ -91,7 +91,7 @@ def job(path, prior, sample=0, from_all=False):
         learning = xr.concat([learning, targets], "profile")
         targets = learning.isel(profile=slice(-targets.sizes["profile"], None))
     start = time.perf_counter()
-    model = learning.fpca.fit(DOMAIN, n_basis=N_BASIS, progress=False, **OPTIONS[prior])
+    model = learning.fpca.fit(DOMAIN, progress=False, **OPTIONS[prior])
     middle = time.perf_counter()
     out = targets.fpca.reconstruct(model, depth=LEVELS, progress=False)
     result = {
@@ -126,6 +126,20 @@ def _difference(learning, targets, out, bandwidth):
     return float(np.max(differences))
 
 
+def draws(size):
+    """A hundred draws of each sparse dive, with and without fine structure and physics."""
+    dives = _simulate(size)[0]
+    depth = dives.depth.values[9::30] - np.random.default_rng(0).uniform(0, 1, (size, 17))
+    dives = dives.isel(depth=slice(9, None, 30)).drop_vars("depth").rename_dims(depth="level")
+    dives = dives.assign_coords(depth=(("profile", "level"), depth, {"units": "m"}))
+    model, seconds = dives.fpca.fit((20, 480), progress=False), {}
+    for name in ("plain", "whole") * 2:
+        start = time.perf_counter()
+        dives.fpca.sample(model, 100, 0, smooth=name == "plain", progress=False)
+        seconds[name] = min(seconds.get(name, np.inf), time.perf_counter() - start)
+    return seconds
+
+
 def mapping(size):
     """What it costs merely to fill an output of the job's size, on all cores."""
     out = np.empty((round(size * (1 - COMPLETE)), 4 * len(LEVELS)))
@@ -140,7 +154,7 @@ def growth(size, times):
     dives, complete = _simulate(size * times)
     learning = dives.isel(profile=complete)
     start = time.perf_counter()
-    model = learning.fpca.fit(DOMAIN, n_basis=N_BASIS, progress=False)
+    model = learning.fpca.fit(DOMAIN, progress=False)
     seconds = time.perf_counter() - start
     for rows in np.array_split(np.flatnonzero(~complete), times):
         targets = dives.isel(profile=rows)
@@ -175,7 +189,7 @@ def zarr_to_zarr(source, target):
         before = set(client.nthreads())
         start = time.perf_counter()
         dives = xr.open_zarr(source)
-        model = dives.fpca.fit(DOMAIN, n_basis=N_BASIS, progress=False)
+        model = dives.fpca.fit(DOMAIN, progress=False)
         middle = time.perf_counter()
         out = dives.fpca.reconstruct(model, depth=LEVELS)
         single = {name: {"dtype": "float32"} for name in out if out[name].ndim == 2}

@@ -30,6 +30,7 @@ CASES = {
     "short-dives": "the default prior, learning from the short dives too",
     "own-depths": "depths that differ in every profile, against the shared grid",
     "scattered": "scattered positions in random order, against tracks",
+    "draws": "74,000 whole draws of sparse dives, against draws of the curve plus noise",
     "growth": "the default prior on ten times the profiles",
     "zarr": "a million profiles from Zarr to Zarr, on two workers of 3 GB",
     "seal": "a real seal file opened, fitted and completed, with the import",
@@ -149,6 +150,10 @@ class Benchmark:
 
     def run_scattered(self):
         return self._against_tracks("scattered")
+
+    def run_draws(self):
+        plain, whole = measure("draws", size=740).values()
+        yield f"{whole:.2f} s, {whole / plain:.1f} times the {plain:.2f} s with smooth=True"
 
     def run_growth(self):
         one, ten = (measure("growth", size=self.size, times=n)["seconds"] for n in (1, 10))

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import xfpca
-from xfpca._seawater.constraints import SeaWater
+from xfpca._seawater.density import margins
 from xfpca._seawater.teos import Kinds, Site
 
 DEPTH = np.arange(0.0, 201.0, 10)
@@ -133,7 +133,7 @@ def test_the_quick_equation_of_state_agrees_with_gsw(temperature, salinity, t, s
     """A pair of levels that it finds neutral has hardly any N2."""
     kinds = Kinds(f"{temperature}_temperature", f"{salinity}_salinity")
     z, t, s = np.array([[depth, depth + 50.0]]), np.array([[t + 0.5, t]]), np.full((1, 2), s * 1.0)
-    s[0, 1] -= SeaWater(0, 1, kinds, ((1, 0), (1, 0))).margins(z, t, s)[0].item()
+    s[0, 1] -= margins(kinds, z, t, s)[0].item()
     site = Site.at(z, np.array(np.nan), np.array(45.0))
     absolute = kinds.to_absolute(s, site)
     heat = kinds.to_conservative(t, absolute, site.pressure)

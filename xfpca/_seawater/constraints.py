@@ -1,81 +1,41 @@
 """Making estimates into sea water: statically stable, and not frozen.
 
-Between two levels, N² has the sign of their *margin*, dS - (alpha / beta) dθ: the salt that the
-lower one could lose before the pair overturns. Margins add up to a density that must never
-decrease. The correction with the least sum of squares, each counted in its own standard deviations,
-is a weighted isotonic regression of that density. It moves temperature and salinity in proportion
-to their variances, so never a measurement, and takes as much from one level as it gives another.
+The margins between levels add up to a density that must never decrease. The correction with the
+least sum of squares, each counted in its own standard deviations, is a weighted isotonic regression
+of that density. It moves temperature and salinity in proportion to their variances, so never a
+measurement, and takes as much from one level as it gives another.
 
 Arrays are (profile or draw, node). Those that draws share may have one row.
 """
 
-import functools
 from dataclasses import dataclass
 from typing import Self
 
-import gsw
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from xfpca._profiles import Schema
 from xfpca._profiles.units import conversion
-from xfpca._seawater.teos import Array, Kinds, Site, teos_units
+from xfpca._seawater import density
+from xfpca._seawater.teos import Array, Kinds, teos_units
 
-#: Kelvin per metre of adiabatic warming, per unit of alpha / beta: g T beta / cp, within 5 %.
-_LAPSE = 5.35e-4
 #: Salinity per metre: the inversion that is let pass, an N² of 1e-7 s^-2. Draws, which are many
 #: and far noisier, are spared a round by ten times that.
 TOLERANCE, DRAW_TOLERANCE = 1.3e-5, 1.3e-4
 #: Each correction is linear, and is checked. Sea water needs one or two; fresh water near its
 #: density maximum halves its error in each.
 _ROUNDS = 30
-#: Per kelvin: the change of alpha / beta in cold fresh water, where it is greatest. A step of temperature goes no further
-#: than would double or cancel that ratio, plus enough to leave the density maximum.
+#: Per kelvin: the change of alpha / beta in cold fresh water, where it is greatest. A step of
+#: temperature at most doubles or cancels that ratio, plus enough to leave the density maximum.
 _CABBELING, _SHORTEST_STEP = 0.02, 0.02
 #: The variance that stands for none; a margin that is mere rounding; one wider than any inversion.
 _EXACT, _ROUNDING, _APART = 1e-20, 1e-9, 50.0
-#: The range of TEOS-10 in degC and salinity, with a little room for a sensor's offset.
-_TEMPERATURES, _SALINITIES = (-4.0, 41.0), (-0.1, 43.0)
 #: Profiles are not taken for sea water if most have an inversion of this much salinity.
 _GROSS_INVERSION = 0.1
 
 
-def _terms(t: Array, s: Array, km: Array) -> list[Array]:
-    powers = [t**0, t, t**2, t**3]
-    return [
-        *powers,
-        *(km * x for x in powers[:3]),
-        km**2,
-        km**2 * t,
-        *(s * x for x in powers[:3]),
-        s * km,
-    ]
-
-
-@functools.cache
-def _ratio_polynomial(kinds: Kinds) -> Array:
-    """Of alpha / beta in these kinds of temperature and salinity, fitted to TEOS-10.
-
-    gsw would first convert every value, which takes twenty times as long. Warm water is shallow
-    and deep water salty, so the fit spends nothing on what no sea or lake holds.
-    """
-    axes = np.linspace(-2, 34, 13), np.linspace(0.1, 42, 8), np.linspace(0, 1, 7)
-    t, s, share = np.reshape(np.meshgrid(*axes), (3, -1))
-    depth = share**2 * np.minimum(1500 + 150 * s, 6000 * np.exp(-np.maximum(t - 4, 0) / 12))
-    site = Site.at(depth, np.full(1, np.nan), np.full(1, np.nan))
-
-    def density(t: Array, s: Array) -> Array:
-        absolute = kinds.to_absolute(s, site)
-        return gsw.rho(absolute, kinds.to_conservative(t, absolute, site.pressure), site.pressure)
-
-    step = 0.01
-    ratio = (density(t - step, s) - density(t + step, s)) / (
-        density(t, s + step) - density(t, s - step)
-    )
-    return np.linalg.lstsq(np.transpose(_terms(t, s, depth / 1000)), ratio)[0].astype(float)
-
-
 def _near_freezing(s: Array, depth: Array | float) -> Array:
+    """A plane just above the freezing point of any kind of temperature, which spares most work."""
     return 0.02 - 0.052 * s - 7e-4 * depth
 
 
@@ -111,42 +71,19 @@ class SeaWater:
     def describes(self, depth: Array, temperature: Array, salinity: Array) -> bool:
         """Whether most of these profiles are in the range of TEOS-10, and roughly stable."""
         t, s = self._in_teos_units(temperature, salinity)
-        density = self.margins(depth[None], t, s)[0].cumsum(1)
-        usual = (np.maximum.accumulate(density, axis=1) - density).max(1) < _GROSS_INVERSION
-        for values, (least, most) in ((t, _TEMPERATURES), (s, _SALINITIES)):
+        total = density.margins(self.kinds, depth[None], t, s)[0].cumsum(1)
+        usual = (np.maximum.accumulate(total, axis=1) - total).max(1) < _GROSS_INVERSION
+        for values, (least, most) in ((t, density.TEMPERATURES), (s, density.SALINITIES)):
             usual &= ((values > least) & (values < most)).all(1)
         return bool(usual.mean() >= 0.5)
 
-    def margins(self, depth: Array, t: Array, s: Array) -> tuple[Array, Array]:
-        """Between successive nodes, from values in gsw's units; and alpha / beta at the nodes."""
-        c, km = _ratio_polynomial(self.kinds), depth / 1000
-        # The polynomial means nothing out of range, where a wild draw may be.
-        heat, salt = t.clip(*_TEMPERATURES), s.clip(*_SALINITIES)
-        ratio = c[3] * heat
-        ratio += c[2] + c[6] * km
-        ratio += c[11] * salt
-        ratio *= heat
-        ratio += c[1] + km * (c[5] + c[8] * km)
-        ratio += c[10] * salt
-        ratio *= heat
-        ratio += c[0] + km * (c[4] + c[7] * km)
-        ratio += (c[9] + c[12] * km) * salt
-        between = ratio[:, 1:] + ratio[:, :-1]
-        between *= 0.5
-        warming = np.diff(t)
-        if self.kinds.in_situ:
-            warming -= between * (_LAPSE * np.diff(depth))
-        warming *= between
-        return np.subtract(np.diff(s), warming, out=warming), ratio
-
     def _thaw(self, depth: Array, t: Array, s: Array, floor: Array) -> None:
         """Raise temperatures, in place, to the freezing point, or to ``floor`` if that is lower."""
-        # A line just above the freezing point of any kind of temperature spares most of the work.
         if not t.size or t.min() >= _near_freezing(s.min(), 0):
             return
         cold = np.nonzero(t < _near_freezing(s, depth))
         depth, floor = (np.broadcast_to(x, t.shape)[cold] for x in (depth, floor))
-        freezing = self.kinds.freezing(s[cold].clip(0, _SALINITIES[1]), depth)
+        freezing = self.kinds.freezing(s[cold].clip(0, density.SALINITIES[1]), depth)
         t[cold] = np.fmax(t[cold], np.fmin(freezing, floor))
 
     def constrain(
@@ -180,7 +117,7 @@ class SeaWater:
         least = np.zeros((len(line[0]), line[0].shape[1] - 1))
         if len(known := np.flatnonzero(~np.isnan(line[0] + line[1]).all(0))):
             measured = (x[:, : known[-1] + 1] for x in (depth, *line))
-            least[:, : known[-1]] = np.fmin(self.margins(*measured)[0], 0)
+            least[:, : known[-1]] = np.fmin(density.margins(self.kinds, *measured)[0], 0)
         if not shared.all():
             least = least - _APART * (shared[:, 1:] != shared[:, :-1])
         floor = np.where(shared, line[0], -np.inf)
@@ -194,12 +131,12 @@ class SeaWater:
         for _ in range(_ROUNDS):
             (z,), heat, salt = _rows(rows, depth), t[rows], s[rows]
             self._thaw(z, heat, salt, *_rows(rows, floor))
-            margins, ratio = self.margins(z, heat, salt)
+            margins, ratio = density.margins(self.kinds, z, heat, salt)
             margins -= _rows(rows, least)[0]
             if (ratio < 0).any() and _stop_at_maximum(
                 heat, margins, ratio, *_rows(rows, spreads[0], slack)
             ):
-                margins, ratio = self.margins(z, heat, salt)
+                margins, ratio = density.margins(self.kinds, z, heat, salt)
                 margins -= _rows(rows, least)[0]
             t[rows] = heat
             inverted = (margins < -_rows(rows, slack)[0]).any(1)
@@ -257,17 +194,17 @@ def _least_change(margins: Array, ratio: Array, *given: Array) -> tuple[Array, A
     ``given`` are the nodes' depths, and their variances of temperature and of salinity.
     """
     depth, heat, salt = given
-    density = np.zeros(ratio.shape)
-    np.cumsum(margins, axis=1, out=density[:, 1:])
+    total = np.zeros(ratio.shape)
+    np.cumsum(margins, axis=1, out=total[:, 1:])
     # Set so far apart that one regression serves all rows.
-    density += (np.ptp(density) + 1) * np.arange(len(density))[:, None]
+    total += (np.ptp(total) + 1) * np.arange(len(total))[:, None]
     cooling = ratio * heat
     variance = cooling * ratio
     variance += salt + _EXACT
     thickness = np.diff(depth, prepend=depth[:, :1]) + np.diff(depth, append=depth[:, -1:])
     weights = (thickness + _EXACT) / variance
-    pull = isotonic_regression(density.ravel(), weights=weights.ravel()).x.reshape(ratio.shape)
-    pull -= density
+    pull = isotonic_regression(total.ravel(), weights=weights.ravel()).x.reshape(ratio.shape)
+    pull -= total
     pull /= variance
     cooling *= pull
     if np.abs(cooling).max() > np.abs(ratio).min() / _CABBELING + _SHORTEST_STEP:
