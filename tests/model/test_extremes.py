@@ -1,5 +1,7 @@
 """Odd but legitimate input gives a usable result."""
 
+import contextlib
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -104,7 +106,9 @@ LEARNING_SETS = {
 def test_odd_learning_sets(prior, kind):
     ds = LEARNING_SETS[kind](few())
     choice = xfpca.Kernel() if prior == "kernel" else PRIORS[prior]
-    model = ds.fpca.fit(DOMAIN, n_basis=6, prior=choice)
+    repeated = pytest.warns(xfpca.XfpcaWarning, match="Only 3 profiles")
+    with repeated if "repeated" in kind else contextlib.nullcontext():
+        model = ds.fpca.fit(DOMAIN, n_basis=6, prior=choice)
     assert_all_steps_work(model, ds)
     assert_all_steps_work(model, others())
 

@@ -115,7 +115,7 @@ def test_none_of_the_models_variables():
         {"domain": {"oxygen": (20, 500)}}, {"n_basis": 3}, {"n_basis": 10.5}, {"n_basis": 10**9},
         {"knots": [20, 300, 200, 500]}, {"knots": [50, 500]}, {"knots": [20, 100, 500]},
         {"smoothing": -1}, {"smoothing": "gcv"}, {"smoothing": np.nan}, {"noise": 0},
-        {"noise": "1 km"}, {"noise": None}, {"prior": "kernel"}, {"prior": xfpca.Kriging},
+        {"noise": "1 km"}, {"noise": None}, {"prior": "kernal"}, {"prior": xfpca.Kriging},
         {"calibrate": "no"},
     ],
     ids=str,

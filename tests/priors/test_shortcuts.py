@@ -5,10 +5,12 @@ import pytest
 
 import xfpca
 from xfpca._core.evidence import nothing
-from xfpca._core.sites import on_sphere, squared_distances
+from xfpca._core.sites import Sites, on_sphere, squared_distances
 from xfpca._model.model import state_of
 from xfpca._priors.kernel import skeleton
+from xfpca._priors.kriging import fields
 from xfpca._priors.kriging.correlation import correlate
+from xfpca._priors.kriging.system import Neighbourhood, Solver
 
 
 @pytest.mark.parametrize(
@@ -30,18 +32,19 @@ def test_points_far_apart_have_no_skeleton():
 
 def test_the_gradient_of_the_correlations():
     rng = np.random.default_rng(1)
-    distances = np.stack([squared_distances(x, x) for x in rng.normal(size=(3, 2, 6, 4))])
-    parameters, sensitivity = rng.uniform(0.5, 2, 9), rng.normal(size=(2, 6, 6))
+    distances = np.stack([squared_distances(x, x) for x in rng.normal(size=(4, 2, 6, 4))], 1)
+    parameters, sensitivity = rng.uniform(0.5, 2, (3, 5)), rng.normal(size=(2, 6, 6))
     valid = np.ones((2, 5), dtype=bool)
 
     def total(logarithms):
         return np.vdot(sensitivity, correlate(np.exp(logarithms), distances, valid).matrix)
 
     steps = [
-        total(np.log(parameters) + e) - total(np.log(parameters) - e) for e in 1e-6 * np.eye(9)
+        total(np.log(parameters) + e) - total(np.log(parameters) - e)
+        for e in 1e-6 * np.eye(15).reshape(15, 3, 5)
     ]
     gradient = correlate(parameters, distances, valid).gradient(sensitivity)
-    np.testing.assert_allclose(gradient, np.array(steps) / 2e-6, rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(gradient.ravel(), np.array(steps) / 2e-6, rtol=1e-5, atol=1e-6)
 
 
 def test_one_factor_kriges_each_depth_from_the_dives_that_reached_it():
@@ -51,14 +54,29 @@ def test_one_factor_kriges_each_depth_from_the_dives_that_reached_it():
     ).prior
     sites, evidence = prior.curves.sites[5:6], nothing(prior.space, 1)
     targets, found, valid = prior.neighbours(sites, evidence)
-    matrix = correlate(prior.correlation, prior.search.distances(targets, found), valid).matrix[0]
-    known, innovations = prior.curves.known[found[0]], prior.innovations_of(found[0])
-    assert len(set(known)) > 2
+    matrix = correlate(prior.parameters[0], prior.search.distances(targets, found), valid).matrix
+    around = Neighbourhood.of(prior.space, prior.curves, found, valid, prior.overall[0])
+    assert len(set(prior.curves.known[found[0]])) > 2
 
     expected = []
-    for j in range(prior.space.size):
-        deep = np.flatnonzero(valid[0] & (known > j))
-        weights = np.linalg.solve(matrix[np.ix_(deep, deep)], matrix[deep, -1])
-        expected.append(weights @ innovations[deep, j])
-    (batch,) = prior.batches(sites, evidence)
-    np.testing.assert_allclose(batch.mean[0], prior.overall[0] + prior.root @ expected)
+    for reached, anomalies in zip(around.reached[0].T, around.anomalies[0].T, strict=True):
+        deep = np.flatnonzero(reached)
+        weights = np.linalg.solve(matrix[0][np.ix_(deep, deep)], matrix[0, deep, -1])
+        expected.append(weights @ anomalies[deep])
+    # Without a correlation in depth, no dive says anything below its end.
+    mean, _ = Solver(prior.space, np.eye(prior.space.size)).solve(matrix, around, prior.usual)
+    np.testing.assert_allclose(mean[0], around.centre[0] + expected)
+
+
+def test_the_ranges_of_a_simulated_field_are_found():
+    rng = np.random.default_rng(2)
+    position = on_sphere(rng.uniform(0, 10, 250), rng.uniform(-5, 5, 250))
+    sites = Sites(position, rng.uniform(0, 1000, 250), np.full(250, ""), np.empty((250, 0)))
+    distances, same = fields.Frame(sites).distances(sites, sites), np.zeros((250, 250))
+    guess = fields.first_guess(450, 290, False)
+    true = guess.copy()
+    true[fields.REGIONAL] = 30, 1500.0**-2, 100.0**-2, 0, 0
+    root = np.linalg.cholesky(fields.covariance(true, distances) + np.eye(250))
+    found = fields.estimate(guess, distances, same, root @ rng.normal(size=(250, 40)))
+    east, north = found[fields.REGIONAL, [fields.EAST, fields.NORTH]] ** -0.5
+    assert east > 3 * north

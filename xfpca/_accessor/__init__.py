@@ -7,11 +7,7 @@ from xfpca._accessor.deriving import Deriving
 from xfpca._accessor.editing import Editing
 from xfpca._accessor.exporting import Exporting
 from xfpca._accessor.modelling import Modelling
-from xfpca._model import Model
-from xfpca._model.drawing.plots import ModelPlots
 from xfpca._plot import DatasetPlots
-
-Model._plotter = lambda model: ModelPlots(Model(model._state))
 
 
 @xr.register_dataarray_accessor("fpca")

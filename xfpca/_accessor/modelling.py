@@ -1,6 +1,6 @@
 """Fitting a model and applying it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import xarray as xr
@@ -27,6 +27,7 @@ class Modelling(Methods):
         smoothing: Amounts = "auto",
         noise: Amounts = "auto",
         prior: str | Global | Kernel | Kriging = "auto",
+        predictors: str | Sequence[str] | None = None,
         calibrate: bool = True,
         sampling: Sampling = "auto",
         along: str | None = None,
@@ -58,8 +59,11 @@ class Modelling(Methods):
             ``"auto"`` allows for noise that close levels share. ``"residual"`` is the paper's
             estimate. A number is the instrument's standard error, in the variable's units.
         prior
-            :class:`~xfpca.Global`, :class:`~xfpca.Kernel` or :class:`~xfpca.Kriging`. ``"auto"``
-            is kriging, unless the global fit predicts withheld measurements as well.
+            ``"global"``, ``"kernel"`` or ``"kriging"``, or a :class:`~xfpca.Kernel` with settings.
+            ``"auto"`` is kriging, unless the global fit predicts withheld measurements as well.
+        predictors
+            Names of variables with a number for each profile, such as sea level, NaN where
+            unknown. Each is used only if it lowers the error on withheld measurements.
         calibrate
             Whether to scale variances and intervals to the errors on withheld measurements.
             Otherwise they are plain Gaussian ones. ``False`` together with ``noise="residual"``
@@ -86,6 +90,7 @@ class Modelling(Methods):
             smoothing=smoothing,
             noise=noise,
             prior=prior,
+            predictors=predictors,
             calibrate=calibrate,
             sampling=sampling,
             along=along,
@@ -243,6 +248,7 @@ class Modelling(Methods):
         n_draws: int = 100,
         seed: int | None = None,
         *,
+        joint: bool = False,
         depth: Levels | None = None,
         variance: Literal["predictive", "curve"] = "predictive",
         smooth: bool = False,
@@ -261,6 +267,9 @@ class Modelling(Methods):
 
         Parameters
         ----------
+        joint
+            Let the errors of different profiles go together, as those of neighbouring dives do.
+            Needed for the uncertainty of an average over profiles.
         variance
             ``"curve"`` gives draws of the spline curve alone.
         smooth
@@ -285,6 +294,7 @@ class Modelling(Methods):
             model,
             n_draws=n_draws,
             seed=seed,
+            joint=joint,
             depth=depth,
             variance=variance,
             smooth=smooth,

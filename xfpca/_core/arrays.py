@@ -15,6 +15,11 @@ Rows: TypeAlias = slice | Integers | Mask
 Measurements: TypeAlias = list[tuple[Floats, Floats]]
 
 
+def stored(meaning: str, *dims: str) -> dict[str, Any]:
+    """The metadata of a dataclass field that is saved with a model."""
+    return {"meaning": meaning, "dims": dims}
+
+
 @dataclasses.dataclass(frozen=True)
 class Table:
     """A record of arrays that all have one row per profile."""

@@ -20,7 +20,17 @@ from xfpca._core.basis import Basis
 #: is interpolated.
 _DISTANCES = np.array([0.0, 0.03, 0.1, 0.3, 1.0])
 _COEFFICIENTS = len(_DISTANCES) + 2 + 2 * 6
-_LEVELS = np.array([0.5, 0.8, 0.95, 0.99])
+#: Intervals that are matched to the errors, and how much each counts: 95 % is the one in use.
+_LEVELS, _IMPORTANCE = np.array([0.5, 0.8, 0.95, 0.99]), np.array([1.0, 1.0, 4.0, 0.5])
+_TAILS = np.arange(0, 0.91, 0.05)
+#: The regression's degrees of freedom, and its pull towards no correction, in trials.
+_FREEDOM, _RIDGE = 6.0, 2.0
+#: Close measurements repeat each other: so many of a trial say as much as all of them.
+_PER_TRIAL = 12
+#: The logarithm of the factor may pass the largest in the trials by this, for odder profiles.
+_ROOM = 3.0
+#: A regime's own quantiles count half when it has so many trials.
+_REGIONAL = 60.0
 _BAND_QUANTILES = np.linspace(0, 1, 201)
 
 
@@ -40,11 +50,13 @@ class Diagnostics(Table):
     vagueness: Floats
     #: (n,): whether the profile lacks its position or its time.
     lacking: Mask
+    #: (n, R): the weight of each of the prior's regimes, if it has any.
+    regimes: Floats
 
     def log_factor(self, basis: Basis, coefficients: Floats) -> Floats:
         """(n, K): the regression. A diagnostic has one slope among the data, another beyond."""
-        steps, (absent, lacking), slopes = np.split(
-            coefficients, [len(_DISTANCES), len(_DISTANCES) + 2]
+        steps, (absent, lacking), slopes, regional = np.split(
+            coefficients, [len(_DISTANCES), len(_DISTANCES) + 2, _COEFFICIENTS]
         )
         depth = 2 * (basis.nodes - basis.top) / basis.length - 1
         variance = np.log(self.variance + 1e-8) / 3 + 1
@@ -55,6 +67,9 @@ class Diagnostics(Table):
         )
         among += absent * (self.distance[:, :1] + self.distance[:, -1:] >= 2)
         beyond += lacking * self.lacking[:, None]
+        if len(regional):
+            offsets = self.regimes @ regional.reshape(2, -1).T
+            among, beyond = among + offsets[:, :1], beyond + offsets[:, 1:]
         beyond *= np.minimum(self.distance / _DISTANCES[2], 1)
         return np.interp(self.distance, _DISTANCES, np.cumsum(steps)) + among + beyond
 
@@ -115,20 +130,32 @@ def calibrate(
     """
     counts = np.bincount(rows, minlength=len(diagnostics))
     weights = 1 / counts[rows]
-    # Close measurements repeat each other: a dozen a trial say as much as all of them.
-    kept = np.arange(len(rows)) % np.ceil(counts[rows] / 12) == 0
+    kept = np.arange(len(rows)) % np.ceil(counts[rows] / _PER_TRIAL) == 0
     # The regression is linear, so unit coefficients give its design.
     columns = (diagnostics.log_factor(basis, unit) for unit in np.eye(_COEFFICIENTS))
     design = np.stack([basis.evaluate(x, rows[kept], levels[kept]) for x in columns], axis=1)
+    ramp = np.minimum(diagnostics.distance / _DISTANCES[2], 1)
+    regimes = diagnostics.regimes[rows[kept]]
+    design = np.c_[
+        design, regimes, regimes * basis.evaluate(ramp, rows[kept], levels[kept])[:, None]
+    ]
     coefficients = _regress(design, errors[kept] ** 2, 1 / np.bincount(rows[kept])[rows[kept]])
 
     logarithm = diagnostics.log_factor(basis, coefficients)
-    # Room is left upwards, for profiles odder than any that was tried.
-    limits = np.percentile(logarithm, [0.5, 100]) + np.array([0, 3])
+    limits = np.percentile(logarithm, [0.5, 100]) + np.array([0, _ROOM])
     factor = basis.evaluate(np.exp(logarithm.clip(*limits)), rows, levels)
     size = np.abs(errors) / np.sqrt(factor) + 1e-12
     log_scale, tail = _match_quantiles(size, weights)
     coefficients[0] += 2 * log_scale
+    # Regimes share the tail, so one whose own is heavier needs a larger scale to cover as much.
+    shifts = np.zeros(diagnostics.regimes.shape[1])
+    for regime, shares in enumerate(diagnostics.regimes.T):
+        own = weights * shares[rows]
+        if own.any():
+            gap = _gaps(_log_quantiles(size[own > 0], own[own > 0]), tail)[_IMPORTANCE.argmax()]
+            shifts[regime] = (gap - log_scale) * own.sum() / (own.sum() + _REGIONAL)
+    coefficients[_COEFFICIENTS : _COEFFICIENTS + len(shifts)] += 2 * shifts
+    size /= np.exp(diagnostics.regimes @ shifts)[rows]
 
     # Bands are for the missing part, so single measurements withheld among the rest do not count.
     away = basis.evaluate(diagnostics.distance, rows, levels) > 1e-9
@@ -143,8 +170,7 @@ def calibrate(
 
 def _regress(design: Floats, squares: Floats, weights: Floats) -> Floats:
     """Log-variance regression under a Student-t likelihood, so that spikes do not steer it."""
-    freedom = 6.0
-    ridge = 2.0 * np.eye(design.shape[1])
+    freedom, ridge = _FREEDOM, _RIDGE * np.eye(design.shape[1])
     # With no evidence, a coefficient stays at zero, and the variance at its Gaussian value.
     coefficients = np.zeros(design.shape[1])
     coefficients[0] = np.log(np.median(squares) + 1e-12)
@@ -158,15 +184,21 @@ def _regress(design: Floats, squares: Floats, weights: Floats) -> Floats:
     return coefficients
 
 
-def _match_quantiles(size: Floats, weights: Floats) -> tuple[float, float]:
-    """The log scale and the tail whose intervals best hold 50, 80, 95 and 99 % of the errors."""
+def _log_quantiles(size: Floats, weights: Floats) -> Floats:
     order = np.argsort(size)
     shares = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
-    seen = np.log(np.interp(_LEVELS, shares, size[order]))
-    importance = np.array([1.0, 1.0, 4.0, 0.5])
-    fits = []
-    for tail in np.arange(0, 0.91, 0.05):
-        gaps = seen - np.log([multiplier(level, tail) for level in _LEVELS])
-        scale = np.average(gaps, weights=importance)
-        fits.append((importance @ (gaps - scale) ** 2, float(scale), round(float(tail), 2)))
+    return np.log(np.interp(_LEVELS, shares, size[order]))
+
+
+def _gaps(log_quantiles: Floats, tail: float) -> Floats:
+    return log_quantiles - np.log([multiplier(level, tail) for level in _LEVELS])
+
+
+def _match_quantiles(size: Floats, weights: Floats) -> tuple[float, float]:
+    """The log scale and the tail whose intervals best hold 50, 80, 95 and 99 % of the errors."""
+    seen, fits = _log_quantiles(size, weights), []
+    for tail in _TAILS:
+        gaps = _gaps(seen, tail)
+        scale = np.average(gaps, weights=_IMPORTANCE)
+        fits.append((_IMPORTANCE @ (gaps - scale) ** 2, float(scale), round(float(tail), 2)))
     return min(fits)[1:]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xfpca._core.arrays import Floats
-from xfpca._core.linalg import band_of
+from xfpca._core.linalg import WIDTH, band_of, band_of_product
 
 
 class Covariances(ABC):
@@ -27,6 +27,10 @@ class Covariances(ABC):
     def full(self) -> Floats:
         return self.rows(slice(None))
 
+    def times(self, vectors: Floats) -> Floats:
+        """Each profile's (n, p, d) row vectors times its matrix."""
+        return vectors @ self.full()
+
 
 @dataclass(frozen=True, eq=False)
 class Shared(Covariances):
@@ -40,19 +44,49 @@ class Shared(Covariances):
 
 
 @dataclass(frozen=True, eq=False)
-class Rescaled(Covariances):
-    """``root diag(variances) root'``, for one (d, d) root and (n, d) variances."""
+class Blended(Covariances):
+    """Weighted means of a few correlation matrices, with each profile's standard deviations."""
 
-    root: Floats
-    #: (d, 4, d): the band of each column's product with itself.
-    bands: Floats
-    variances: Floats
+    #: (R, d, d), (n, R) and (n, d)
+    correlations: Floats
+    weights: Floats
+    spread: Floats
+
+    def _blend(self, parts: Floats) -> Floats:
+        used = self.weights.any(0)
+        if used.sum() == 1:
+            return parts[used]
+        return np.tensordot(self.weights[:, used], parts[used], 1)
 
     def rows(self, splines: slice) -> Floats:
-        # The root is triangular but for the order of its rows, so upper rows are short.
-        used = np.flatnonzero(self.root[splines].any(0))[-1] + 1
-        left = self.root[splines, :used] * self.variances[:, None, :used]
-        return (left.reshape(-1, used) @ self.root[:, :used].T).reshape(*left.shape[:2], -1)
+        rows = self._blend(self.correlations[:, splines]) * self.spread[:, None]
+        rows *= self.spread[:, splines, None]
+        return rows
 
     def band(self) -> Floats:
-        return np.tensordot(self.variances, self.bands, 1)
+        band = self._blend(band_of(self.correlations)) * self.spread[:, None]
+        for k in range(WIDTH):
+            band[:, k, : band.shape[2] - k] *= self.spread[:, k:]
+        return band
+
+    def times(self, vectors: Floats) -> Floats:
+        scaled, result = vectors * self.spread[:, None], np.zeros(vectors.shape)
+        for regime in np.flatnonzero(self.weights.any(0)):
+            product = scaled.reshape(-1, scaled.shape[2]) @ self.correlations[regime]
+            result += product.reshape(scaled.shape) * self.weights[:, regime, None, None]
+        return result * self.spread[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced(Covariances):
+    """Covariances less ``gain' gain``: what is left once a few other numbers are known."""
+
+    before: Covariances
+    #: (n, p, d)
+    gain: Floats
+
+    def rows(self, splines: slice) -> Floats:
+        return self.before.rows(splines) - self.gain[..., splines].transpose(0, 2, 1) @ self.gain
+
+    def band(self) -> Floats:
+        return self.before.band() - band_of_product(self.gain, self.gain)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from xfpca._core.arrays import Floats, Mask, Table
 
 EARTH_RADIUS = 6371.0  # km
+YEAR = 365.2425  # days
 
 
 @dataclass(frozen=True)

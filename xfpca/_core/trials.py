@@ -8,12 +8,25 @@ import numpy as np
 from xfpca._core.arrays import Floats, Integers, Mask, Measurements, take
 from xfpca._core.basis import Space
 from xfpca._core.curves import Curves
-from xfpca._core.evidence import Evidence
+from xfpca._core.evidence import Evidence, nothing
 from xfpca._core.points import Points, extent
 from xfpca._core.sites import Sites
 
-_FOLDS = 5
-_STRETCHES = 25
+#: A trial learns from four fifths of the curves. With fewer platforms than folds, so many stretches
+#: of time take their place.
+_FOLDS, _STRETCHES = 5, 25
+#: No profile is tried more often than this, with different cuts.
+_REUSE = 10
+#: Where complete profiles are under this share they count twice: only they can tell how the bottom
+#: of the domain is predicted.
+_SCARCE = 0.4
+#: The shares of trials that lack a position, a time, both, and each predictor; and of maps that do.
+_NO_POSITION, _NO_TIME, _NEITHER, _NO_PREDICTOR, _BARE_MAP = 0.05, 0.04, 0.02, 0.1, 0.3
+#: The shares that lose their top, a stretch, or most levels, each; that lose a variable, half of
+#: them nothing else; and that lose single levels too, and how many of those.
+_ODD, _NO_VARIABLE, _SINGLE, _SINGLE_LEVELS = 0.04, 0.12, 0.18, 0.15
+#: Cuts lie between these shares of a profile. Thinning leaves about so many levels.
+_CUTS, _THINNED = (0.04, 0.98), 6
 #: The share of trials whose whole platform, or stretch of time, is left out with them. Profiles
 #: from a new deployment are far harder than those that have neighbours on their own track.
 _APART = 0.3
@@ -47,33 +60,50 @@ def make_folds(
     measurements: Measurements,
     weigh: Callable[[Measurements], Evidence],
     count: int,
+    bare: bool = False,
+    predictors: int = 0,
 ) -> list[Fold]:
     """About ``count`` trials, from the measurements of the curves numbered ``sampled``.
 
+    With ``bare`` they are trials of maps: all is withheld, and the whole platform is left out.
     The seed is fixed and the curves come in a canonical order, so a fit is repeatable.
     """
     rng = np.random.default_rng(0)
-    count = min(count, 10 * len(sampled))
+    count = min(count, (1 if bare else _REUSE) * len(sampled))
     folds = []
+    apart = 1.0 if bare else _APART
+    # Each fold of a map is costly, and a few may hold enough trials.
+    blocks = -(-_FOLDS * count // len(sampled)) if bare else _fold_count(curves, sampled)
     for labels, share in (
-        (_at_random(curves, sampled, rng), 1 - _APART),
-        (_in_blocks(curves, sampled, rng), _APART),
+        (_at_random(curves, sampled, rng), 1 - apart),
+        (_in_blocks(curves, blocks, rng), apart),
     ):
         usable = [k for k in range(labels.max() + 1) if curves.complete[labels != k].sum() >= 2]
         held = np.flatnonzero(np.isin(labels[sampled], usable))
-        # Only complete profiles can tell how the bottom of the domain is predicted, so where
-        # they are few they count twice.
         complete = curves.complete[sampled[held]]
-        if 0 < complete.sum() < 0.4 * len(held):
+        if 0 < complete.sum() < _SCARCE * len(held) and not bare:
             held = np.r_[held, held[complete]]
-        chosen = np.resize(rng.permutation(held), round(share * count) if len(held) else 0)
+        wanted = min(round(share * count), len(held)) if bare else round(share * count)
+        chosen = np.resize(rng.permutation(held), wanted if len(held) else 0)
         for k in usable:
             rows = chosen[labels[sampled[chosen]] == k]
             if len(rows):
-                kept, withheld = _withhold(space, take(measurements, rows), rng)
-                sites = _drop_coordinates(curves.sites[sampled[rows]], rng)
-                folds.append(Fold(labels != k, sites, weigh(kept), withheld))
+                own, sites = take(measurements, rows), curves.sites[sampled[rows]]
+                if bare:
+                    evidence, withheld = nothing(space, len(rows)), _everything(space, own)
+                else:
+                    kept, withheld = _withhold(space, own, rng)
+                    evidence, sites = weigh(kept), _drop_coordinates(sites, rng)
+                sites = _drop_predictors(sites, predictors, _BARE_MAP if bare else _NO_PREDICTOR)
+                folds.append(Fold(labels != k, sites, evidence, withheld))
     return folds
+
+
+def _everything(space: Space, measurements: Measurements) -> tuple[Points, ...]:
+    return tuple(
+        Points.of(levels, values, basis.contains(levels) & ~np.isnan(values))
+        for basis, (levels, values) in zip(space.bases, measurements, strict=True)
+    )
 
 
 def _at_random(curves: Curves, sampled: Integers, rng: np.random.Generator) -> Integers:
@@ -85,14 +115,14 @@ def _at_random(curves: Curves, sampled: Integers, rng: np.random.Generator) -> I
     return labels
 
 
-def _in_blocks(curves: Curves, sampled: Integers, rng: np.random.Generator) -> Integers:
+def _in_blocks(curves: Curves, folds: int, rng: np.random.Generator) -> Integers:
     blocks = np.unique(curves.platform, return_inverse=True)[1]
     if blocks.max() + 1 < _FOLDS:
         blocks = np.arange(len(curves)) * _STRETCHES // len(curves)
     # Numbered by first appearance, so that the platforms' names do not matter.
     first = np.unique(blocks, return_index=True, return_inverse=True)
     labels = rng.permutation(len(first[0]))[np.argsort(np.argsort(first[1]))[first[2]]] % _FOLDS
-    return np.where(labels < _fold_count(curves, sampled), labels, -1)
+    return np.where(labels < folds, labels, -1)
 
 
 def _fold_count(curves: Curves, sampled: Integers) -> int:
@@ -102,11 +132,19 @@ def _fold_count(curves: Curves, sampled: Integers) -> int:
 def _drop_coordinates(sites: Sites, rng: np.random.Generator) -> Sites:
     """Take the position, the time or both from a few trials, as happens to real profiles."""
     draw = rng.random(len(sites))
+    later = draw - _NO_POSITION + _NEITHER
     return replace(
         sites,
-        position=np.where(draw[:, None] < 0.05, np.nan, sites.position),
-        time=np.where((draw > 0.03) & (draw < 0.07), np.nan, sites.time),
+        position=np.where(draw[:, None] < _NO_POSITION, np.nan, sites.position),
+        time=np.where((later > 0) & (later < _NO_TIME), np.nan, sites.time),
     )
+
+
+def _drop_predictors(sites: Sites, count: int, share: float) -> Sites:
+    """They are the last covariates. A stream of its own keeps the trials the same without them."""
+    gone = np.random.default_rng(1).random((len(sites), 1)) < share
+    gone = gone & (np.arange(sites.covariates.shape[1])[::-1] < count)
+    return replace(sites, covariates=np.where(gone, np.nan, sites.covariates))
 
 
 def _withhold(
@@ -128,8 +166,8 @@ def _withhold(
     )
     span = np.nan_to_num(deepest - space.top)[:, None]
     kind, dropped = rng.random((count, 1)), rng.integers(variables, size=(count, 1))
-    cut, other = space.top + span * rng.uniform(0.04, 0.98, (2, count, 1))
-    absent = (kind > 0.88) & (variables > 1)
+    cut, other = space.top + span * rng.uniform(*_CUTS, (2, count, 1))
+    absent = (kind > 1 - _NO_VARIABLE) & (variables > 1)
     phase = rng.random((count, 1))
 
     kept, withheld = [], []
@@ -138,14 +176,14 @@ def _withhold(
         lot = (present.cumsum(1) * (np.sqrt(5) - 1) / 2 + phase) % 1
         counts = present.sum(1, keepdims=True)
         dense = counts > space.bases[i].size / 2
-        thinned = np.where(dense, lot > 6 / np.maximum(counts, 12), levels > cut)
+        thinned = np.where(dense, lot > np.minimum(_THINNED / counts.clip(1), 0.5), levels > cut)
         hidden = np.select(
-            [kind < 0.04, kind < 0.08, kind < 0.12, kind > 0.94 if variables > 1 else kind > 1],
+            [kind < _ODD, kind < 2 * _ODD, kind < 3 * _ODD, absent & (kind > 1 - _NO_VARIABLE / 2)],
             [levels < cut, (levels < cut) != (levels < other), thinned, False],
             levels > cut,
         )
         hidden |= absent & (dropped == i)
-        hidden |= dense & (kind > 0.12) & (kind < 0.3) & (lot < 0.15)
+        hidden |= dense & (kind > 3 * _ODD) & (kind < 3 * _ODD + _SINGLE) & (lot < _SINGLE_LEVELS)
         kept.append((levels, np.where(hidden, np.nan, values)))
         withheld.append(Points.of(levels, values, hidden & present))
     return kept, tuple(withheld)

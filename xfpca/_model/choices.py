@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, TypeAlias
 
 from xfpca._errors import XfpcaError
+from xfpca._model.types import Amount
 from xfpca._profiles import to_unit
 
 
 @dataclass(frozen=True)
 class Global:
     """One mean and covariance for all places, from the complete profiles."""
+
+    name: ClassVar[str] = "global"
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,8 @@ class Kriging:
     Its ranges are chosen by predicting withheld measurements of the learning profiles. It needs
     neither position nor time, and uses whichever a profile has.
     """
+
+    name: ClassVar[str] = "kriging"
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -37,13 +42,16 @@ class Kernel:
         The global fit counts as this many profiles at the very place, so that it takes over as
         neighbours get few. 0 is the paper's estimator. By default it is chosen from the data.
     **coordinates
-        Standard deviations in any other numeric coordinate of the profiles, in its own units.
+        Standard deviations in any other numeric coordinate of the profiles, in the units that it
+        has in the learning profiles.
 
     Examples
     --------
     >>> xfpca.Kernel("100 km", season="45 days", shrinkage=0)
     Kernel('100 km', season='45 days', shrinkage=0)
     """
+
+    name: ClassVar[str] = "kernel"
 
     bandwidth: float | None
     time: float | None
@@ -53,10 +61,10 @@ class Kernel:
 
     def __init__(
         self,
-        bandwidth: Any = None,
+        bandwidth: Amount | None = None,
         *,
-        time: Any = None,
-        season: Any = None,
+        time: Amount | None = None,
+        season: Amount | None = None,
         shrinkage: float | None = None,
         **coordinates: float,
     ) -> None:
@@ -84,6 +92,10 @@ class Kernel:
         parts += [f"{name}={width:g}" for name, width in self.coordinates]
         parts += [] if self.shrinkage is None else [f"shrinkage={self.shrinkage:g}"]
         return f"Kernel({', '.join(parts)})"
+
+
+#: What ``prior=`` takes: "auto", the name of a prior, or one with its settings.
+Choice: TypeAlias = str | Global | Kernel | Kriging
 
 
 def _is_auto(value: object) -> bool:

@@ -2,19 +2,24 @@
 
 import html
 import os
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xfpca._errors import XfpcaError
 from xfpca._model import record
-from xfpca._model.choices import Global, Kernel, Kriging
+from xfpca._model.applying import mapping
+from xfpca._model.applying.floor import SeaFloorLike
+from xfpca._model.choices import Choice
+from xfpca._model.drawing.plots import ModelPlots
 from xfpca._model.local import LocalFit
 from xfpca._model.moments import Moments
 from xfpca._model.state import State
 from xfpca._model.storing import storage
+from xfpca._model.types import Levels
 
 
 class Model(Moments):
@@ -23,9 +28,6 @@ class Model(Moments):
     It comes from ``ds.fpca.fit`` or :func:`load_model`. Its mean, modes and covariance are those
     of all the complete learning profiles; :meth:`at` gives local ones.
     """
-
-    #: Set by the plotting layer, which lies above this one.
-    _plotter: ClassVar[Callable[["Model"], Any]]
 
     def __init__(self, state: State, pint_units: Sequence[Any] | None = None) -> None:
         pint_units = pint_units or [None] * len(state.schema.variables)
@@ -42,7 +44,7 @@ class Model(Moments):
         }
 
     @property
-    def prior(self) -> Global | Kernel | Kriging:
+    def prior(self) -> Choice:
         """The prior in force, with any chosen bandwidth and shrinkage filled in."""
         return record.public_prior(self._state)
 
@@ -64,22 +66,23 @@ class Model(Moments):
         )
 
     @property
-    def plot(self) -> Any:
+    def plot(self) -> ModelPlots:
         """Figures of the model, such as ``model.plot.modes()``."""
-        return type(self)._plotter(self)
+        return ModelPlots(Model(self._state))  # without pint units
 
-    def at(self, **coordinates: Any) -> LocalFit:
+    def at(self, **coordinates: ArrayLike) -> LocalFit:
         """The prior's mean, modes and eigenvalues at given places.
 
-        With :class:`Kernel` this is the paper's local PCA. With :class:`Kriging` the modes are
-        those of what the neighbours leave unexplained. With :class:`Global` all places are alike.
+        With :class:`Kernel` this is the paper's local PCA. With :class:`Kriging` the mean is that
+        of :meth:`predict` before any physics, and the modes are those of its errors. With
+        :class:`Global` all places are alike.
 
         Parameters
         ----------
         **coordinates
-            ``longitude`` and ``latitude``, ``time``, and any other coordinate of the kernel. As
-            in xarray's ``interp``, plain lists span a grid, and DataArrays that share a dimension
-            are points along it.
+            ``longitude`` and ``latitude``, ``time``, any predictor, and any other coordinate of
+            the kernel. As in xarray's ``interp``, plain lists span a grid, and DataArrays that
+            share a dimension are points along it.
 
         Examples
         --------
@@ -89,10 +92,57 @@ class Model(Moments):
         """
         return LocalFit(self._state, self._pint_units, coordinates)
 
+    def predict(
+        self,
+        *,
+        longitude: ArrayLike | None = None,
+        latitude: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        depth: Levels | None = None,
+        interval: float | None = None,
+        sea_floor: SeaFloorLike | None = None,
+        progress: bool = True,
+        **predictors: ArrayLike,
+    ) -> xr.Dataset:
+        """Profiles where nothing was measured: a map, a section or a track, with its uncertainty.
+
+        The first call takes a few seconds more, to learn the ranges of a map and to calibrate it
+        on platforms that are withheld.
+
+        Parameters
+        ----------
+        longitude, latitude, time
+            Plain lists span a grid, and DataArrays that share a dimension are points along it.
+            Without a time the result is the long-term mean, and its variance that of a profile
+            taken at any time.
+        depth, interval, sea_floor
+            As in ``reconstruct``.
+        **predictors
+            Any of the model's predictors, or of its kernel's coordinates. NaN is unknown.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``<name>``, ``<name>_variance``, the bounds of any interval, and ``status``. It is lazy
+            if a coordinate is a Dask array, or if it would take more than a gigabyte and Dask is
+            installed.
+
+        Examples
+        --------
+        >>> model = dives.fpca.fit(domain=(20, 500), prior="global")
+        >>> model.predict(longitude=[75, 80, 85], latitude=[-50, -48], depth=100).temperature.dims
+        ('longitude', 'latitude', 'depth')
+        """
+        given = {"longitude": longitude, "latitude": latitude, "time": time}
+        coordinates = {name: value for name, value in given.items() if value is not None}
+        return mapping.predict(
+            self._state, coordinates | predictors, depth, interval, sea_floor, progress
+        )
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to NetCDF, or to Zarr if the name ends in ``.zarr``.
 
-        What was at ``path`` is replaced only once the new model is written whole.
+        Only a model is replaced, and only once the new one is written whole.
         """
         storage.save(self._state, path)
 

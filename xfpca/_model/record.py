@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from xfpca._model.arguments import span
-from xfpca._model.choices import Global, Kernel, Kriging
+from xfpca._model.choices import Choice, Kernel
+from xfpca._model.fitting.selection import check_choice
 from xfpca._model.state import State
 from xfpca._priors.kernel.prior import KernelPrior
-from xfpca._priors.kriging.correlation import inverse_ranges
-from xfpca._priors.kriging.prior import KrigingPrior
 from xfpca._profiles.units import difference_units
 from xfpca._seawater.constraints import SeaWater
 
@@ -27,20 +26,26 @@ def version() -> str:
     return importlib.metadata.version("xfpca")
 
 
-def public_prior(state: State) -> Global | Kernel | Kriging:
+def public_prior(state: State) -> Choice:
     prior = state.prior
     if isinstance(prior, KernelPrior):
         time, season = (None if math.isinf(x) else x for x in (prior.time, prior.season))
-        others = dict(zip(state.covariates, prior.covariates, strict=True))
+        others = dict(zip(state.covariates, prior.covariates.tolist(), strict=False))
         return Kernel(
             prior.bandwidth, time=time, season=season, shrinkage=prior.shrinkage, **others
         )
-    return Kriging() if isinstance(prior, KrigingPrior) else Global()
+    return check_choice(prior.name)
+
+
+def describe_prior(state: State, choice: object) -> str:
+    prior, settings = public_prior(state), state.prior.describe()
+    return repr(prior) + ("" if prior == choice else " (chosen)") + f"; {settings}" * bool(settings)
 
 
 def describe_fit(
     state: State,
     size: int,
+    repeats: int,
     domains: Sequence[object],
     placed: Sequence[bool],
     weights: Sequence[float | None],
@@ -61,7 +66,6 @@ def describe_fit(
 
     complete = int(curves.complete.sum())
     short = f" and {len(curves) - complete:,} short" if len(curves) > complete else ""
-    prior = public_prior(state)
     return {
         "variables": ", ".join(f"{v.name} [{v.units}]" if v.units else v.name for v in variables),
         "domain": each(
@@ -69,6 +73,7 @@ def describe_fit(
             for basis, given in zip(state.space.bases, domains, strict=True)
         ),
         "learnt from": f"{complete:,} complete{short} profiles, of {size:,}"
+        + (f", {repeats:,} of them repeats" if repeats else "")
         + (", from a gridded product" if state.gridded else ""),
         "basis": each(
             f"{basis.size} cubic B-splines"
@@ -93,7 +98,8 @@ def describe_fit(
             )
             for v, noise, given in zip(variables, state.noises, noises, strict=True)
         ),
-        "prior": repr(prior) + ("" if prior == choice else " (chosen)") + _ranges(state),
+        "prior": describe_prior(state, choice),
+        **state.record,
         "calibrated": "no" if state.calibrations is None else "on withheld measurements",
     }
 
@@ -108,25 +114,6 @@ def describe_water(state: State, told: str | bool | None) -> dict[str, str]:
     if not state.physical and SeaWater.of(state.schema):
         physics += ", since the learning profiles are not stable sea water"
     return {"sampling": f"levels {sampling}{source}", "physics": physics}
-
-
-def _ranges(state: State) -> str:
-    if not isinstance(state.prior, KrigingPrior):
-        return ""
-    embedding, ranges = (
-        state.prior.search.embedding,
-        inverse_ranges(state.prior.correlation)[:, :2] ** -0.5,
-    )
-    parts = [
-        f"{near:,.3g} and {broad:,.0f} {unit}"
-        if near < 100
-        else f"{near:,.0f} and {broad:,.0f} {unit}"
-        for (near, broad), unit, known in zip(
-            ranges.T, ("km", "days"), (embedding.radius, embedding.duration), strict=True
-        )
-        if known
-    ]
-    return f"; ranges {', '.join(parts)}" if parts else "; by shape alone"
 
 
 def result_attrs(

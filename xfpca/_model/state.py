@@ -1,6 +1,6 @@
 """What a fitted model consists of: all that is saved, and all that goes to a worker."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,12 +13,16 @@ from xfpca._core.evidence import Evidence, weigh
 from xfpca._core.fine.structure import FineStructure
 from xfpca._core.levels import regular_levels, round_depths
 from xfpca._core.noise import Noise
+from xfpca._core.sharing import Sharing
 from xfpca._core.sites import Sites, on_sphere
 from xfpca._core.smoothing import Smoother
 from xfpca._model.applying.floor import SeaFloor
 from xfpca._priors.base import Prior
 from xfpca._profiles import Places, Schema
 from xfpca._seawater.constraints import SeaWater
+
+#: Of a variable's spread: about the fine structure that real profiles have, and a model's lack.
+_LEAST_NOISE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +33,8 @@ class State:
     smoothers: tuple[Smoother, ...]
     noises: tuple[Noise, ...]
     calibrations: tuple[Calibration, ...] | None
-    #: The names of the prior's other coordinates.
-    covariates: tuple[str, ...]
+    #: The kernel's other coordinates, then the predictors; each with its units, if it has any.
+    covariates: dict[str, str | None]
     #: Whether the learning profiles were the columns of a gridded product.
     gridded: bool
     #: How it was fitted, in words, by topic.
@@ -41,6 +45,8 @@ class State:
     chosen: bool = False
     #: Whether results are held to the physics of sea water.
     physical: bool = False
+    #: How errors are shared between profiles, once that has been worked out and saved.
+    sharing: Sharing | None = None
     #: Under the profiles that the model is being applied to. Never saved.
     floor: SeaFloor | None = None
     #: Whether a gridded product's model is being applied to measurements. Never saved.
@@ -69,7 +75,7 @@ class State:
     def for_measurements(self) -> "State":
         """A gridded product is smoother than the sea, so its own noise would overfit real data."""
         noises = tuple(
-            replace(noise, variance=np.maximum(noise.variance, (0.02 * spread) ** 2))
+            replace(noise, variance=np.maximum(noise.variance, (_LEAST_NOISE * spread) ** 2))
             for noise, spread in zip(self.noises, self.prior.spread, strict=True)
         )
         return replace(self, noises=noises, borrowed=True)
@@ -98,9 +104,10 @@ class State:
         return weigh(self.space, self.noises, centres, measurements)
 
 
-def sites_of(places: Places, covariates: Sequence[str], rows: Rows = slice(None)) -> Sites:
+def sites_of(places: Places, covariates: Collection[str], rows: Rows = slice(None)) -> Sites:
     time = places.time[rows]
-    columns = np.array([places.covariates[name][rows] for name in covariates], dtype=float)
+    given = (places.covariates.get(name, np.nan * places.time) for name in covariates)
+    columns = np.array([values[rows] for values in given], dtype=float)
     return Sites(
         on_sphere(places.longitude[rows], places.latitude[rows]),
         time,

@@ -1,22 +1,26 @@
 """What all priors have in common, and the one that is the same everywhere."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from xfpca._core.arrays import Floats, Integers, Mask, pieces
+from xfpca._core.arrays import Floats, Integers, Mask, pieces, stored
 from xfpca._core.basis import Space
 from xfpca._core.covariances import Covariances, Shared
 from xfpca._core.curves import Curves, moments
 from xfpca._core.evidence import Evidence, nothing
 from xfpca._core.modes import Modes, decompose
-from xfpca._core.posterior import by_pattern
+from xfpca._core.posterior import batch_size, by_pattern
 from xfpca._core.sites import Sites
+from xfpca._priors.predictors import Predictors
+
+if TYPE_CHECKING:
+    from xfpca._priors.checking import Trials
 
 #: The most profiles one worker takes at a time; about 7 kB each while it does.
 GROUP_SIZE = 4096
@@ -42,17 +46,64 @@ class Prior(ABC):
 
     space: Space
     curves: Curves
+    #: The predictors are the last of the curves' covariates.
+    strengths: Floats = field(
+        default_factory=lambda: np.zeros(0),
+        kw_only=True,
+        metadata=stored("weight of each predictor; 0 if unused", "predictor"),
+    )
 
+    #: As in ``fit(prior=...)``, on the command line and in a saved model.
+    name: ClassVar[str]
+    #: Whether ``curves`` may stop short of the bottom of the domain.
+    learns_from_short: ClassVar[bool] = False
     #: Whether scores and truncations refer to each profile's own modes or to the global ones.
     local_modes: ClassVar[bool] = False
+
+    @classmethod
+    def tune(cls, trials: "Trials", **settings: Any) -> Self:
+        """The prior of the trials' curves, with any settings chosen by how well it predicts."""
+        return cls(trials.space, trials.curves, **settings)
+
+    def describe(self) -> str:
+        """Those settings in words, for the model's repr."""
+        return ""
 
     @abstractmethod
     def batches(self, sites: Sites, evidence: Evidence) -> Iterator[Batch]:
         """The priors of these profiles, each in exactly one batch."""
 
-    @abstractmethod
     def effective_size(self, sites: Sites) -> Floats:
         """How many equally weighted profiles would be worth as much as those used at each site."""
+        return np.full(len(sites), float(self.curves.complete.sum()))
+
+    def for_maps(self) -> "Prior":
+        """The prior to use where nothing was measured."""
+        return self
+
+    def regime_weights(self, sites: Sites) -> Floats:
+        """(n, R), if the prior has regimes. Each is then calibrated apart."""
+        return np.zeros((len(sites), 0))
+
+    def informed(
+        self, batches: Iterable[Batch], sites: Sites, strengths: Floats
+    ) -> Iterator[Batch]:
+        """Batches of these sites, updated by their predictors."""
+        for batch in batches:
+            if not strengths.any():
+                yield batch
+                continue
+            # Profiles that shared a prior no longer do, so fewer fit in memory.
+            shared = isinstance(batch.covariance, Shared)
+            for rows in pieces(batch.rows, batch_size(self.space.size)) if shared else [batch.rows]:
+                update = self._predictors.update(
+                    strengths, batch.mean, batch.covariance, sites[rows]
+                )
+                yield Batch(rows, *update, far=batch.far)
+
+    @cached_property
+    def _predictors(self) -> Predictors:
+        return Predictors(self.space, self.curves, len(self.strengths))
 
     def groups(self, sites: Sites) -> list[Integers]:
         """Split profiles into the groups that :meth:`batches` is quickest on."""
@@ -61,7 +112,8 @@ class Prior(ABC):
     def at(self, sites: Sites) -> Iterator[Batch]:
         """The priors at places alone, where nothing was measured; rows count all the sites."""
         for rows in self.groups(sites) if len(sites) else ():
-            for batch in self.batches(sites[rows], nothing(self.space, len(rows))):
+            batches = self.batches(sites[rows], nothing(self.space, len(rows)))
+            for batch in self.informed(batches, sites[rows], self.strengths):
                 yield replace(batch, rows=rows[batch.rows])
 
     def learning_from(self, curves: Mask) -> Self:
@@ -109,18 +161,17 @@ class Prior(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers get the settings and the curves, and rebuild the caches."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
 
 @dataclass(frozen=True, eq=False)
 class GlobalPrior(Prior):
     """One mean and covariance for all places."""
 
+    name: ClassVar[str] = "global"
+
     def batches(self, sites: Sites, evidence: Evidence) -> Iterator[Batch]:  # noqa: ARG002
         return shared_batches(*self.overall, evidence, np.arange(len(evidence)))
-
-    def effective_size(self, sites: Sites) -> Floats:
-        return np.full(len(sites), float(self.curves.complete.sum()))
 
 
 def shared_batches(

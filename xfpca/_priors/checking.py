@@ -1,19 +1,128 @@
 """Running a prior on withheld measurements, to compare it with others and to calibrate it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from xfpca._core import calibration
-from xfpca._core.arrays import Floats
+from xfpca._core.arrays import Floats, Integers, Measurements
+from xfpca._core.basis import Space
 from xfpca._core.calibration import Calibration, Diagnostics
+from xfpca._core.curves import Curves
+from xfpca._core.evidence import Evidence
 from xfpca._core.noise import Noise
 from xfpca._core.points import Points
+from xfpca._core.posterior import condition
 from xfpca._core.threads import parallel_map
-from xfpca._core.trials import Fold, typical_error
-from xfpca._priors.base import Prior
+from xfpca._core.trials import Fold, make_folds, typical_error
+from xfpca._priors.base import Batch, Prior
 from xfpca._priors.prediction import diagnose, predict
+
+#: Trials for calibration: the fewest, and as many for each regime. Cover is then known to about a
+#: percentage point. Settings are chosen on a share of them.
+_TRIALS, _PER_REGIME, _FOR_TUNING = 1500, 600, 0.4
+#: A predictor is used if it lowers the error by this share: more than chance does.
+_USEFUL = 0.01
+#: Other weights that are then tried for the predictors, since the prior's own variance is rough.
+_STRENGTHS = (0.3, 3.0)
+
+
+@dataclass(eq=False)
+class Trials:
+    """The learning curves, and some of their measurements to withhold and predict."""
+
+    space: Space
+    curves: Curves
+    noises: Sequence[Noise]
+    #: Which curves the measurements belong to.
+    sampled: Integers
+    measurements: Measurements
+    weigh: Callable[[Measurements], Evidence]
+    #: Whether the trials are of maps: whole profiles of platforms that were left out.
+    bare: bool = False
+    #: How many of the curves' covariates, the last ones, are predictors.
+    predictors: int = 0
+    count: int = _TRIALS
+
+    def allow_for(self, regimes: int) -> None:
+        """Make enough trials for so many regimes. It has no effect once they have been used."""
+        self.count = max(self.count, _PER_REGIME * regimes)
+
+    @cached_property
+    def folds(self) -> list[Fold]:
+        given = self.space, self.curves, self.sampled, self.measurements, self.weigh
+        return make_folds(*given, self.count, self.bare, self.predictors)
+
+    @cached_property
+    def for_tuning(self) -> list[Fold]:
+        return [fold.share(_FOR_TUNING) for fold in self.folds]
+
+    def error(self, prior: Prior) -> float:
+        """One number by which priors are compared; lower is better."""
+        outcomes = try_out(prior, self.noises, self.for_tuning)
+        return typical_error([_sizes(outcome.errors) for outcome in outcomes])
+
+    def outcomes(self, prior: Prior) -> "list[Outcome]":
+        return try_out(prior, self.noises, self.folds)
+
+    def error_in(self, outcomes: "Sequence[Outcome]") -> float:
+        """The same number as :meth:`error`, from the outcomes of all the trials."""
+        pairs = zip(self.folds, self.for_tuning, strict=True)
+        kept = np.concatenate([np.arange(len(a.sites)) < len(b.sites) for a, b in pairs])
+        return typical_error([_sizes(outcome.errors)[kept] for outcome in outcomes])
+
+    def weigh_predictors(self, prior: Prior) -> tuple[Prior, Floats]:
+        """The prior with those predictors that help, and the share of the error that each removes.
+
+        They are added one at a time, the best first, so one that repeats another gains nothing.
+        """
+        count = self.predictors
+        prior = replace(prior, strengths=np.zeros(count))
+
+        def prepare(fold: Fold) -> tuple[Fold, Prior, list[Batch]]:
+            learnt = prior.learning_from(fold.learning)
+            return fold, learnt, list(learnt.batches(fold.sites, fold.evidence))
+
+        prepared = parallel_map(prepare, self.folds if self.bare else self.for_tuning)
+
+        def error(strengths: Floats) -> float:
+            errors = parallel_map(lambda each: _errors_given(strengths, *each), prepared)
+            joined = (Points.concatenate(each) for each in zip(*errors, strict=True))
+            return typical_error(list(map(_sizes, joined)))
+
+        strengths, gains = np.zeros((2, count))
+        least = error(strengths)
+        while not strengths.all():
+            unused = np.flatnonzero(strengths == 0)
+            lower, best = min((error(strengths + np.eye(count)[k]), k) for k in unused)
+            if not lower < (1 - _USEFUL) * least:
+                break
+            strengths[best], gains[best], least = 1, 1 - lower / least, lower
+        if strengths.any():
+            tried = [(least, 1.0), *((error(s * strengths), s) for s in _STRENGTHS)]
+            strengths *= min(tried)[1]
+        return replace(prior, strengths=strengths), gains
+
+
+def _errors_given(
+    strengths: Floats, fold: Fold, prior: Prior, batches: list[Batch]
+) -> list[Points]:
+    mean = np.empty(fold.evidence.data.shape)
+    for batch in prior.informed(batches, fold.sites, strengths):
+        some = fold.evidence[batch.rows]
+        mean[batch.rows] = condition(batch.mean, batch.covariance, some, batch.alike).mean
+    return _errors(prior.space, mean, fold)
+
+
+def _errors(space: Space, mean: Floats, fold: Fold) -> list[Points]:
+    return [
+        replace(
+            truth, values=truth.values - basis.evaluate(mean[:, part], truth.rows, truth.levels)
+        )
+        for basis, part, truth in zip(space.bases, space.parts, fold.withheld, strict=True)
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +143,11 @@ def try_out(prior: Prior, noises: Sequence[Noise], folds: Sequence[Fold]) -> lis
         prediction = predict(learnt, fold.sites, fold.evidence)
         diagnostics = diagnose(learnt, noises, prediction, fold.evidence)[0]
         outcomes = []
-        for i, (basis, part) in enumerate(zip(space.bases, space.parts, strict=True)):
-            truth = fold.withheld[i]
-            errors = truth.values - basis.evaluate(
-                prediction.mean[:, part], truth.rows, truth.levels
-            )
-            variances = basis.evaluate_variance(
-                prediction.band[..., part], truth.rows, truth.levels
-            )
-            variances += noises[i].at(truth.levels)
+        for i, errors in enumerate(_errors(space, prediction.mean, fold)):
+            band = prediction.band[..., space.parts[i]]
+            variances = space.bases[i].evaluate_variance(band, errors.rows, errors.levels)
             outcomes.append(
-                Outcome(Points(truth.counts, truth.levels, errors), variances, diagnostics[i])
+                Outcome(errors, variances + noises[i].at(errors.levels), diagnostics[i])
             )
         return outcomes
 
@@ -58,12 +161,9 @@ def try_out(prior: Prior, noises: Sequence[Noise], folds: Sequence[Fold]) -> lis
     ]
 
 
-def overall_error(outcomes: Sequence[Outcome]) -> float:
-    """One number by which priors are compared; lower is better."""
-    errors = [outcome.errors for outcome in outcomes]
-    return typical_error(
-        [np.sqrt(e.totals(e.values**2) / np.where(e.counts, e.counts, np.nan)) for e in errors]
-    )
+def _sizes(errors: Points) -> Floats:
+    """Each trial's root-mean-square error."""
+    return np.sqrt(errors.totals(errors.values**2) / np.where(errors.counts, errors.counts, np.nan))
 
 
 def calibrate(prior: Prior, outcomes: Sequence[Outcome]) -> tuple[Calibration, ...]:

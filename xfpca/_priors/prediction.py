@@ -14,6 +14,12 @@ from xfpca._core.posterior import Posterior, condition
 from xfpca._core.sites import Sites
 from xfpca._priors.base import Batch, Prior
 
+#: Gaps of up to twice this share of the domain are usual, and count as observed.
+_USUAL_GAP = 0.08
+#: Profiles that share one factorisation stay apart if they are so many; others are joined into
+#: predictions of the second size.
+_ALIKE, _JOINED = 64, 1000
+
 
 @dataclass(frozen=True)
 class Prediction(Table):
@@ -36,6 +42,8 @@ class Prediction(Table):
     far: Mask
     #: (n,): whether the profile lacks a position or a time that learning profiles have.
     lacking: Mask
+    #: (n, R): see ``Prior.regime_weights``.
+    regimes: Floats
 
     def unshared(self) -> "Prediction":
         count = len(self.rows)
@@ -51,7 +59,8 @@ def posteriors(
     """Condition every profile, a batch at a time."""
     far, curves = prior.is_far(sites), prior.curves
     lacking = (~sites.located & curves.located.any()) | (~sites.dated & curves.dated.any())
-    for batch in prior.batches(sites, evidence):
+    regimes = prior.regime_weights(sites)
+    for batch in prior.informed(prior.batches(sites, evidence), sites, prior.strengths):
         some = evidence[batch.rows]
         posterior = condition(batch.mean, batch.covariance, some, batch.alike)
         band = batch.covariance.band()
@@ -64,6 +73,7 @@ def posteriors(
             (posterior.departure + some.misfit + 1) / (some.count + 1),
             far[batch.rows] | batch.far,
             lacking[batch.rows],
+            regimes[batch.rows],
         )
         yield batch, posterior, prediction
 
@@ -72,11 +82,11 @@ def predictions(prior: Prior, sites: Sites, evidence: Evidence) -> Iterator[Pred
     """The predictions alone, small batches joined so that what follows has less overhead."""
     waiting: list[Prediction] = []
     for batch, _, prediction in posteriors(prior, sites, evidence):
-        if batch.alike and len(prediction) >= 64:
+        if batch.alike and len(prediction) >= _ALIKE:
             yield prediction
             continue
         waiting.append(prediction.unshared())
-        if sum(map(len, waiting)) >= 1000:
+        if sum(map(len, waiting)) >= _JOINED:
             yield Prediction.concatenate(waiting)
             waiting = []
     if waiting:
@@ -104,8 +114,7 @@ def diagnose(
     space, (mean, covariance) = prior.space, prior.overall
     # One band for many profiles means that they were all measured at the same levels.
     evidence = evidence[: len(prediction.band)]
-    # The usual gaps of a sparse profile belong to its observed part.
-    distance, overall = evidence.distance(space, bridge=0.08), np.diag(covariance)
+    distance, overall = evidence.distance(space, bridge=_USUAL_GAP), np.diag(covariance)
     diagnostics, novelty = [], prediction.surprise
     for basis, part, noise in zip(space.bases, space.parts, noises, strict=True):
         seen, noise_variance = distance[:, part] == 0, noise.at(basis.nodes)
@@ -130,6 +139,7 @@ def diagnose(
                 departures[0],
                 vagueness,
                 prediction.lacking,
+                prediction.regimes,
             )
         )
     return diagnostics, np.sqrt(novelty)

@@ -1,35 +1,31 @@
 """Applying a model to labelled profiles. The accessor documents the arguments."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xfpca._core.arrays import Floats
 from xfpca._errors import XfpcaError, warn
 from xfpca._model import arguments, record
-from xfpca._model.applying import engine
 from xfpca._model.applying.completion import Completion
-from xfpca._model.applying.curve_errors import CurveErrors
+from xfpca._model.applying.curve_errors import curve_errors
 from xfpca._model.applying.draws import Draws
 from xfpca._model.applying.floor import SeaFloorLike, sea_floor_of
+from xfpca._model.applying.labelling import (
+    VARIANCES,
+    apply,
+    complete,
+    output_levels,
+    with_per_profile,
+)
 from xfpca._model.applying.scores import Scores
 from xfpca._model.inputs import Input, is_gridded
 from xfpca._model.model import Model, state_of
-from xfpca._model.moments import mode_coordinate, status_attrs
+from xfpca._model.moments import mode_coordinate
 from xfpca._model.state import State
 from xfpca._profiles import Field, ProfileSet
-from xfpca._profiles.dates import from_days
-
-VARIANCES = {
-    "predictive": "variance of a measurement of {}",
-    "curve": "variance of the smooth curve of {}",
-    "marginal": "variance of the smooth curve of {} given that variable alone",
-}
 
 
 def _asks_for_curve(smooth: bool, variance: str, n_modes: int | None = None) -> bool:
@@ -101,41 +97,6 @@ def reconstruct(
     return complete(job, state, profiles, described, progress)
 
 
-def complete(
-    job: Completion, state: State, profiles: ProfileSet, attrs: Mapping[str, Any], progress: bool
-) -> xr.Dataset:
-    """Run a completion, and label what it gives."""
-    suffixes = job.suffixes
-    for name in profiles.names:
-        if clash := [name + s for s in suffixes[1:] if name + s in profiles.names]:
-            raise _name_taken(clash[0])
-    arrays = apply(job, state, profiles, progress)
-    axis, fields = profiles.axis.name, {}
-    kind = (
-        f"{100 * (job.interval or 0):g} % {'simultaneous band' if job.simultaneous else 'interval'}"
-    )
-    for i, name in enumerate(profiles.names):
-        described = {
-            "": {
-                "ancillary_variables": " ".join([*(name + s for s in job.suffixes[1:]), "status"])
-            },
-            "_variance": {"long_name": VARIANCES[job.variance].format(name)},
-            "_lower": {"long_name": f"lower end of the {kind} of {name}"},
-            "_upper": {"long_name": f"upper end of the {kind} of {name}"},
-        }
-        for suffix in job.suffixes:
-            role: Any = "variance" if suffix == "_variance" else "value"
-            fields[name + suffix] = Field(
-                arrays[f"{i}{suffix}"], (axis,), described[suffix], i, role, suffix
-            )
-    coords = {axis: profiles.axis.coordinate(job.levels)}
-    return profiles.wrap(with_per_profile(fields, arrays, profiles), coords, attrs)
-
-
-def output_levels(depth: Any, state: State, profiles: ProfileSet) -> Floats:
-    return state.levels if depth is None else arguments.levels(depth, state.space, profiles.axis)
-
-
 def scores(
     ds: xr.Dataset | xr.DataArray,
     model: Model,
@@ -170,6 +131,7 @@ def sample(
     *,
     n_draws: int = 100,
     seed: int | None = None,
+    joint: bool = False,
     depth: Any = None,
     variance: str = "predictive",
     smooth: bool = False,
@@ -183,13 +145,9 @@ def sample(
     if _asks_for_curve(smooth, arguments.one_of("variance", variance, ("predictive", "curve"))):
         arguments.refuse_sampling(sampling)
     state, profiles, attrs = match(ds, model, variables, along, names, sampling, sea_floor)
-    seed = int(np.random.default_rng().integers(2**62)) if seed is None else seed
     job = Draws(
         output_levels(depth, state, profiles),
-        CurveErrors(
-            arguments.whole_number("n_draws", n_draws, 1, math.inf),
-            arguments.whole_number("seed", seed, 0, math.inf),
-        ),
+        curve_errors(state_of(model), n_draws, seed, joint),
         variance,
         bool(smooth),
     )
@@ -209,6 +167,7 @@ def sample(
             "sample",
             n_draws=job.errors.n_draws,
             seed=job.errors.seed,
+            joint=bool(joint),
             variance=variance,
             smooth=job.smooth,
         ),
@@ -225,7 +184,7 @@ def match(
     sea_floor: SeaFloorLike | None = None,
 ) -> tuple[State, ProfileSet, Mapping[Any, Any]]:
     state, given = state_of(model), Input(ds, variables, along, names).prepared()
-    profiles = given.profiles(state.covariates, like=state.schema)
+    profiles = given.profiles(_covariates_in(given, state), like=state.schema)
     if state.gridded and not is_gridded(profiles):
         effect = "widened, but" if state.calibrations else "too small, and"
         warn(
@@ -246,53 +205,21 @@ def match(
     return state, profiles, given.ds.attrs
 
 
+def _covariates_in(given: Input, state: State) -> dict[str, str | None]:
+    """Those to read. A kernel needs its coordinates, but a predictor may be absent."""
+    covariates, strengths = dict(state.covariates), state.prior.strengths
+    present = given.ds.variables if isinstance(given.ds, xr.Dataset) else given.ds.coords
+    for name, strength in zip(reversed(state.covariates), strengths[::-1], strict=False):
+        if not strength or name not in present:
+            del covariates[name]
+        if strength and name not in present:
+            warn(
+                f"The model has the predictor {name!r}, but these profiles do not, so they are "
+                f"completed without it. Add it, or silence this: ds.assign({name}=math.nan)."
+            )
+    return covariates
+
+
 def _mode_count(n_modes: int | None, state: State) -> int:
     size = state.space.size
     return size if n_modes is None else arguments.whole_number("n_modes", n_modes, 1, size)
-
-
-def apply(job: engine.Job, state: State, profiles: ProfileSet, progress: bool) -> engine.Arrays:
-    shapes = job.shapes(state)
-    arguments.check_size(
-        profiles.size,
-        sum(8 * math.prod(shape) for shape, _ in shapes.values()),
-        profiles.lazy,
-        "Ask for fewer levels or draws, or call ds.chunk first for a lazy result.",
-    )
-    run = partial(engine.run, job, profiles.lazy, progress)
-    return profiles.map(run, shapes | engine.per_profile(state), payload=state)
-
-
-def with_per_profile(
-    fields: dict[str, Field], arrays: engine.Arrays, profiles: ProfileSet
-) -> dict[str, Field]:
-    axis = profiles.axis
-    extra = {"status": Field(arrays["status"], attrs=status_attrs())}
-    for name, end in (("observed_min", "first"), ("observed_max", "last")):
-        attrs = {"long_name": f"{end} {axis.name} with a measurement"}
-        data = arrays[name]
-        if axis.kind == "time":
-            data = (
-                data.map_blocks(from_days, meta=from_days(np.zeros(0)))
-                if profiles.lazy
-                else from_days(data)
-            )
-        elif axis.units:
-            attrs["units"] = axis.units
-        extra[name] = Field(data, attrs=attrs)
-    described = {"long_name": "how unlike the learning set the observed part is", "units": "1"}
-    extra["novelty"] = Field(arrays["novelty"], attrs=described)
-    if engine.FLOOR in arrays:
-        described = {"standard_name": "sea_floor_depth_below_sea_surface", "units": "m"}
-        described["long_name"] = "depth of the sea floor, or of the dive where that is deeper"
-        extra[engine.FLOOR] = Field(arrays[engine.FLOOR], attrs=described)
-    if clash := sorted(extra.keys() & fields.keys()):
-        raise _name_taken(clash[0])
-    return fields | extra
-
-
-def _name_taken(name: str) -> XfpcaError:
-    return XfpcaError(
-        f"Results have a variable named {name!r} of their own. Rename yours: "
-        f"ds.rename({name}='my_{name}')."
-    )

@@ -1,120 +1,127 @@
-"""Settling the prior and the calibration, by trials on the learning profiles themselves."""
+"""Choosing the prior and the calibration, by trials on the learning profiles themselves."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from typing import Any
 
 import numpy as np
 
-from xfpca._core.arrays import Integers, Measurements
-from xfpca._core.trials import Fold, make_folds
-from xfpca._errors import XfpcaError, warn
-from xfpca._model.choices import Global, Kernel, Kriging
+from xfpca._core.arrays import Floats, Integers, Measurements, evenly
+from xfpca._errors import XfpcaError
+from xfpca._model.choices import Choice, Global, Kernel, Kriging
 from xfpca._model.state import State
-from xfpca._priors import checking
+from xfpca._priors import checking, predictors, table
 from xfpca._priors.base import GlobalPrior, Prior
-from xfpca._priors.kernel import prior as kernel
-from xfpca._priors.kriging import ranges
+from xfpca._priors.checking import Trials
 
-#: Trials for calibration, and the share of them on which settings are chosen.
-_TRIALS = 1500
-_FOR_TUNING = 0.4
+#: "auto" takes the kriging only if its error is below this share of the global fit's, since it was
+#: tuned on some of the same trials.
+_MARGIN = 0.99
 
 
-def check_choice(choice: object) -> None:
-    if not isinstance(choice, Global | Kernel | Kriging) and not (
-        isinstance(choice, str) and choice == "auto"
-    ):
+def check_choice(choice: object) -> Choice:
+    """The choice, with a name that has a class of its own replaced by that."""
+    names = ["auto", *table.by_name()]
+    if isinstance(choice, Global | Kernel | Kriging):
+        return choice
+    if not isinstance(choice, str) or choice not in names:
         raise XfpcaError(
-            "prior must be 'auto', xfpca.Global(), xfpca.Kernel('100 km') or xfpca.Kriging(), "
+            f"prior must be one of {names}, or an object such as xfpca.Kernel('100 km'), "
             f"but got {choice!r}."
         )
+    return next((kind() for kind in (Global, Kernel, Kriging) if kind.name == choice), choice)
+
+
+def kind_of(choice: Choice) -> type[Prior]:
+    name = choice if isinstance(choice, str) else choice.name
+    return table.by_name()["kriging" if name == "auto" else name]
+
+
+def check_predictors(names: object, taken: Sequence[str]) -> tuple[str, ...]:
+    """``taken`` are the kernel's own coordinates."""
+    names = [] if names is None else [names] if isinstance(names, str) else names
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise XfpcaError(
+            "predictors are the names of variables with a number for each profile, as in "
+            f"predictors=['sea_level'], but got {type(names).__name__}. Assign values first: "
+            "ds.assign(sea_level=...)."
+        )
+    for name in names:
+        if [*names, *taken, "longitude", "latitude", "time"].count(name) > 1:
+            raise XfpcaError(
+                f"A predictor must be new to the prior, but {name!r} is given twice, or is a "
+                "coordinate that the prior uses anyway. Leave it out of predictors."
+            )
+    return tuple(names)
 
 
 def choose_prior(
-    state: State,
-    choice: str | Global | Kernel | Kriging,
-    calibrate: bool,
-    sampled: Integers,
-    measurements: Measurements,
+    state: State, choice: Choice, calibrate: bool, trials: Trials, names: Sequence[str] = ()
 ) -> State:
-    """Replace the state's global prior with the one asked for, and calibrate it."""
-    space, curves = state.space, state.prior.curves
-
-    @cache
-    def folds() -> list[Fold]:
-        return make_folds(space, curves, sampled, measurements, state.weigh, _TRIALS)
-
-    @cache
-    def tuning() -> list[Fold]:
-        return [fold.share(_FOR_TUNING) for fold in folds()]
-
-    def error(prior: Prior) -> float:
-        return checking.overall_error(checking.try_out(prior, state.noises, tuning()))
-
-    @cache
-    def outcomes(prior: Prior) -> list[checking.Outcome]:
-        return checking.try_out(prior, state.noises, folds())
-
-    prior = state.prior
-    if isinstance(choice, Kernel):
-        prior = _kernel(state, choice, error)
-    elif not isinstance(choice, Global):
-        prior = ranges.tune(space, curves, state.noises, tuning())
-    if choice == "auto" and not _wins(outcomes(prior), outcomes(state.prior)):
-        prior = state.prior
-    calibrations = (
-        checking.calibrate(prior, _checked(outcomes(prior), state)) if calibrate else None
-    )
-    if isinstance(prior, GlobalPrior) and not curves.complete.all():
-        prior = prior.learning_from(curves.complete)
-    return replace(state, prior=prior, calibrations=calibrations)
+    """Replace the state's global prior with the one asked for, told of the named predictors."""
+    _check_present(trials, names)
+    settings: dict[str, Any] = vars(choice) if isinstance(choice, Kernel) else {}
+    prior, outcomes = kind_of(choice).tune(trials, **settings), None
+    if choice == "auto":
+        outcomes = trials.outcomes(prior)
+        if not trials.error_in(outcomes) < _MARGIN * trials.error(state.prior):
+            prior, outcomes = state.prior, None
+    if names:
+        prior, gains = trials.weigh_predictors(prior)
+        outcomes = None if prior.strengths.any() else outcomes
+        state = replace(state, record=state.record | {"predictors": _gains(state, names, gains)})
+    if calibrate:
+        state = calibrated(replace(state, prior=prior), outcomes or trials.outcomes(prior))
+    if isinstance(prior, GlobalPrior) and not prior.curves.complete.all():
+        prior = prior.learning_from(prior.curves.complete)
+    return replace(state, prior=prior)
 
 
-def _wins(tuned: Sequence[checking.Outcome], plain: Sequence[checking.Outcome]) -> bool:
-    """By a margin, since it was tuned on some of these trials."""
-    return checking.overall_error(tuned) < 0.99 * checking.overall_error(plain)
-
-
-def _checked(outcomes: Sequence[checking.Outcome], state: State) -> Sequence[checking.Outcome]:
+def calibrated(state: State, outcomes: Sequence[checking.Outcome]) -> State:
     for outcome, variable in zip(outcomes, state.schema.variables, strict=True):
         if not len(outcome.variances):
             raise XfpcaError(
                 f"Calibration withholds measurements, but '{variable.name}' has none inside the "
                 "domain. Widen the domain, or pass calibrate=False."
             )
-    return outcomes
+    return replace(state, calibrations=checking.calibrate(state.prior, outcomes))
 
 
-def _kernel(state: State, choice: Kernel, error: Callable[[Prior], float]) -> Prior:
-    curves = state.prior.curves
-    bandwidth = math.nan if choice.bandwidth is None else choice.bandwidth
-    if not curves.located.any() and not math.isinf(bandwidth):
-        warn(
-            "The kernel weights profiles by position, but no complete profile has one, so position "
-            "is ignored. Name the coordinates, as in names={'longitude': 'x', 'latitude': 'y'}, or "
-            "use prior=xfpca.Global()."
-        )
-        bandwidth = math.inf
-    if (choice.time or choice.season) and not curves.dated.any():
-        raise XfpcaError(
-            f"{choice!r} weights profiles by time, but no complete profile has one. Name the "
-            "coordinate, as in names={'time': 'date'}, or leave out time and season."
-        )
-    for name, values in zip(state.covariates, curves.covariates.T, strict=True):
-        if np.isnan(values).all():
+def trials_of(
+    state: State, sampled: Integers, measurements: Measurements, bare: bool = False
+) -> Trials:
+    given = state.space, state.prior.curves, state.noises, sampled, measurements, state.weigh
+    return Trials(*given, bare, len(state.prior.strengths))
+
+
+def trials_from_curves(state: State, most: int, bare: bool = False) -> Trials:
+    """For a model that has only its curves. They stand in for measurements, with noise added."""
+    space, curves, rng = state.space, state.prior.curves, np.random.default_rng(0)
+    sampled = evenly(np.arange(len(curves)), most)
+    ends = np.r_[space.nodes[space.downward][:-1], np.inf][curves.known[sampled] - 1]
+    measurements = []
+    for basis, part, noise in zip(space.bases, space.parts, state.noises, strict=True):
+        values = curves.coefficients[sampled, part] @ basis.design(basis.breaks).T
+        values += np.sqrt(noise.at(basis.breaks)) * rng.standard_normal(values.shape)
+        measurements.append((basis.breaks, np.where(basis.breaks <= ends[:, None], values, np.nan)))
+    return trials_of(state, sampled, measurements, bare)
+
+
+def _check_present(trials: Trials, names: Sequence[str]) -> None:
+    columns = trials.curves.covariates[trials.curves.complete].T
+    for name, values in zip(names, columns[len(columns) - len(names) :], strict=True):
+        if (count := np.isfinite(values).sum()) < predictors.FEWEST:
             raise XfpcaError(
-                f"{choice!r} weights profiles by {name!r}, but it is missing in every complete "
-                "profile. Fill it in, or leave it out of the kernel."
+                f"A predictor is learnt from at least {predictors.FEWEST} complete profiles, but "
+                f"{count} have {name!r}. Fill it in for more, or leave it out of predictors."
             )
-    prior = kernel.KernelPrior(
-        state.space,
-        curves,
-        bandwidth,
-        choice.time or math.inf,
-        choice.season or math.inf,
-        tuple(width for _, width in choice.coordinates),
-        math.nan if choice.shrinkage is None else choice.shrinkage,
+
+
+def _gains(state: State, names: Sequence[str], gains: Floats) -> str:
+    units = (state.covariates[name] for name in names)
+    return "; ".join(
+        name
+        + (f" [{unit}]" if unit else "")
+        + (f" lowers the error by {100 * gain:.0f} %" if gain else " gains nothing, so is unused")
+        for name, unit, gain in zip(names, units, gains, strict=True)
     )
-    return kernel.tune(prior, error)

@@ -13,9 +13,9 @@ from xfpca._core.knots import place_knots
 from xfpca._core.threads import one_blas_thread
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments, record
-from xfpca._model.choices import Global, Kernel, Kriging
+from xfpca._model.choices import Choice, Kernel
 from xfpca._model.fitting import domain as ranges
-from xfpca._model.fitting import learning, sea_water, selection, survey
+from xfpca._model.fitting import learning, repeats, sea_water, selection, survey
 from xfpca._model.inputs import Input, is_gridded
 from xfpca._model.model import Model
 from xfpca._model.state import State
@@ -28,7 +28,7 @@ _SPLINES = 50
 
 @one_blas_thread()
 def fit(
-    ds: xr.Dataset | xr.DataArray,
+    ds: xr.Dataset | xr.DataArray | Input,
     *,
     domain: Any = None,
     variables: str | Sequence[str] | None = None,
@@ -36,7 +36,8 @@ def fit(
     knots: Any = None,
     smoothing: Any = "auto",
     noise: Any = "auto",
-    prior: str | Global | Kernel | Kriging = "auto",
+    prior: Choice = "auto",
+    predictors: str | Sequence[str] | None = None,
     calibrate: bool = True,
     sampling: str = "auto",
     along: str | None = None,
@@ -44,14 +45,16 @@ def fit(
     progress: bool = True,
 ) -> Model:
     """See the accessor's ``fit``. The data are read three times, a few chunks at a time."""
-    selection.check_choice(prior)
+    prior = selection.check_choice(prior)
     arguments.one_of("calibrate", calibrate, (True, False))
-    covariates = tuple(dict(prior.coordinates)) if isinstance(prior, Kernel) else ()
-    short_too = not isinstance(prior, Global | Kernel)
+    coordinates = tuple(dict(prior.coordinates)) if isinstance(prior, Kernel) else ()
+    predictors = selection.check_predictors(predictors, coordinates)
+    short_too = selection.kind_of(prior).learns_from_short
 
-    given = Input(ds, variables, along, names).prepared()
+    given = (ds if isinstance(ds, Input) else Input(ds, variables, along, names)).prepared()
+    given.warn_of_estimates()
     chosen = arguments.chosen_levels(sampling, given.ds.attrs)
-    profiles, found = survey.look_at(given, covariates, progress)
+    profiles, found = survey.look_at(given, coordinates + predictors, progress)
     schema = profiles.schema
     domains, bases = _layout(domain, n_basis, knots, schema)
     weights = _each("smoothing", smoothing, schema, lambda value, _: arguments.smoothing(value))
@@ -65,7 +68,8 @@ def fit(
     spans = found.spans(required)
     ranges.check_complete(spans.sum(), spans.sum(), found, space, schema)
 
-    selected = learning.select(found, space, required, short_too)
+    eligible = learning.select(found, space, required, short_too)
+    selected = eligible if as_published else repeats.without_repeats(found, eligible)
     sample = learning.draw_sample(profiles, selected, spans)
     placed = [basis is None and not as_published for basis in bases]
     space = place_knots(space, placed, sample.spanning(sea_water.PROFILES))
@@ -77,20 +81,25 @@ def fit(
     ranges.check_complete(curves.complete.sum(), spans.sum(), found, space, schema)
 
     usable = curves.known >= 4 if short_too else curves.complete
-    overall = GlobalPrior(space, curves if usable.all() else curves[usable])
+    kept = curves if usable.all() else curves[usable]
+    overall = GlobalPrior(space, kept, strengths=np.zeros(len(predictors)))
     sample = sample.among(selected[usable])
     learning.check_varies(overall, schema)
     ranges.warn_if_few(curves.complete.sum())
     estimated = learning.estimate_noises(noises, smoothers, tallies, sample, overall)
 
+    covariates = {name: profiles.covariate_units.get(name) for name in coordinates + predictors}
     state = State(schema, overall, smoothers, estimated, None, covariates, is_gridded(profiles), {})
     sampled = np.flatnonzero(np.isin(selected[usable], sample.rows))
-    state = selection.choose_prior(state, prior, calibrate, sampled, sample.measurements)
+    trials = selection.trials_of(state, sampled, sample.measurements)
+    state = selection.choose_prior(state, prior, calibrate, trials, predictors)
     if not as_published:
         instruments = [None if isinstance(each, str) else each for each in noises]
         spanning = sample.spanning(sea_water.PROFILES)
         state = sea_water.with_fine_structure(state, spanning, instruments, chosen)
-    described = record.describe_fit(state, profiles.size, domains, placed, weights, noises, prior)
+    described = record.describe_fit(
+        state, profiles.size, len(eligible) - len(selected), domains, placed, weights, noises, prior
+    )
     described |= record.describe_water(state, sampling if sampling != "auto" else chosen)
     return Model(replace(state, record=described), [t.pint_unit for t in profiles.labels.targets])
 

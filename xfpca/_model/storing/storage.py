@@ -3,7 +3,8 @@
 import json
 import os
 import zlib
-from dataclasses import fields, replace
+from collections.abc import Iterator
+from dataclasses import Field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -14,25 +15,23 @@ from xfpca._core.calibration import Calibration
 from xfpca._core.curves import Curves
 from xfpca._core.fine.structure import FineStructure
 from xfpca._core.noise import Noise
+from xfpca._core.sharing import Sharing
 from xfpca._core.smoothing import Smoother
+from xfpca._core.threads import one_blas_thread
 from xfpca._errors import XfpcaError
 from xfpca._model import record
-from xfpca._model.fitting import sea_water
+from xfpca._model.fitting import sea_water, selection
+from xfpca._model.fitting.shared_errors import sharing_of
 from xfpca._model.state import State
 from xfpca._model.storing import files
-from xfpca._priors.base import GlobalPrior, Prior
-from xfpca._priors.kernel.prior import KernelPrior
-from xfpca._priors.kriging.prior import KrigingPrior
+from xfpca._priors import table
+from xfpca._priors.base import GlobalPrior
 from xfpca._profiles import Schema
 
 FORMAT = 2
-_PRIORS: dict[str, type[Prior]] = {
-    "global": GlobalPrior,
-    "kernel": KernelPrior,
-    "kriging": KrigingPrior,
-}
 
-#: Name -> dimensions and meaning. Each variable's own arrays have its number appended.
+#: Name -> dimensions and meaning, of fields that are not declared with ``stored``. Each variable's
+#: own arrays have its number appended.
 _ARRAYS = {
     "curve_position": (("curve", "xyz"), "position of a learning curve, km from Earth's centre"),
     "curve_time": (("curve",), "its time, in days after 1970-01-01"),
@@ -41,16 +40,6 @@ _ARRAYS = {
     "curve_coefficients": (("curve", "spline"), "its spline coefficients, variable by variable"),
     "curve_known": (("curve",), "how many of them, from the top down, its measurements determine"),
     "curve_first": (("curve", "quantity", "pair"), "level and value of its first measurements"),
-    "prior_bandwidth": ((), "kernel bandwidth, km"),
-    "prior_time": ((), "kernel bandwidth in time, days"),
-    "prior_season": ((), "kernel bandwidth in time of year, days"),
-    "prior_covariates": (("covariate",), "kernel bandwidths in the other coordinates"),
-    "prior_shrinkage": ((), "weight, in profiles, of what the local estimate is shrunk towards"),
-    "prior_correlation": (("parameter",), "variances and inverse squared ranges of the kriging"),
-    "prior_covariance": (("spline", "spline_2"), "covariance of the local anomalies"),
-    "prior_squares": (("spline",), "mean square of their innovations, from the top down"),
-    "prior_scale": ((), "covariance of the nugget, as a multiple of that of the anomalies"),
-    "prior_scatter": ((), "the same multiple, as it shows among neighbours on average"),
     "basis_breaks": (("break",), "breakpoints of the cubic B-splines"),
     "smoother_weight": ((), "weight of the roughness penalty"),
     "smoother_widest_gap": ((), "widest gap that is bridged in any profile"),
@@ -75,7 +64,14 @@ _ARRAYS = {
     "calibration_tail": ((), "standard deviation of the log error scale"),
     "calibration_band_shares": (("band",), "unseen shares of the domain"),
     "calibration_band_quantiles": (("band", "quantile"), "quantiles of the largest error at each"),
+    "sharing_distances": (("field",), "range in km of a random field in the profiles' errors"),
+    "sharing_durations": (("field",), "its range in days"),
+    "sharing_private": (("field",), "1 if each platform has its own"),
+    "sharing_strengths": (("field",), "its standard deviation, a profile's own noise being 1"),
+    "sharing_screening": ((), "share of a field that a deep profile at the same site removes"),
 }  # fmt: skip
+#: Curves that stand in for measurements when a kriging of format 1 is tuned again.
+_RETUNED = 2000
 #: Left at their defaults in a model of format 1.
 _SINCE_FORMAT_2 = {"smoother_margins", "noise_stretch"}
 
@@ -106,16 +102,21 @@ def load(path: str | os.PathLike[str]) -> State:
         ) from error
 
 
-def _names(kind: Any) -> list[str]:
-    return [f.name for f in fields(kind) if f.name not in ("space", "curves", "basis")]
+def _layout(prefix: str, kind: Any) -> Iterator[tuple[Field[Any], tuple[str, ...], str]]:
+    """Each field that is saved, with its dimensions and meaning."""
+    for each in fields(kind):
+        if each.metadata:
+            yield each, each.metadata["dims"], each.metadata["meaning"]
+        elif each.name not in ("space", "curves", "basis"):
+            yield each, *_ARRAYS[f"{prefix}_{each.name}"]
 
 
 def to_dataset(state: State) -> xr.Dataset:
     arrays = {}
 
     def put(prefix: str, part: Any, suffix: str = "", **instead: Any) -> None:
-        for name in _names(part):
-            dims, meaning = _ARRAYS[f"{prefix}_{name}"]
+        for each, dims, meaning in _layout(prefix, part):
+            name = each.name
             values = np.asarray(instead.get(name, getattr(part, name)))
             values = values.astype(np.int32 if values.dtype.kind == "i" else float, copy=False)
             if values.size:
@@ -125,6 +126,7 @@ def to_dataset(state: State) -> xr.Dataset:
     platforms, index = np.unique(state.prior.curves.platform, return_inverse=True)
     put("curve", state.prior.curves, platform=index)
     put("prior", state.prior)
+    put("sharing", sharing_of(state))
     for i, basis in enumerate(state.space.bases):
         put("basis", basis, f"_{i}")
         put("smoother", state.smoothers[i], f"_{i}")
@@ -137,7 +139,7 @@ def to_dataset(state: State) -> xr.Dataset:
         "title": "xfpca model",
         "xfpca_format": np.int32(FORMAT),
         "xfpca_version": record.version(),
-        "prior": next(name for name, kind in _PRIORS.items() if isinstance(state.prior, kind)),
+        "prior": state.prior.name,
         "schema": state.schema.to_json(),
         "platforms": json.dumps(platforms.tolist()),
         "covariates": json.dumps(state.covariates),
@@ -162,13 +164,17 @@ def _checksum(ds: xr.Dataset) -> str:
 
 
 def from_dataset(ds: xr.Dataset) -> State:
+    first_format = ds.attrs["xfpca_format"] == 1
+
     def get(prefix: str, kind: Any, suffix: str = "", **given: Any) -> Any:
-        for name in set(_names(kind)) - given.keys():
-            if ds.attrs["xfpca_format"] == 1 and f"{prefix}_{name}" in _SINCE_FORMAT_2:
-                continue
-            dims = [dim + suffix for dim in _ARRAYS[f"{prefix}_{name}"][0]]
-            values = ds[f"{prefix}_{name}{suffix}"].transpose(*dims).values
-            given[name] = np.ascontiguousarray(values) if dims else values.item()
+        for each, dims, _ in _layout(prefix, kind):
+            name = f"{prefix}_{each.name}"
+            optional = each.kw_only or (first_format and name in _SINCE_FORMAT_2)
+            if each.name not in given and (name + suffix in ds or not optional):
+                array = ds[name + suffix]
+                if array.ndim != 1 or len(dims) != 1:
+                    array = array.transpose(*(dim + suffix for dim in dims))
+                given[each.name] = np.ascontiguousarray(array.values) if dims else array.item()
         return kind(**given)
 
     if ds.attrs["checksum"] != _checksum(ds):
@@ -187,33 +193,41 @@ def from_dataset(ds: xr.Dataset) -> State:
         if covariates
         else np.empty((ds.sizes["curve"], 0)),
     )
-    kind = _PRIORS[ds.attrs["prior"]]
-    widths: dict[str, Any] = {}
-    if kind is KernelPrior:
-        widths["covariates"] = tuple(ds["prior_covariates"].values.tolist()) if covariates else ()
+    # The kriging of format 1 had other settings, and is tuned again.
+    retuned = first_format and ds.attrs["prior"] == "kriging"
+    kind = GlobalPrior if retuned else table.by_name()[ds.attrs["prior"]]
     calibrations = (get("calibration", Calibration, suffix) for suffix in suffixes)
     state = State(
         schema,
-        get("prior", kind, space=space, curves=curves, **widths),
+        get("prior", kind, space=space, curves=curves),
         tuple(
             get("smoother", Smoother, s, basis=b)
             for s, b in zip(suffixes, space.bases, strict=True)
         ),
         tuple(get("noise", Noise, suffix) for suffix in suffixes),
         tuple(calibrations) if ds.attrs["calibrated"] else None,
-        tuple(covariates),
+        dict.fromkeys(covariates) if first_format else covariates,
         bool(ds.attrs["gridded"]),
         json.loads(ds.attrs["record"]),
     )
-    if ds.attrs["xfpca_format"] == 1:
-        return _migrated(state)
+    if first_format:
+        return _migrated(_retuned(state) if retuned else state)
     fine = (get("fine", FineStructure, suffix) for suffix in suffixes)
     return replace(
         state,
         fine=tuple(fine) if ds.attrs["fine"] else None,
         chosen=bool(ds.attrs["chosen"]),
         physical=bool(ds.attrs["physical"]),
+        sharing=get("sharing", Sharing),
     )
+
+
+@one_blas_thread()
+def _retuned(state: State) -> State:
+    trials = selection.trials_from_curves(state, _RETUNED)
+    state = selection.choose_prior(state, "kriging", bool(state.calibrations), trials)
+    told = record.describe_prior(state, record.public_prior(state))
+    return replace(state, record=state.record | {"prior": f"{told}; tuned again on loading"})
 
 
 def _migrated(state: State) -> State:

@@ -1,23 +1,24 @@
 """The paper's local fit: moments of the complete curves, weighted by a Gaussian kernel."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, Mask, as_slice, pieces, significant
+from xfpca._core.arrays import Floats, Integers, Mask, as_slice, pieces, significant, stored
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence
 from xfpca._core.posterior import by_reach
-from xfpca._core.sites import Sites, great_circle
+from xfpca._core.sites import YEAR, Sites, great_circle
 from xfpca._core.threads import parallel_map
+from xfpca._errors import XfpcaError, warn
 from xfpca._priors.base import GROUP_SIZE, Batch, Prior, shared_batches
+from xfpca._priors.checking import Trials
 from xfpca._priors.kernel import skeleton
 from xfpca._priors.kernel.sums import Packed, pack, weighted_sums
 
-YEAR = 365.2425  # days
 #: The weight of one profile three bandwidths away. With less in all, a site is far from data.
 _FAR = np.exp(-4.5)
 #: Sites whose weights are computed together: enough to pay for forming the curves' products.
@@ -26,21 +27,60 @@ _DIRECT = 256
 _CELL = 4.0
 #: The share of the nearby curves that a site's weights must add up to for a skeleton to serve it.
 _SAFE_SHARE = 0.003
+#: Memory for the sums that are gathered onto skeletons.
 _GATHERED_BYTES = 300e6
+#: Bandwidths that are tried, in radii of the learning set; shrinkages; and the one tried with them.
+_BANDWIDTHS, _SHRINKAGES, _SHRINKAGE = 2.0 ** -np.arange(-1, 7), (0.1, 1, 3, 10, 30, 100), 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class KernelPrior(Prior):
     """Bandwidths are standard deviations, in km and days; an infinite one has no effect."""
 
-    bandwidth: float
-    time: float
-    season: float
-    covariates: tuple[float, ...]
-    #: The global fit counts as this many profiles at the site itself.
-    shrinkage: float
+    bandwidth: float = field(metadata=stored("kernel bandwidth, km"))
+    time: float = field(metadata=stored("kernel bandwidth in time, days"))
+    season: float = field(metadata=stored("kernel bandwidth in time of year, days"))
+    shrinkage: float = field(
+        metadata=stored("weight, in profiles at the site itself, of the global fit")
+    )
+    covariates: Floats = field(
+        default_factory=lambda: np.zeros(0),
+        kw_only=True,
+        metadata=stored("bandwidths in other coordinates", "coordinate"),
+    )
 
+    name: ClassVar[str] = "kernel"
     local_modes: ClassVar[bool] = True
+
+    @classmethod
+    def tune(cls, trials: Trials, **settings: Any) -> Self:
+        """``settings`` are those of ``xfpca.Kernel``. Those that are None may be chosen."""
+        curves, coordinates = trials.curves, dict(settings["coordinates"])
+        bandwidth, shrinkage = settings["bandwidth"], settings["shrinkage"]
+        if not curves.located.any() and bandwidth != np.inf:
+            warn(
+                "The kernel weights profiles by position, but no complete profile has one, so "
+                "position is ignored. Name the coordinates, as in names={'longitude': 'x', "
+                "'latitude': 'y'}, or use prior=xfpca.Global()."
+            )
+            bandwidth = np.inf
+        _check(curves, bool(settings["time"] or settings["season"]), coordinates)
+        prior = cls(
+            trials.space,
+            curves,
+            bandwidth,
+            settings["time"] or np.inf,
+            settings["season"] or np.inf,
+            _SHRINKAGE if shrinkage is None else shrinkage,
+            covariates=np.array([*coordinates.values()]),
+        )
+        if bandwidth is None:
+            radius = max(np.sqrt(curves.position[curves.located].var(0).sum()), 1.0)
+            widths = dict.fromkeys(map(significant, radius * _BANDWIDTHS))
+            prior = min((replace(prior, bandwidth=b) for b in widths), key=trials.error)
+        if shrinkage is None:
+            prior = min((replace(prior, shrinkage=float(s)) for s in _SHRINKAGES), key=trials.error)
+        return prior
 
     @cached_property
     def _sources(self) -> Curves:
@@ -191,17 +231,15 @@ class KernelPrior(Prior):
             yield Batch(rows[some], centre + moments.mean, moments, far=total[some] < _FAR)
 
 
-def tune(prior: KernelPrior, error: Callable[[Prior], float]) -> KernelPrior:
-    """Choose the bandwidth and the shrinkage, where they are NaN, for the least error."""
-    positions = prior.curves.position[prior.curves.located]
-    radius = max(np.sqrt(positions.var(0).sum()), 1.0) if len(positions) else np.inf
-    bandwidths = [significant(radius * 2.0**-step) for step in range(-1, 7)]
-    shrinkages = [0.1, 1.0, 3.0, 10.0, 30.0, 100.0]
-    free_bandwidth, free_shrinkage = np.isnan(prior.bandwidth), np.isnan(prior.shrinkage)
-    if free_shrinkage:
-        prior = replace(prior, shrinkage=3.0)
-    if free_bandwidth:
-        prior = min((replace(prior, bandwidth=b) for b in dict.fromkeys(bandwidths)), key=error)
-    if free_shrinkage:
-        prior = min((replace(prior, shrinkage=s) for s in shrinkages), key=error)
-    return prior
+def _check(curves: Curves, timed: bool, coordinates: Mapping[str, float]) -> None:
+    if timed and not curves.dated.any():
+        raise XfpcaError(
+            "The kernel weights profiles by time, but no complete profile has one. Name the "
+            "coordinate, as in names={'time': 'date'}, or leave out time and season."
+        )
+    for name, values in zip(coordinates, curves.covariates.T, strict=False):
+        if np.isnan(values).all():
+            raise XfpcaError(
+                f"The kernel weights profiles by {name!r}, but it is missing in every complete "
+                "profile. Fill it in, or leave it out of the kernel."
+            )

@@ -1,4 +1,4 @@
-"""How strongly the innovations of two profiles go together."""
+"""How strongly two profiles go together, from how far apart they are in several senses."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,10 @@ import numpy as np
 
 from xfpca._core.arrays import Floats, Mask
 
+#: The senses, in the order of ``distances``. The season is not one: a profile's shape shows it.
+EAST, NORTH, TIME, SHAPE = range(4)
 #: Variance of the level common to a neighbourhood, relative to that of the other terms. It is
-#: large, so that the neighbours set the level and not the overall mean.
+#: large, so that the weights add up to nearly one, as in ordinary kriging.
 _LEVEL = 10.0
 
 
@@ -15,59 +17,70 @@ _LEVEL = 10.0
 class Correlations:
     """Covariances among the neighbours and the target, which comes last, in units of the nugget.
 
-    Two exponential terms, a near and a broad one, each fall off with distance in space, time and
-    shape together. A third is linear in shape: it makes the kriging a local regression, which
-    carries a profile that has no close neighbour.
-
-    ``parameters`` are, for each exponential term, its variance and its inverse squared ranges in
-    space, time and shape; then the variance of the linear term.
+    ``parameters`` have a row for each term: its variance, and its inverse squared range in each
+    sense, over which it falls off exponentially. The last row is the variance of a slope in each
+    sense. It makes the kriging a local regression, which carries a profile that has no close
+    neighbour.
     """
 
+    #: (T + 1, 1 + F), or one such for each target.
     parameters: Floats
-    #: (3, n, m + 1, m + 1): squared, in space, time and shape.
+    #: (n, F, m + 1, m + 1): squared.
     distances: Floats
-    #: (2, n, m + 1, m + 1) each: the exponential terms, and their scaled distances.
+    #: (n, T, (m + 1)²) each: the terms, and the exponents that they fall off with.
     terms: Floats
-    scaled: Floats
+    exponents: Floats
     #: (n, m + 1, m + 1)
     matrix: Floats
 
     def gradient(self, sensitivity: Floats) -> Floats:
-        """Of ``Σ sensitivity * matrix``, in the logarithms of the parameters."""
-        exponential = self.parameters[:8].reshape(2, 4)
-        weighted = (self.terms * sensitivity).reshape(2, -1)
-        gradient = np.empty((2, 4))
-        gradient[:, 0] = weighted.sum(1) + _LEVEL * exponential[:, 0] * sensitivity.sum()
-        weighted /= np.maximum(self.scaled.reshape(2, -1), 1e-9)
-        gradient[:, 1:] = -0.5 * exponential[:, 1:] * (weighted @ self.distances.reshape(3, -1).T)
-        linear = np.vdot(sensitivity, _products(self.distances[2]))
-        return np.r_[gradient.ravel(), self.parameters[8] * linear]
-
-
-def inverse_ranges(parameters: Floats) -> Floats:
-    """(2, 3): squared, of the near and the broad term, in space, time and shape."""
-    return parameters[:8].reshape(2, 4)[:, 1:]
-
-
-def _products(squared: Floats) -> Floats:
-    """Inner products about the target, from squared distances."""
-    return (squared[:, -1:, :] + squared[:, :, -1:] - squared) / 2
+        """Of ``Σ sensitivity * matrix``, in the logarithms of parameters that all targets share."""
+        count, size = len(sensitivity), sensitivity.shape[1]
+        weighted = np.empty((count, len(self.parameters), size, size))
+        terms = weighted.reshape(count, -1, size**2)[:, :-1]
+        np.multiply(self.terms, sensitivity.reshape(count, 1, -1), out=terms)
+        gradient = np.zeros(self.parameters.shape)
+        gradient[:-1, 0] = terms.sum((0, 2)) + _LEVEL * self.parameters[:-1, 0] * sensitivity.sum()
+        terms /= 2 * self.exponents + 1e-9
+        weighted[:, -1] = sensitivity / 2
+        weighted[:, -1, -1] -= (sensitivity.sum(1) + sensitivity.sum(2)) / 2
+        distances = self.distances.reshape(count, -1, size**2).transpose(0, 2, 1)
+        slopes = (weighted.reshape(count, -1, size**2) @ distances).sum(0)
+        gradient[:, 1:] = -self.parameters[:, 1:] * slopes
+        return gradient
 
 
 def correlate(parameters: Floats, distances: Floats, valid: Mask) -> Correlations:
     """Neighbours that are not ``valid``, (n, m), are made independent of all others."""
-    variances = parameters[[0, 4]]
-    scaled = (inverse_ranges(parameters) @ distances.reshape(3, -1)).reshape(
-        2, *distances.shape[1:]
-    )
-    np.sqrt(scaled, out=scaled)
-    terms = np.log(variances)[:, None, None, None] - scaled
+    count, senses, size = distances.shape[:3]
+    scaled = parameters[..., 1:] @ distances.reshape(count, senses, -1)
+    exponents, variances = scaled[:, :-1], parameters[..., :-1, :1]
+    np.sqrt(exponents, out=exponents)
+    terms = np.log(variances) - exponents
     np.exp(terms, out=terms)
-    matrix = parameters[8] * _products(distances[2])
-    matrix += terms[0]
-    matrix += terms[1]
-    matrix += _LEVEL * variances.sum()
+
+    # Inner products about the target follow from the squared distances.
+    half = scaled[:, -1].reshape(count, size, size)
+    half /= 2
+    matrix = (half[:, -1:, :] + _LEVEL * variances.sum(-2, keepdims=True)) + half[:, :, -1:]
+    matrix -= half
+    for term in terms.transpose(1, 0, 2):
+        matrix += term.reshape(matrix.shape)
     matrix[:, :-1][~valid] = 0
     matrix.transpose(0, 2, 1)[:, :-1][~valid] = 0
     np.einsum("nii->ni", matrix)[...] += 1
-    return Correlations(parameters, distances, terms, scaled, matrix)
+    return Correlations(parameters, distances, terms, exponents, matrix)
+
+
+def pairwise(offsets: Floats, out: Floats) -> None:
+    """Squared distances, (n, m + 1, m + 1), from (n, m, c) offsets from the target."""
+    count, size, width = offsets.shape
+    left, right = np.zeros((count, size + 1, width + 2)), np.zeros((count, width + 2, size + 1))
+    left[:, :-1, :-2] = offsets
+    np.multiply(offsets.transpose(0, 2, 1), -2, out=right[:, :-2, :-1])
+    left[:, :-1, -2] = right[:, -1, :-1] = np.einsum("nmc,nmc->nm", offsets, offsets)
+    left[..., -1] = right[:, -2] = 1
+    np.matmul(left, right, out=out)
+    np.maximum(out, 0, out=out)
+    # Exactly, since a square root would magnify the rounding.
+    np.einsum("nii->ni", out)[...] = 0

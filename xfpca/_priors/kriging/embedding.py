@@ -7,9 +7,14 @@ import numpy as np
 from xfpca._core.arrays import Floats, Mask, group_by
 from xfpca._core.curves import Curves
 from xfpca._core.sites import Sites
+from xfpca._priors.kriging.correlation import EAST, NORTH, TIME, pairwise
 
 #: Radians per distance travelled, in units of the learning set's radius; no two in simple ratio.
 _FREQUENCIES = np.array([0.61, 1.0, 1.73])
+#: km and days. Places and times that differ by less than this differ by rounding.
+RESOLUTION = 0.05, 1e-4
+#: Until ranges are known, a typical distance in time counts for this much of one in space.
+_TIME_WEIGHT = 0.3
 
 
 class Embedding:
@@ -25,9 +30,7 @@ class Embedding:
         positions, times = learning.position[learning.located], learning.time[learning.dated]
         self._centre = positions.mean(0) if len(positions) else np.zeros(3)
         self._epoch = float(times.mean()) if len(times) else 0.0
-        #: Root-mean-square distances from the middle, in km and days; zero if none is known.
-        self.radius = float(np.sqrt(positions.var(0).sum())) if len(positions) else 0.0
-        self.duration = float(times.std()) if len(times) else 0.0
+        self.radius, self.duration = extent(learning)
 
         self._adrift = set(learning.platform[learning.dated & ~learning.located].tolist())
         fixes = learning.sites[learning.located & learning.dated]
@@ -73,9 +76,25 @@ class Embedding:
         return np.stack([placed, dated], axis=1)
 
     def standardised(self, sites: Sites) -> Floats:
-        """Both together, for when no range is known yet. Place counts for more than time."""
+        """Both together, for when no range is known yet."""
         place, time = self(sites)
-        return np.hstack([place / (self.radius or 1), 0.3 * time / (self.duration or 1)])
+        days = _TIME_WEIGHT * time / (self.duration or 1)
+        return np.hstack([place / (self.radius or 1), days])
+
+    def distances(self, at: Floats, place: Floats, time: Floats, out: Floats) -> None:
+        """Fill in the squared distances in space and time, from offsets from targets placed ``at``.
+
+        North is that of the target. Whatever is not along it counts as east.
+        """
+        up = at[:, :3] + self._centre
+        north = np.array([0, 0, 1.0]) * (up**2).sum(1, keepdims=True) - up * up[:, 2:]
+        north /= np.linalg.norm(north, axis=1, keepdims=True) + 1e-300
+        northward = place[..., :3] @ north[..., None]
+        across = place.copy()
+        across[..., :3] -= northward * north[:, None]
+        pairwise(across, out[:, EAST])
+        pairwise(northward, out[:, NORTH])
+        pairwise(time, out[:, TIME])
 
     def _doubt(self, platform: str, time: Floats) -> Floats:
         """From 0, at a known position of the platform, to 1 where it could be anywhere."""
@@ -97,3 +116,11 @@ class Embedding:
         angles = phases + np.outer(travelled, _FREQUENCIES)
         offset = np.hstack([np.cos(angles), np.sin(angles)]) * self.radius / np.sqrt(3)
         return np.hstack([position * (1 - doubt[:, None] ** 2), offset * doubt[:, None]])
+
+
+def extent(sites: Sites) -> tuple[float, float]:
+    """Root-mean-square distances from the middle, in km and days; zero if none is resolved."""
+    positions, times = sites.position[sites.located], sites.time[sites.dated]
+    radius = float(np.sqrt(positions.var(0).sum())) if len(positions) else 0.0
+    duration = float(times.std()) if len(times) else 0.0
+    return radius * (radius > RESOLUTION[0]), duration * (duration > RESOLUTION[1])

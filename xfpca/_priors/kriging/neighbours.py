@@ -10,8 +10,10 @@ from xfpca._core.basis import Space
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence
 from xfpca._core.linalg import band_solve
-from xfpca._core.sites import Sites, squared_distances
+from xfpca._core.sites import Sites
+from xfpca._priors.kriging.correlation import EAST, NORTH, SHAPE, TIME, pairwise
 from xfpca._priors.kriging.embedding import Embedding
+from xfpca._priors.kriging.regimes import Regimes
 
 #: More neighbours cost time, and barely lower the error.
 _COUNT = 32
@@ -19,6 +21,12 @@ _COUNT = 32
 _LIBRARY = 1500
 #: Short dives are searched in this many sets, each going deeper than the one before.
 _STEPS = 5
+#: A regime's neighbours are sought among the curves with at least this probability of being in it,
+#: which reach about half its width beyond its edge.
+_HALO = 1e-3
+#: Shapes are compared over this share of the domain next to the missing part, and elsewhere with
+#: this weight. A missing part smaller than the last share counts for less.
+_EDGE, _ELSEWHERE, _GAP = 0.03, 0.005, 0.2
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,8 @@ class Targets(Table):
     time: Floats
     #: (n, 2): whether each of those counts. One that does not is left out for the neighbours too.
     usable: Mask
+    #: (n, R): the weight of each regime.
+    regimes: Floats
     #: (n, d): a rough curve through the measurements.
     shape: Floats
     #: (n, d): each coefficient's weight in a squared distance between shapes.
@@ -42,25 +52,67 @@ class Targets(Table):
     date: Floats
 
 
+class _Pool:
+    """The curves in and around one regime."""
+
+    def __init__(self, curves: Curves, points: Floats, rows: Integers) -> None:
+        self._rows, self._known, self._points = rows, curves.known[rows], points
+        self._trees: dict[tuple[float, ...], tuple[KDTree, Integers]] = {}
+        # Deep means complete, unless too few curves are.
+        self.deep = int(np.sort(self._known)[::-1][min(len(rows) - 1, _COUNT // 2)])
+        self._library = evenly(rows[self._known >= self.deep], _LIBRARY)
+        library = np.hstack([points[self._library], curves.coefficients[self._library]])
+        self._middle = library.mean(0)
+        library -= self._middle
+        self._terms = np.hstack([library**2, -2 * library]).T.copy()
+
+    def nearest(self, points: Floats, weights: Floats, depth: int) -> Integers:
+        """In space and time, among the curves with at least ``depth`` known coefficients."""
+        key, factors = (depth, *weights), np.sqrt(weights)
+        if key not in self._trees:
+            rows = self._rows[self._known >= depth]
+            tree = KDTree(self._points[rows] * factors, leafsize=24, balanced_tree=False)
+            self._trees[key] = tree, rows
+        tree, rows = self._trees[key]
+        found, count = np.full((len(points), _COUNT), -1), min(_COUNT * 5 // 8, len(rows))
+        found[:, :count] = rows[tree.query(points * factors, count)[1]].reshape(-1, count)
+        return found
+
+    def likest(self, points: Floats, weights: Floats) -> Integers:
+        """In space, time and shape, among the library."""
+        found, count = np.full((len(points), _COUNT), -1), min(_COUNT, len(self._library))
+        terms = np.hstack([weights, weights * (points - self._middle)])
+        for block in slices(len(points), 128):
+            distances = terms[block] @ self._terms
+            best = np.argpartition(distances, count - 1, axis=1)[:, :count]
+            order = np.argsort(np.take_along_axis(distances, best, 1), axis=1)
+            found[block, :count] = self._library[np.take_along_axis(best, order, 1)]
+        return found
+
+
 class Search:
     """Nearest neighbours in space, time and shape."""
 
-    def __init__(self, space: Space, curves: Curves, mean: Floats, covariance: Floats) -> None:
-        self._space, self._curves, self._mean = space, curves, mean
-        self._spread = space.spread(covariance)
-        self._variance = np.diag(covariance) + 0.01 * self._spread[space.owner] ** 2
-        # Curves set aside for a trial may be the only ones in which a variable differs.
-        self._variance[self._variance <= (1e-9 * mean) ** 2] = np.inf
+    def __init__(self, space: Space, curves: Curves, regimes: Regimes) -> None:
+        self._space, self._curves, self._regimes = space, curves, regimes
         self.embedding = Embedding(curves)
         self._place, self._time = self.embedding(curves)
-        self._trees: dict[tuple[int, float, float], tuple[KDTree, Integers]] = {}
-        # Deep means complete, unless too few curves are.
-        known = np.sort(curves.known)[::-1]
-        self._deep = int(known[min(len(known) - 1, _COUNT // 2)])
-        self._library = evenly(np.flatnonzero(curves.known >= self._deep), _LIBRARY)
-        rows = self._library
-        points = np.hstack([self._place[rows], self._time[rows], curves.coefficients[rows] - mean])
-        self._library_terms = np.hstack([points**2, -2 * points]).T.copy()
+        points = np.hstack([self._place, self._time])
+        chances = np.exp(regimes.log_probabilities(curves.position))
+        self._pools, variances = [], []
+        for chance in chances.T:
+            near = (chance > _HALO) | ((curves.complete & (chance > _HALO)).sum() < 2)
+            self._pools.append(_Pool(curves, points, np.flatnonzero(near)))
+            rows = evenly(np.flatnonzero(near & curves.complete), _LIBRARY)
+            shapes, weights = curves.coefficients[rows], chance[rows] + 1e-300
+            mean = np.average(shapes, 0, weights)
+            variances.append(np.average((shapes - mean) ** 2, 0, weights))
+        variance = np.array(variances)
+        by_variable = np.stack([variance[:, part].mean(1) for part in space.parts], axis=1)
+        self._spread = np.sqrt(by_variable.min(0))
+        variance += 0.01 * by_variable[:, space.owner]
+        # Curves set aside for a trial may be the only ones in which a variable differs.
+        self._log_variance = np.log(np.where(variance > (1e-9 * mean) ** 2, variance, 1e300))
 
     def targets(self, sites: Sites, evidence: Evidence) -> Targets:
         space = self._space
@@ -71,47 +123,73 @@ class Search:
             band[..., part] += 0.01 * strength[..., None] * basis.slope
             band[:, 0, part] += strength == 0
         deepest = np.nan_to_num(np.fmax.reduce(evidence.bottom, axis=1), nan=-np.inf)
+        shape, emphasis = band_solve(band, right), self._emphasis(evidence)
+        regimes = self._regimes.weights(sites.position)
+        if len(self._regimes) > 1 and not sites.located.all():
+            lost = ~sites.located
+            regimes[lost] = self._regimes_by_shape(shape[lost], emphasis[lost])
         return Targets(
             *self.embedding(sites),
             usable=self.embedding.usable(sites),
-            shape=band_solve(band, right),
-            emphasis=self._emphasis(evidence),
+            regimes=regimes,
+            shape=shape,
+            emphasis=emphasis * np.exp(-regimes @ self._log_variance),
             reach=np.searchsorted(space.nodes[space.downward], deepest, side="right"),
             first=evidence.first,
             position=sites.position,
             date=sites.time,
         )
 
+    def _regimes_by_shape(self, shape: Floats, emphasis: Floats) -> Floats:
+        """A profile without a position takes the regimes of the curve that is most like it."""
+        curves = self._curves
+        rows = evenly(np.flatnonzero(curves.located & curves.complete), _LIBRARY)
+        if not len(rows):
+            return self._regimes.weights(np.full((len(shape), 3), np.nan))
+        middle = curves.coefficients[rows].mean(0)
+        library = curves.coefficients[rows] - middle
+        weights = (emphasis > 0) * np.exp(-self._log_variance.mean(0))
+        distances = weights @ library.T**2 - 2 * (weights * (shape - middle)) @ library.T
+        return self._regimes.weights(curves.position[rows[distances.argmin(1)]])
+
     def _emphasis(self, evidence: Evidence) -> Floats:
         """Shapes are compared where measured, and most next to the part that is missing."""
-        weights = np.full(evidence.data.shape, 0.005)
+        weights = np.full(evidence.data.shape, _ELSEWHERE)
         for i, (basis, part) in enumerate(zip(self._space.bases, self._space.parts, strict=True)):
             for end, limit in ((evidence.top, basis.top), (evidence.bottom, basis.bottom)):
-                missing = np.minimum(np.abs(end[:, i, None] - limit) / (0.2 * basis.length), 1)
-                away = np.abs(basis.nodes - end[:, i, None]) / (0.03 * basis.length)
+                missing = np.minimum(np.abs(end[:, i, None] - limit) / (_GAP * basis.length), 1)
+                away = np.abs(basis.nodes - end[:, i, None]) / (_EDGE * basis.length)
                 weights[:, part] += missing**2 * np.exp(-away)
         weights = np.where(evidence.distance(self._space) < 0.01, weights, 0)
-        weights /= np.maximum(weights.sum(1, keepdims=True), 1e-12)
-        return weights / self._variance
+        return weights / np.maximum(weights.sum(1, keepdims=True), 1e-12)
 
-    def find(self, targets: Targets, ranges: Floats) -> tuple[Integers, Mask]:
+    def find(self, targets: Targets, parameters: Floats) -> tuple[Integers, Mask]:
         """(n, m) neighbours, deepest first, and which of them are real and not padding.
 
-        ``ranges``, (2, 3), are the inverse squared ranges of the near and the broad correlation.
-        Three lists take turns: the nearest deep curves, so that short dives cannot crowd those out;
-        the nearest of all that go deeper than the target; and the deep curves most like it.
+        ``parameters`` are each regime's, with the near and the broad correlation first. Three
+        lists take turns: the nearest deep curves, so that short dives cannot crowd those out; the
+        nearest of all that go deeper than the target; and the deep curves most like it.
         """
-        size = self._space.size
+        size, homes = self._space.size, targets.regimes.argmax(1)
         lists = np.full((len(targets), _COUNT, 3), -1)
-        depths = np.minimum((targets.reach * _STEPS // size + 1) * size // _STEPS, self._deep)
-        for rows in group_by(4 * depths + targets.usable @ (1, 2)):
-            some, depth = targets[rows], depths[rows[0]]
-            if some.usable[0].any():
-                lists[rows, :, 0] = self._nearest(some, self._deep, ranges[0, :2] * some.usable[0])
-                if depth < self._deep:
-                    lists[rows, :, 1] = self._nearest(some, depth, ranges[0, :2] * some.usable[0])
-        for block in slices(len(targets), 128):
-            self._likest(targets[block], ranges[1], lists[block, :, 2])
+        points = np.hstack([targets.place, targets.time])
+        usable = np.repeat(targets.usable, (9, 2), axis=1)
+        for home in group_by(homes):
+            pool, ranges = self._pools[homes[home[0]]], parameters[homes[home[0]], :2, 1:]
+            across = np.sqrt(ranges[:, EAST] * ranges[:, NORTH])
+            near, broad = np.repeat(np.c_[across, ranges[:, TIME]], (9, 2), axis=1)
+            depths = (targets.reach[home] * _STEPS // size + 1) * size // _STEPS
+            depths = np.minimum(depths, pool.deep)
+            for some in group_by(4 * depths + targets.usable[home] @ (1, 2)):
+                rows, depth = home[some], depths[some[0]]
+                if (weights := near * usable[rows[0]]).any():
+                    lists[rows, :, 0] = pool.nearest(points[rows], weights, pool.deep)
+                    if depth < pool.deep:
+                        lists[rows, :, 1] = pool.nearest(points[rows], weights, depth)
+            lists[home, :, 2] = pool.likest(
+                np.hstack([points[home], targets.shape[home]]),
+                np.hstack([broad * usable[home], ranges[1, SHAPE] * targets.emphasis[home]]),
+            )
 
         found: Integers = lists.reshape(len(targets), -1)
         valid = (found >= 0) & _first_occurrences(found)
@@ -121,30 +199,6 @@ class Search:
         valid &= ~self.same(targets, found)
         deepest = np.argsort(-(self._curves.known[found] * valid), axis=1, kind="stable")
         return _reordered(deepest, found, valid)
-
-    def _nearest(self, targets: Targets, depth: int, ranges: Floats) -> Integers:
-        """In space and time, among the curves with at least ``depth`` known coefficients."""
-        key, factors = (depth, ranges[0], ranges[1]), np.sqrt(np.repeat(ranges, (9, 2)))
-        if key not in self._trees:
-            pool = np.flatnonzero(self._curves.known >= depth)
-            points = np.hstack([self._place[pool], self._time[pool]]) * factors
-            self._trees[key] = KDTree(points, leafsize=24, balanced_tree=False), pool
-        tree, pool = self._trees[key]
-        found, count = np.full((len(targets), _COUNT), -1), min(_COUNT * 5 // 8, len(pool))
-        points = np.hstack([targets.place, targets.time]) * factors
-        found[:, :count] = pool[tree.query(points, count)[1]].reshape(-1, count)
-        return found
-
-    def _likest(self, targets: Targets, ranges: Floats, out: Integers) -> None:
-        """In space, time and shape, among the library."""
-        points = np.hstack([targets.place, targets.time, targets.shape - self._mean])
-        by_site = np.repeat(ranges[:2] * targets.usable, (9, 2), axis=1)
-        weights = np.hstack([by_site, ranges[2] * targets.emphasis])
-        distances = np.hstack([weights, weights * points]) @ self._library_terms
-        count = min(out.shape[1], len(self._library))
-        best = np.argpartition(distances, count - 1, axis=1)[:, :count]
-        order = np.argsort(np.take_along_axis(distances, best, 1), axis=1)
-        out[:, :count] = self._library[np.take_along_axis(best, order, 1)]
 
     def same(self, targets: Targets, found: Integers) -> Mask:
         """Which curves are the target itself, whole or cut, and must not inform it.
@@ -167,22 +221,17 @@ class Search:
         return same
 
     def distances(self, targets: Targets, found: Integers) -> Floats:
-        """Squared distances in space, time and shape, (3, n, m + 1, m + 1); the target is last."""
-        used = np.flatnonzero(targets.emphasis.any(0))
+        """Squared, in each sense, (n, F, m + 1, m + 1); the target is last."""
         count, size = found.shape
-        place, time, shape = (np.zeros((count, size + 1, c)) for c in (9, 2, len(used)))
-        np.subtract(self._place[found], targets.place[:, None], out=place[:, :-1])
-        np.subtract(self._time[found], targets.time[:, None], out=time[:, :-1])
-        np.subtract(
-            self._curves.coefficients[found][..., used],
-            targets.shape[:, None, used],
-            out=shape[:, :-1],
-        )
-        place[~targets.usable[:, 0]] = time[~targets.usable[:, 1]] = 0
+        distances = np.empty((count, SHAPE + 1, size + 1, size + 1))
+        place = (self._place[found] - targets.place[:, None]) * targets.usable[:, :1, None]
+        time = (self._time[found] - targets.time[:, None]) * targets.usable[:, 1:, None]
+        self.embedding.distances(targets.place, place, time, distances)
+        used = np.flatnonzero(targets.emphasis.any(0))
+        shape = self._curves.coefficients[found].take(used, axis=2)
+        shape -= targets.shape[:, None, used]
         shape *= np.sqrt(targets.emphasis[:, None, used])
-        distances = np.stack([squared_distances(x, x) for x in (place, time, shape)])
-        # Exactly, since a square root would magnify the rounding.
-        np.einsum("cnii->cni", distances)[...] = 0
+        pairwise(shape, distances[:, SHAPE])
         return distances
 
 

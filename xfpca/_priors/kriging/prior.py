@@ -1,160 +1,172 @@
-"""A prior from the neighbours in space, time and shape.
-
-Ordered from the surface down, a curve is a sequence of innovations: what each coefficient adds to
-all that lies above it. Each innovation is kriged from the neighbours that reached its depth, so a
-short dive informs exactly the depths it saw. With the neighbours sorted deepest first, those sets
-are nested, and one Cholesky factor of their correlations solves the kriging at every depth.
-"""
+"""A prior from the neighbours in space, time and shape, with settings that vary by regime."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
-import scipy.linalg
 
-from xfpca._core.arrays import Floats, Integers, Mask, slices
+from xfpca._core.arrays import Floats, Integers, Mask, stored
 from xfpca._core.basis import Space
-from xfpca._core.covariances import Rescaled
+from xfpca._core.covariances import Blended
 from xfpca._core.curves import Curves
-from xfpca._core.evidence import Evidence, nothing
-from xfpca._core.linalg import band_of_product, whiten
+from xfpca._core.evidence import Evidence
 from xfpca._core.posterior import by_reach
 from xfpca._core.sites import Sites
 from xfpca._priors.base import Batch, Prior
-from xfpca._priors.kriging import vertical
-from xfpca._priors.kriging.correlation import correlate, inverse_ranges
-from xfpca._priors.kriging.embedding import Embedding
+from xfpca._priors.checking import Trials
+from xfpca._priors.kriging import ranges, regimes, vertical
+from xfpca._priors.kriging.correlation import EAST, NORTH, SHAPE, TIME, correlate
+from xfpca._priors.kriging.embedding import Embedding, extent
+from xfpca._priors.kriging.maps import MapPrior
 from xfpca._priors.kriging.neighbours import Search, Targets
+from xfpca._priors.kriging.regimes import Regimes, blend
+from xfpca._priors.kriging.system import Neighbourhood, Solver
 
-#: The usual disagreement between neighbours counts as this many of them.
-_USUAL = 3.0
+#: The ways to estimate the vertical correlation that are tried: the weight of the plain model in
+#: curves, and the share of the estimate in the prior. The first suits real water, where shape has
+#: already taken most of what the upper part says; the second, curves with few and smooth modes.
+_VERTICAL = ((100.0, 0.35), (0.1, 1.0))
+#: The second is taken if it lowers the error by this share; a smaller gain does not hold up.
+_MARGIN = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class KrigingPrior(Prior):
-    #: (9,): see :class:`Correlations`.
-    correlation: Floats
-    #: The shrinkage of the local anomalies' covariance, and the nugget's as a multiple of that.
-    shrinkage: float
-    scale: float
-    #: That multiple as it shows among the neighbours, on average.
-    scatter: float
-    #: (d, d) and (d,): that covariance, and the usual square of each innovation under it.
-    covariance: Floats
-    squares: Floats
+    centres: Floats = field(metadata=stored("middle of a regime, km", "regime", "xyz"))
+    extents: Floats = field(metadata=stored("its covariance in space", "regime", "xyz", "xyz_2"))
+    parameters: Floats = field(
+        metadata=stored("variances and ranges**-2", "regime", "term", "sense")
+    )
+    shrinkage: float = field(metadata=stored("weight, in profiles, of the plain correlation"))
+    trust: float = field(metadata=stored("share of the estimated correlation in the prior"))
+    usual: Floats = field(metadata=stored("spread of a regime's anomalies", "regime", "spline"))
+    correlations: Floats = field(
+        metadata=stored("their correlation", "regime", "spline", "spline_2")
+    )
+    continuation: Floats = field(metadata=stored("that of all regimes", "spline", "spline_2"))
+
+    name: ClassVar[str] = "kriging"
+    learns_from_short: ClassVar[bool] = True
 
     @classmethod
     def of(
         cls,
         space: Space,
         curves: Curves,
-        correlation: Floats,
-        shrinkage: float,
-        scale: float,
-        scatter: float,
-    ) -> Self:
-        estimate = vertical.anomalies(space, curves, Embedding(curves)).covariance(shrinkage)
-        return cls(space, curves, correlation, shrinkage, scale, scatter, *estimate)
+        found: Regimes,
+        parameters: Floats,
+        options: tuple[tuple[float, float], ...],
+    ) -> list[Self]:
+        """A prior for each way to estimate the vertical correlation."""
+        anomalies = vertical.anomalies(space, curves, Embedding(curves))
+        weights = found.weights(curves.position[anomalies.rows])
+        # The trials may have set a whole regime aside.
+        weights[:, (weights[anomalies.known == space.size] > 0).sum(0) < 2] = 1
+
+        @cache
+        def structures(shrinkage: float) -> list[Floats]:
+            parts = (anomalies.structure(curves, own, shrinkage) for own in weights.T)
+            return [np.array(part) for part in zip(*parts, strict=True)]
+
+        # A short dive is carried far on this one, so it is always the cautious estimate.
+        continuation, priors = structures(_VERTICAL[0][0])[1].mean(0), []
+        for shrinkage, trust in options:
+            usual, estimate, plain = structures(shrinkage)
+            correlations = trust * estimate + (1 - trust) * plain
+            settings = found.centres, found.covariances, parameters, shrinkage, trust
+            priors.append(cls(space, curves, *settings, usual, correlations, continuation))
+        return priors
+
+    @classmethod
+    def tune(cls, trials: Trials, **_: Any) -> Self:
+        """Choose the vertical correlation under a first guess of the ranges, then the ranges."""
+        space, curves = trials.space, trials.curves
+        found = regimes.find(space, curves)
+        trials.allow_for(len(found))
+        homes = np.where(curves.located, found.weights(curves.position).argmax(1), -1)
+        members = [curves.sites[(homes == r) | (len(found) == 1)] for r in range(len(found))]
+        guess = np.array([_first_guess(*extent(sites)) for sites in members])
+
+        def candidates(learning: Mask) -> list[Self]:
+            return cls.of(space, curves[learning], found, guess, _VERTICAL)
+
+        options = ranges.pose(candidates, trials.for_tuning)
+        losses = ranges.compare(guess, options)
+        best = int(np.argmax(losses <= losses.min() + _MARGIN))
+        parameters = ranges.optimise(guess, options[best])
+        return cls.of(space, curves, found, parameters, _VERTICAL[best : best + 1])[0]
+
+    def for_maps(self) -> Prior:
+        return replace(MapPrior.of(self.space, self.curves, self.regimes), strengths=self.strengths)
 
     def learning_from(self, curves: Mask) -> Self:
-        return self.of(
-            self.space,
-            self.curves[curves],
-            self.correlation,
-            self.shrinkage,
-            self.scale,
-            self.scatter,
-        )
+        option = ((self.shrinkage, self.trust),)
+        (prior,) = self.of(self.space, self.curves[curves], self.regimes, self.parameters, option)
+        return replace(prior, strengths=self.strengths)
 
-    @cached_property
-    def root(self) -> Floats:
-        """(d, d): from innovations, in downward order, to coefficients."""
-        order = self.space.downward
-        root = scipy.linalg.cholesky(self.covariance[np.ix_(order, order)], lower=True)
-        return root[np.argsort(order)]
+    def describe(self) -> str:
+        embedding, count = self.search.embedding, len(self.regimes)
+        inverse = self.parameters[:, :2, 1:]
+        parts = []
+        for label, sense, unit, known in (
+            (" east-west", EAST, "km", embedding.radius),
+            (" north-south", NORTH, "km", embedding.radius),
+            ("", TIME, "days", embedding.duration),
+        ):
+            if known and inverse[..., sense].any():
+                near, broad = np.median(inverse[..., sense].clip(1e-12), axis=0) ** -0.5
+                parts.append(f"{_rounded(near)} and {_rounded(broad)} {unit}{label}")
+        text = f"ranges {', '.join(parts)}" if parts else "by shape alone"
+        return f"{count} regimes, with median {text}" if count > 1 else text
 
-    @cached_property
-    def _bands(self) -> Floats:
-        columns = self.root.T[:, None]
-        return band_of_product(columns, columns)
+    def regime_weights(self, sites: Sites) -> Floats:
+        return self.regimes.apart(sites.position)
 
-    @cached_property
-    def _whitener(self) -> Floats:
-        order = self.space.downward
-        inverse = scipy.linalg.solve_triangular(self.root[order], np.eye(len(order)), lower=True)
-        return np.ascontiguousarray(inverse[:, np.argsort(order)].T)
-
-    def innovations_of(self, rows: slice | Integers) -> Floats:
-        """(..., d), zero where unknown."""
-        innovations = (self.curves.coefficients[rows] - self.overall[0]) @ self._whitener
-        innovations *= np.arange(self.space.size) < self.curves.known[rows, None]
-        return innovations
-
-    @cached_property
-    def _innovations(self) -> Floats:
-        innovations = np.empty(self.curves.coefficients.shape)
-        for rows in slices(len(innovations), 4096):
-            innovations[rows] = self.innovations_of(rows)
-        return innovations
+    @property
+    def regimes(self) -> Regimes:
+        return Regimes(self.centres, self.extents)
 
     @cached_property
     def search(self) -> Search:
-        return Search(self.space, self.curves, *self.overall)
+        return Search(self.space, self.curves, self.regimes)
+
+    @cached_property
+    def solver(self) -> Solver:
+        return Solver(self.space, self.continuation)
 
     def neighbours(self, sites: Sites, evidence: Evidence) -> tuple[Targets, Integers, Mask]:
         targets = self.search.targets(sites, evidence)
-        return targets, *self.search.find(targets, inverse_ranges(self.correlation))
-
-    @cached_property
-    def _pooling(self) -> Floats:
-        """(d, d): averages over innovations at about the same depth, mostly of one variable."""
-        owner, depth = (x[self.space.downward] for x in (self.space.owner, self.space.fraction))
-        same = np.where(owner[:, None] == owner, 1.0, 0.3)
-        weights = same * np.exp(-np.abs(depth[:, None] - depth) / 0.04)
-        return weights / weights.sum(0)
+        return targets, *self.search.find(targets, self.parameters)
 
     def batches(self, sites: Sites, evidence: Evidence) -> Iterator[Batch]:
         targets, found, valid = self.neighbours(sites, evidence)
         for rows in by_reach(evidence):
-            distances = self.search.distances(targets[rows], found[rows])
-            matrix = correlate(self.correlation, distances, valid[rows]).matrix
-            mean, variance = self._krige(matrix, found[rows], valid[rows])
-            covariance = Rescaled(self.root, self._bands, variance)
-            yield Batch(rows, self.overall[0] + mean @ self.root.T, covariance)
-
-    def _krige(self, matrix: Floats, found: Integers, valid: Mask) -> tuple[Floats, Floats]:
-        """The mean and variance of each innovation, (n, d)."""
-        size = self.space.size
-        right = np.empty((*found.shape, size + 1))
-        right[..., :size], right[..., size] = self._innovations[found], matrix[:, -1, :-1]
-        whiten(np.ascontiguousarray(matrix[:, :-1, :-1]), right)
-        whitened, weights = right[..., :size], right[:, None, :, size]
-        reached = (np.arange(size) < (self.curves.known[found] * valid)[..., None]) * 1.0
-        whitened *= reached
-        mean = (weights @ whitened)[:, 0]
-
-        # Where the closest neighbours disagree more than usual, so will this profile.
-        diagonal = np.einsum("nii->ni", matrix)[:, None]
-        apart = diagonal[..., :-1] + diagonal[..., -1:] - 2 * matrix[:, -1:, :-1]
-        closeness = (apart.min(2, keepdims=True) / apart) ** 2
-        explained, count = (np.concatenate([weights**2, closeness], 1) @ reached).transpose(1, 0, 2)
-        squares = (closeness @ np.square(whitened, out=whitened))[:, 0] / (
-            self.scatter * self.squares
-        )
-        local = (_USUAL + squares @ self._pooling) / (_USUAL + count @ self._pooling)
-        return mean, self.scale * (diagonal[..., -1] - explained) * local
-
-    def effective_size(self, sites: Sites) -> Floats:
-        sizes = np.empty(len(sites))
-        for rows in slices(len(sites), 256):
-            targets, found, valid = self.neighbours(
-                sites[rows], nothing(self.space, len(sizes[rows]))
+            weights, distances = (
+                targets.regimes[rows],
+                self.search.distances(targets[rows], found[rows]),
             )
-            matrix = correlate(
-                self.correlation, self.search.distances(targets, found), valid
-            ).matrix
-            weights = np.linalg.solve(matrix[:, :-1, :-1], matrix[:, :-1, -1:])[..., 0]
-            sizes[rows] = 1 / (weights**2).sum(1)
-        return sizes.clip(1, len(self.curves))
+            matrix = correlate(blend(self.parameters, weights), distances, valid[rows]).matrix
+            around = Neighbourhood.of(
+                self.space, self.curves, found[rows], valid[rows], self.overall[0]
+            )
+            mean, spread = self.solver.solve(matrix, around, blend(self.usual, weights))
+            covariance = Blended(self.correlations, weights, spread)
+            yield Batch(rows, mean, covariance)
+
+
+def _first_guess(radius: float, duration: float) -> Floats:
+    """A near term, well inside the region and period of the data, and a broad one beyond them."""
+    radius, duration = max(radius, 1.0), duration or 1.0
+    guess = np.zeros((3, SHAPE + 2))
+    guess[:2, 0] = 6, 40
+    inverse = guess[:, 1:]
+    inverse[:2, [EAST, NORTH]] = (radius * np.array([[0.2], [5]])) ** -2
+    inverse[:2, TIME] = (duration * np.array([0.2, 15])) ** -2
+    inverse[:, SHAPE] = 0.2, 0.04, 4
+    return guess
+
+
+def _rounded(value: float) -> str:
+    return f"{value:.2g}" if value < 10 else f"{value:,.0f}"

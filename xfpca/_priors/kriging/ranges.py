@@ -1,135 +1,120 @@
-"""Choosing the kriging prior's settings by how well they predict withheld measurements.
+"""Choosing the kriging's ranges by how well they predict withheld measurements.
 
 A probe is a withheld measurement. What conditioning alone would leave unexplained there is computed
 once, for the trial and for each of its neighbours. Trying a correlation function then only means
 kriging those few numbers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import minimize
 
-from xfpca._core.arrays import Floats, Mask, Table, significant, slices
+from xfpca._core.arrays import Floats, Integers, Mask, Table, significant, slices
 from xfpca._core.basis import Space
-from xfpca._core.covariances import Shared
-from xfpca._core.curves import Curves
-from xfpca._core.linalg import WIDTH, whiten
-from xfpca._core.noise import Noise
+from xfpca._core.covariances import Blended
+from xfpca._core.linalg import WIDTH
 from xfpca._core.posterior import by_reach, condition
 from xfpca._core.threads import parallel_map
 from xfpca._core.trials import Fold
-from xfpca._priors.kriging import vertical
-from xfpca._priors.kriging.correlation import correlate
-from xfpca._priors.kriging.embedding import Embedding
-from xfpca._priors.kriging.prior import KrigingPrior
+from xfpca._priors.kriging.correlation import EAST, NORTH, correlate
+from xfpca._priors.kriging.embedding import RESOLUTION
+from xfpca._priors.kriging.system import inverse_root
+
+if TYPE_CHECKING:
+    from xfpca._priors.kriging.prior import KrigingPrior
 
 #: Per trial and variable.
-_PROBES = 4
-#: A profile's prior covariance as a share of the anomalies', before it is known: those hold a third
-#: more from the neighbours' own variance, and half as much again from the overall covariance.
-_EXPECTED = 0.5
-_SHRINKAGES = (0.1, 20.0, 400.0)
+PROBES = 4
+#: A profile's prior standard deviation as a share of the anomalies', before it is known: those
+#: hold the neighbours' errors too, and take no help from shape.
+_EXPECTED = 0.6
+#: Errors below this share of the median are too small to matter.
+_NEGLIGIBLE = 0.05
+#: In trials: the pull of each logarithm towards the first guess, and of a term's ranges east and
+#: north towards each other. The fewer the trials, the more these count.
+_STIFFNESS, _ISOTROPY = 0.5, 0.5
+#: How far a logarithm may move from the guess, down and up.
+_REACH = (-9, 7)
+#: Evaluations of the loss. The last ones gain less than a thousandth.
+_STEPS = 14
 
 
 @dataclass(frozen=True)
-class _Problems(Table):
-    #: (n, 3, m + 1, m + 1) and (n, m)
+class Problems(Table):
+    #: (n,): the regime of each trial.
+    home: Integers
+    #: (n, F, m + 1, m + 1) and (n, m)
     distances: Floats
     valid: Mask
     #: (n, m, P): the neighbours' residuals, and whether they reach the probe.
     residuals: Floats
     reached: Mask
-    #: (n, P): the trial's residuals, their variance per unit of kriging variance, and their noise.
+    #: (n, P): the trial's residuals, and whether there is a probe.
     target: Floats
-    variance: Floats
-    noise: Floats
-    #: (n, P): whether there is a probe.
     present: Mask
 
 
-def tune(
-    space: Space, curves: Curves, noises: Sequence[Noise], folds: Sequence[Fold]
-) -> KrigingPrior:
-    """Choose the shrinkage under a first guess of the ranges, then the ranges."""
-    embedding = Embedding(curves)
-    radius, duration = embedding.radius or 1.0, embedding.duration or 1.0
-    near = [3.0, (0.15 * radius) ** -2, (0.3 * duration) ** -2, 0.2]
-    broad = [30.0, (5 * radius) ** -2, (15 * duration) ** -2, 0.04]
-    guess = np.array([*near, *broad, 6.0])
-
-    posed = parallel_map(
-        lambda fold: _pose(space, curves[fold.learning], noises, fold, guess), folds
-    )
-    options = [_Problems.concatenate(parts) for parts in zip(*posed, strict=True)]
-    floors = _floors(options[-1])
-    losses = np.array([_loss(guess, problems, floors)[0] for problems in options])
-    # The least shrinkage that does about as well as any keeps the covariance nearest the data's.
-    best = int(np.argmax(losses <= losses.min() + 0.002))
-    correlation = _optimise(guess, options[best], floors)
-    squares, variances, noise, scatter = _loss(correlation, options[best], floors)[2].T
-    scales = _scale(squares, variances, noise), _scale(scatter, np.ones(len(noise)), 0 * noise)
-    return KrigingPrior.of(space, curves, correlation, _SHRINKAGES[best], *scales)
+def pose(
+    candidates: Callable[[Mask], Sequence["KrigingPrior"]], folds: Sequence[Fold]
+) -> list[Problems]:
+    """The problems under each of the candidates that learn from a fold's curves."""
+    posed = parallel_map(lambda fold: _pose(candidates(fold.learning), fold), folds)
+    joined = [Problems.concatenate([each[0] for each in posed])]
+    for i in range(1, len(posed[0])):
+        own = ("residuals", "target")
+        columns = {name: np.concatenate([vars(each[i])[name] for each in posed]) for name in own}
+        joined.append(Problems(**vars(joined[0]) | columns))
+    return joined
 
 
-def _probes(space: Space, fold: Fold) -> tuple[Floats, Floats, Floats]:
-    """Their design, (n, P, d); their values, (n, P); and their levels, (n, V, P / V)."""
+def _probes(space: Space, fold: Fold) -> tuple[Floats, Floats]:
+    """Their design, (n, P, d), and their values, (n, P)."""
     count, variables = len(fold.sites), len(space.bases)
-    design = np.zeros((count, variables, _PROBES, space.size))
-    values, levels = np.zeros((2, count, variables, _PROBES))
+    design = np.zeros((count, variables, PROBES, space.size))
+    values = np.zeros((count, variables, PROBES))
     for i, points in enumerate(fold.withheld):
         some = points.counts > 0
-        offsets = points.counts[some, None] * (np.arange(_PROBES) + 0.5) / _PROBES
+        offsets = points.counts[some, None] * (np.arange(PROBES) + 0.5) / PROBES
         picks = points.starts[some, None] + offsets.astype(int)
-        levels[some, i], values[some, i] = points.levels[picks], points.values[picks]
+        values[some, i] = points.values[picks]
         design[some, i, :, space.parts[i]] = space.bases[i].design(points.levels[picks])
-    return design.reshape(count, -1, space.size), values.reshape(count, -1), levels
+    return design.reshape(count, -1, space.size), values.reshape(count, -1)
 
 
-def _pose(
-    space: Space, curves: Curves, noises: Sequence[Noise], fold: Fold, correlation: Floats
-) -> list[_Problems]:
-    """One fold's problems under each shrinkage; they share the neighbours."""
-    anomalies = vertical.anomalies(space, curves, Embedding(curves))
-    priors = [
-        KrigingPrior(space, curves, correlation, s, 1.0, 1.0, *anomalies.covariance(s))
-        for s in _SHRINKAGES
-    ]
-    targets, found, valid = priors[0].neighbours(fold.sites, fold.evidence)
-    distances = priors[0].search.distances(targets, found).transpose(1, 0, 2, 3)
-    design, values, levels = _probes(space, fold)
-    noise = np.hstack([each.at(levels[:, i]) for i, each in enumerate(noises)])
-    needed = np.searchsorted(space.nodes[space.downward], levels.reshape(values.shape)).clip(1)
-    reached = (curves.known[found] * valid)[..., None] >= needed[:, None]
-    band, mean = fold.evidence.gram()[0], priors[0].overall[0]
-    used, index = np.unique(found, return_inverse=True)
+def _pose(priors: Sequence["KrigingPrior"], fold: Fold) -> list[Problems]:
+    """One fold's problems under each prior; they share the neighbours."""
+    space, curves, evidence = priors[0].space, priors[0].curves, fold.evidence
+    targets, found, valid = priors[0].neighbours(fold.sites, evidence)
+    # Single precision halves the memory, and is ample for choosing ranges to two digits.
+    distances: Any = priors[0].search.distances(targets, found).astype(np.float32)
+    design, values = _probes(space, fold)
+    rank = np.argsort(space.downward) + 1
+    needed = (rank * ((design > 0.1) | evidence.touched[:, None])).max(2)
+    known = curves.known[found] * valid
+    needed = np.minimum(needed, known.max(1, keepdims=True)).clip(1)
+    reached = known[..., None] >= needed[:, None]
+    shapes, band = curves.coefficients[found], evidence.gram()[0]
+    centre = shapes[:, : max(1, found.shape[1] // 2)].mean(1)
+    shapes -= centre[:, None]
+    home, present = targets.regimes.argmax(1), np.any(design != 0, axis=2)
 
     problems = []
     for prior in priors:
-        (target, variance), functional = np.empty((2, *values.shape)), design.copy()
-        covariance = _EXPECTED * prior.covariance
-        for rows in by_reach(fold.evidence, 16):
-            posterior = condition(mean[None], Shared(covariance), fold.evidence[rows])
-            probes, gain = design[rows], posterior.gain
+        target, functional = np.empty(values.shape), design.copy()
+        for rows in by_reach(evidence, 24):
+            weights, probes = targets.regimes[rows], design[rows]
+            spread = _EXPECTED * np.exp(weights @ np.log(prior.usual))
+            covariance = Blended(prior.correlations, weights, spread)
+            posterior = condition(centre[rows], covariance, evidence[rows])
             target[rows] = values[rows] - np.einsum("npd,nd->np", probes, posterior.mean)
-            cross = probes @ covariance - (probes @ gain.transpose(0, 2, 1)) @ gain
-            variance[rows] = (cross * probes).sum(2) / _EXPECTED
+            cross = covariance.times(probes)
+            cross -= (probes @ posterior.gain.transpose(0, 2, 1)) @ posterior.gain
             functional[rows] -= _times_band(cross, band[rows])
-        innovations = prior.innovations_of(used)[index.reshape(found.shape)]
-        residuals = innovations @ (functional @ prior.root).transpose(0, 2, 1)
-        problems.append(
-            _Problems(
-                distances,
-                valid,
-                residuals,
-                reached,
-                target,
-                variance,
-                noise,
-                np.any(design != 0, axis=2),
-            )
-        )
+        residuals = shapes @ functional.transpose(0, 2, 1)
+        problems.append(Problems(home, distances, valid, residuals, reached, target, present))
     return problems
 
 
@@ -141,43 +126,87 @@ def _times_band(vectors: Floats, band: Floats) -> Floats:
     return result
 
 
-def _floors(problems: _Problems) -> Floats:
+def compare(guess: Floats, options: Sequence[Problems]) -> Floats:
+    """Each option's loss under the regimes' first guesses. Every trial counts the same."""
+    losses = np.zeros(len(options))
+    for regime, parameters in enumerate(guess):
+        rows = np.flatnonzero(options[0].home == regime)
+        if len(rows):
+            floors = _floors(options[-1][rows])
+            for i, problems in enumerate(options):
+                losses[i] += len(rows) * loss(parameters, problems[rows], floors)[0]
+    return losses / len(options[0])
+
+
+def optimise(guess: Floats, problems: Problems) -> Floats:
+    """Each regime's parameters, from its first guess and its own trials."""
+    own = (problems[problems.home == regime] for regime in range(len(guess)))
+    return np.array([_optimise(*pair) for pair in zip(guess, own, strict=True)])
+
+
+def _optimise(guess: Floats, problems: Problems) -> Floats:
+    if not len(problems):
+        return guess
+    free, floors = guess > 0, _floors(problems)
+    centre = np.log(guess, where=free, out=np.zeros(guess.shape))
+
+    def objective(steps: Floats) -> tuple[float, Floats]:
+        away = np.zeros(guess.shape)
+        away[free] = steps
+        value, gradient = loss(guess * np.exp(away), problems, floors)
+        skew = away[:, 1 + EAST] - away[:, 1 + NORTH]
+        pull = _STIFFNESS * away
+        pull[:, [1 + EAST, 1 + NORTH]] += _ISOTROPY * np.c_[skew, -skew]
+        value += np.vdot(pull, away) / len(problems)
+        # In percent, which makes the first step about the right length.
+        return 100 * value, 100 * (gradient + 2 * pull / len(problems))[free]
+
+    highest = np.full(guess.shape, float(_REACH[1]))
+    places = slice(1 + EAST, 2 + NORTH)
+    highest[:, places] = (-2 * np.log(RESOLUTION[0]) - centre[:, places]).clip(0, _REACH[1])
+    found = minimize(
+        objective,
+        np.zeros(free.sum()),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(_REACH[0], limit) for limit in highest[free]],
+        options={"maxfun": _STEPS, "gtol": 0.05},
+    )
+    parameters = np.zeros(guess.shape)
+    parameters[free] = [significant(value) for value in np.exp(centre[free] + found.x)]
+    return parameters
+
+
+def _floors(problems: Problems) -> Floats:
     """For each variable, an error too small to matter. It also serves as the unit."""
-    errors = np.sqrt((problems.target.reshape(len(problems), -1, _PROBES) ** 2).mean(2))
-    return 0.05 * np.array([np.median(e[e > 0]) if e.any() else 1.0 for e in errors.T])
+    errors = np.sqrt((problems.target.reshape(len(problems), -1, PROBES) ** 2).mean(2))
+    return _NEGLIGIBLE * np.array([np.median(e[e > 0]) if e.any() else 1.0 for e in errors.T])
 
 
-def _loss(parameters: Floats, problems: _Problems, floors: Floats) -> tuple[float, Floats, Floats]:
-    """The logarithm of ``typical_error``; its gradient in the logarithms of the parameters; and
-    each probe's squared error, variance per unit of scale, noise, and scatter among neighbours.
-    """
-    blocks = [problems[rows] for rows in slices(len(problems), 64)]
-    losses, gradients, squared = zip(
+def loss(parameters: Floats, problems: Problems, floors: Floats) -> tuple[float, Floats]:
+    """The logarithm of ``typical_error``, and its gradient in the logarithms of the parameters."""
+    # Blocks that stay in the processor's cache.
+    step = max(4, 35_000 // problems.valid.shape[1] ** 2)
+    blocks = [problems[rows] for rows in slices(len(problems), step)]
+    losses, gradients = zip(
         *parallel_map(lambda b: _summed_loss(parameters, b, floors), blocks), strict=True
     )
     total = sum(losses) + 1e-300
-    return float(2 * np.log(total)), 2 * np.sum(gradients, axis=0) / total, np.concatenate(squared)
+    return float(2 * np.log(total)), 2 * np.sum(gradients, axis=0) / total
 
 
-def _summed_loss(
-    parameters: Floats, problems: _Problems, floors: Floats
-) -> tuple[float, Floats, Floats]:
+def _summed_loss(parameters: Floats, problems: Problems, floors: Floats) -> tuple[float, Floats]:
     count, size = problems.valid.shape
-    distances = np.ascontiguousarray(problems.distances.transpose(1, 0, 2, 3))
-    correlations = correlate(parameters, distances, problems.valid)
-    matrix, inverse = correlations.matrix, np.tile(np.eye(size), (count, 1, 1))
-    whiten(np.ascontiguousarray(matrix[:, :-1, :-1]), inverse)
-    weights = (inverse @ matrix[:, :-1, -1:]) * problems.reached
+    correlations = correlate(parameters, problems.distances.astype(float), problems.valid)
+    inverse = inverse_root(correlations.matrix)
+    weights = (inverse @ correlations.matrix[:, :-1, -1:]) * problems.reached
     whitened = (inverse @ problems.residuals) * problems.reached
     errors = (problems.target - (weights * whitened).sum(1)) * problems.present
-    variances = problems.variance * (matrix[:, -1, -1:] - (weights**2).sum(1))
-    scatter = (whitened**2).sum(1) / np.maximum(problems.reached.sum(1) * problems.variance, 1e-300)
-    squared = np.stack([errors**2, variances, problems.noise, scatter], axis=-1)[problems.present]
 
-    errors = errors.reshape(count, -1, _PROBES) / floors[:, None]
+    errors = errors.reshape(count, -1, PROBES) / floors[:, None]
     squares = (errors**2).mean(2) + 1
-    losses = squares**0.25 * problems.present[:, ::_PROBES]
-    slopes = (0.5 * losses / squares / _PROBES / floors)[..., None] * errors
+    losses = squares**0.25 * problems.present[:, ::PROBES]
+    slopes = (0.5 * losses / squares / PROBES / floors)[..., None] * errors
     # A prediction k' K⁻¹ y changes by (K⁻¹ y)' (dk - dK K⁻¹ k).
     transposed = inverse.transpose(0, 2, 1)
     pull = np.zeros((count, size + 1, weights.shape[2]))
@@ -186,36 +215,4 @@ def _summed_loss(
         (transposed @ whitened) * slopes.reshape(count, 1, -1),
         transposed @ weights,
     )
-    return losses.sum(), correlations.gradient(pull @ push.transpose(0, 2, 1)), squared
-
-
-def _optimise(guess: Floats, problems: _Problems, floors: Floats) -> Floats:
-    """The correlation's parameters. The fewer the trials, the nearer they stay to the guess."""
-    centre, stiffness = np.log(guess), 0.5 / len(problems)
-
-    def objective(logarithms: Floats) -> tuple[float, Floats]:
-        loss, gradient, _ = _loss(np.exp(logarithms), problems, floors)
-        away = logarithms - centre
-        return float(100 * (loss + stiffness * away @ away)), 100 * (
-            gradient + 2 * stiffness * away
-        )
-
-    found = minimize(
-        objective,
-        centre,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=centre[:, None] + np.array([-9, 7]),
-        options={"maxfun": 20, "gtol": 0.05},
-    )
-    return np.array([significant(value) for value in np.exp(found.x)])
-
-
-def _scale(squares: Floats, variances: Floats, noise: Floats) -> float:
-    """Of greatest likelihood. Errors are capped at five standard deviations, against spikes."""
-    scale = 1.0
-    for _ in range(30 if len(squares) else 0):
-        total = scale * variances.clip(0) + noise + 1e-300
-        share = 1 - noise / total
-        scale *= (share @ np.minimum(squares / total, 25) + 1e-9) / (share.sum() + 1e-9)
-    return significant(max(scale, 1e-6))
+    return losses.sum(), correlations.gradient(pull @ push.transpose(0, 2, 1))

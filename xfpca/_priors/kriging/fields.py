@@ -1,0 +1,151 @@
+"""The covariance in space and time of the sea at one depth, and its estimate from the curves.
+
+It is a sum of terms. Each has a variance, in units of the nugget's, and an inverse squared range
+east, north, in time and in season. A term with no range in time is part of the climate.
+"""
+
+import numpy as np
+import scipy.linalg
+from scipy.optimize import minimize
+from scipy.special import i0e
+
+from xfpca._core.arrays import Floats, significant
+from xfpca._core.sites import EARTH_RADIUS, YEAR, Sites
+
+#: The first two terms are Gaussian and the others exponential. The last holds between profiles of
+#: one platform: a float drifts with its water and keeps its sensor, so it repeats itself more than
+#: the sea does.
+BROAD, SEASONAL, REGIONAL, EDDIES, SLOW, PLATFORM = range(6)
+VARIANCE, EAST, NORTH, TIME, SEASON = range(5)
+#: Variance of the mean level, relative to that of the other terms.
+_LEVEL = 5.0
+#: km and days: past these, more data say nothing new about the size of eddies and fronts.
+_WIDEST, _LONGEST = 500.0, 400.0
+#: Days, root-mean-square. Over a shorter period, seasons cannot be told from the passing of time.
+_SEASONS = 90.0
+#: The pull of each logarithm towards the first guess, in units of twice the log-likelihood.
+_STIFFNESS = 1.0
+#: Evaluations of the likelihood. Later ones no longer change a map.
+_STEPS = 10
+
+
+def first_guess(radius: float, duration: float, platforms: bool) -> Floats:
+    """(T, 5), for data of this extent. Ranges are longer east than north, as in most seas."""
+    guess = np.zeros((PLATFORM + 1, SEASON + 1))
+    guess[:, VARIANCE] = 30, 3 * (duration > _SEASONS), 1.5, 3, 1, 0.5 * platforms
+    ranges = np.clip(radius, 1, _WIDEST) * np.array(
+        [[3.5, 1.7], [4, 3], [0.8, 0.6], [0.3, 0.22], [1.8, 1.2]]
+    )
+    guess[:PLATFORM, [EAST, NORTH]] = ranges**-2
+    if duration:
+        guess[EDDIES:, TIME] = (min(duration, _LONGEST) * np.array([0.15, 1, 0.3])) ** -2
+    guess[SEASONAL, SEASON] = 0.25
+    return guess * (guess[:, :1] > 0)
+
+
+class Frame:
+    """Coordinates east and north about a meridian, which hold at the poles and the date line."""
+
+    def __init__(self, learning: Sites) -> None:
+        middle = np.nan_to_num(learning.position).mean(0)
+        self._meridian = np.arctan2(middle[1], middle[0])
+        self._epoch = learning.time[learning.dated].mean() if learning.dated.any() else 0.0
+
+    def _coordinates(self, sites: Sites) -> list[Floats]:
+        x, y, z = np.nan_to_num(sites.position).T
+        turned = (x + 1j * y) * np.exp(-1j * self._meridian)
+        time = np.where(sites.dated, sites.time, self._epoch)
+        angle = 2 * np.pi * time / YEAR
+        return [
+            np.c_[turned.imag, np.abs(turned) - turned.real],
+            np.c_[EARTH_RADIUS * np.arctan2(z, np.abs(turned))],
+            np.c_[time],
+            np.c_[np.cos(angle), np.sin(angle)],
+        ]
+
+    def distances(self, a: Sites, b: Sites) -> Floats:
+        """(4, n, m), squared. Differences are exact, since a square root magnifies rounding."""
+        distances = np.zeros((SEASON, len(a), len(b)))
+        for out, here, there in zip(
+            distances, self._coordinates(a), self._coordinates(b), strict=True
+        ):
+            for first, second in zip(here.T, there.T, strict=True):
+                difference = first[:, None] - second
+                out += np.square(difference, out=difference)
+        return distances
+
+
+def same_platform(a: Sites, b: Sites) -> Floats:
+    labels = np.unique(np.r_[a.platform, b.platform], return_inverse=True)[1]
+    return (labels[: len(a), None] == labels[len(a) :]) * (a.platform != "")[:, None] * 1.0
+
+
+def _terms(parameters: Floats, distances: Floats) -> tuple[Floats, Floats]:
+    """(T, n, m): each term, and the exponent that it falls off with."""
+    exponents = np.tensordot(parameters[:, 1:], distances, 1)
+    np.sqrt(exponents[REGIONAL:], out=exponents[REGIONAL:])
+    terms = np.negative(exponents)
+    np.exp(terms, out=terms)
+    terms *= parameters[:, VARIANCE, None, None]
+    return terms, exponents
+
+
+def total(parameters: Floats) -> float:
+    """The variance of one profile."""
+    return float((1 + _LEVEL) * parameters[:, VARIANCE].sum() + 1)
+
+
+def covariance(parameters: Floats, distances: Floats, same: Floats | None = None) -> Floats:
+    """(n, m), without the nugget; ``same`` says which pairs share a platform, if any do."""
+    terms = _terms(parameters[: None if same is not None else PLATFORM], distances)[0]
+    if same is not None:
+        terms[PLATFORM] *= same
+    return terms.sum(0) + _LEVEL * parameters[:, VARIANCE].sum()
+
+
+def of_climate(parameters: Floats, distances: Floats) -> Floats:
+    """The same between the long-term mean at some places, and profiles."""
+    lasting = parameters[:PLATFORM].copy()
+    lasting[:, VARIANCE] *= (lasting[:, TIME] == 0) * i0e(2 * lasting[:, SEASON])
+    lasting[:, SEASON] = 0
+    return _terms(lasting, distances)[0].sum(0) + _LEVEL * parameters[:, VARIANCE].sum()
+
+
+def estimate(guess: Floats, distances: Floats, same: Floats, values: Floats) -> Floats:
+    """The parameters of greatest likelihood for (n, q) values, whose columns all share them."""
+    free, (count, columns) = guess > 0, values.shape
+
+    def objective(steps: Floats) -> tuple[float, Floats]:
+        parameters = guess.copy()
+        parameters[free] *= np.exp(steps)
+        terms, exponents = _terms(parameters, distances)
+        terms[PLATFORM] *= same
+        matrix = terms.sum(0) + _LEVEL * parameters[:, VARIANCE].sum() + np.eye(count)
+        root = scipy.linalg.cholesky(matrix, lower=True, check_finite=False)
+        inverse = scipy.linalg.lapack.dpotri(root, lower=True)[0]
+        inverse += np.tril(inverse, -1).T
+        weighted = inverse @ values
+        scale = np.vdot(weighted, values) / (count * columns) + 1e-300
+        sensitivity = inverse - weighted @ weighted.T / (scale * columns)
+
+        terms *= sensitivity
+        gradient = np.empty(guess.shape)
+        gradient[:, VARIANCE] = terms.sum((1, 2))
+        gradient[:, VARIANCE] += _LEVEL * parameters[:, VARIANCE] * sensitivity.sum()
+        terms[REGIONAL:] /= 2 * exponents[REGIONAL:] + 1e-9
+        gradient[:, 1:] = -parameters[:, 1:] * np.tensordot(terms, distances, ((1, 2), (1, 2)))
+        value = count * np.log(scale) + 2 * np.log(np.diag(root)).sum() + _STIFFNESS * steps @ steps
+        # A tenth makes the first step about the right length.
+        return 0.1 * value, 0.1 * (gradient[free] + 2 * _STIFFNESS * steps)
+
+    found = minimize(
+        objective,
+        np.zeros(free.sum()),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(-6, 6)] * free.sum(),
+        options={"maxfun": _STEPS},
+    )
+    parameters = guess.copy()
+    parameters[free] = [significant(value) for value in guess[free] * np.exp(found.x)]
+    return parameters

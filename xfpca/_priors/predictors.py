@@ -1,0 +1,148 @@
+"""Other numbers known of a profile, such as sea level, as further measurements of its curve.
+
+A predictor's departure from that of the curves nearby is a linear function of the curve's departure
+from theirs, plus noise. Sea level is nearly an integral of the curve, and surface temperature its
+top. Conditioning on such a number works with any prior, and one that is missing is left out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from xfpca._core.arrays import Floats, evenly, slices
+from xfpca._core.basis import Space
+from xfpca._core.covariances import Covariances, Reduced
+from xfpca._core.curves import Curves
+from xfpca._core.sites import Sites
+from xfpca._priors.kriging import regimes
+from xfpca._priors.kriging.embedding import Embedding
+from xfpca._priors.kriging.vertical import lags
+
+#: Complete curves with a predictor: the fewest to learn from, and the most that are regressed.
+FEWEST, _SAMPLE = 20, 3000
+#: Curves whose mean sets the local level. Their own noise then adds less than a tenth.
+_NEAREST = 24
+#: The regression's weights are expected to be smooth over this share of the domain, plus a rough
+#: part with one of these shares; and are penalised by one of these multiples of the signal.
+_SMOOTH, _ROUGH, _PENALTIES = 0.5, (1e-3, 0.03, 1.0), 10.0 ** np.arange(-7, 2.1, 0.5)
+#: No predictor is taken to be more exact than this share of its departures.
+_EXACT = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class _Levels:
+    """The local means of one predictor and of the curves that have it."""
+
+    embedding: Embedding
+    #: None if the curves have neither place nor time.
+    tree: KDTree | None
+    #: (N, d + 1): the coefficients, then the predictor.
+    table: Floats
+
+    def at(self, sites: Sites, values: Floats) -> Floats:
+        """(n, d + 1). Weights fade to nothing at the last neighbour, so there are no seams."""
+        if self.tree is None:
+            return np.tile(self.table.mean(0), (len(sites), 1))
+        count = min(_NEAREST, len(self.table))
+        distances, found = self.tree.query(self.embedding.standardised(sites), count)
+        weights = (1 - (distances / (distances[:, -1:] + 1e-12)) ** 2) ** 2 + 1e-9
+        # A learning profile is not its own neighbour.
+        weights *= (distances > 1e-6) | ~np.isclose(self.table[found, -1], values[:, None], 1e-6, 0)
+        weights += 1e-12
+        weights /= weights.sum(1, keepdims=True)
+        parts = [weights[rows, None] @ self.table[found[rows]] for rows in slices(len(sites), 256)]
+        return np.concatenate(parts)[:, 0]
+
+
+class Predictors:
+    """What the last ``count`` covariates of the curves say about them."""
+
+    def __init__(self, space: Space, curves: Curves, count: int) -> None:
+        curves = curves[curves.complete]
+        self._regimes, embedding = regimes.find(space, curves), Embedding(curves)
+        self._levels: list[_Levels | None] = []
+        #: (R, P, d): each predictor's change with each coefficient.
+        self._slopes = np.zeros((len(self._regimes), count, space.size))
+        sample = curves[evenly(np.arange(len(curves)), _SAMPLE)]
+        weights, residuals = self._regimes.weights(sample.position), np.zeros((len(sample), count))
+        floors = np.ones(count)
+        for k in range(count):
+            have, values = (
+                ~np.isnan(curves.covariates[:, k - count]),
+                sample.covariates[:, k - count],
+            )
+            rows = np.flatnonzero(~np.isnan(values))
+            if len(rows) < FEWEST or not np.ptp(values[rows]):
+                self._levels.append(None)
+                continue
+            points = embedding.standardised(curves.sites[have])
+            table = np.c_[curves.coefficients[have], curves.covariates[have, k - count]]
+            levels = _Levels(embedding, KDTree(points) if points.any() else None, table)
+            self._levels.append(levels)
+            departures = np.c_[sample.coefficients[rows], values[rows]]
+            departures -= levels.at(sample.sites[rows], values[rows])
+            floors[k] = _EXACT**2 * np.mean(departures[:, -1] ** 2) + 1e-12 * np.var(values[rows])
+            for regime, own in enumerate(weights[rows].T):
+                own = own if own.sum() >= FEWEST else np.ones(len(own))
+                self._slopes[regime, k], errors = _regress(space, departures[own > 0], own[own > 0])
+                residuals[rows[own > 0], k] += weights[rows[own > 0], regime] * errors
+
+        # Predictors that repeat each other share their noise, and so count once.
+        present = (residuals != 0) * 1.0
+        squares = (weights.T @ residuals**2 + np.mean(residuals**2, 0)) / (weights.T @ present + 1)
+        products = residuals.T @ residuals
+        scale = np.sqrt(np.diag(products)) + 1e-150
+        self._correlation = 0.99 * products / scale / scale[:, None]
+        np.fill_diagonal(self._correlation, 1)
+        self._noise = squares + floors
+
+    def update(
+        self, strengths: Floats, mean: Floats, covariance: Covariances, sites: Sites
+    ) -> tuple[Floats, Covariances]:
+        """Condition on the sites' predictors. ``strengths`` divide their noise variances."""
+        count, weights = len(strengths), self._regimes.weights(sites.position)
+        slopes, departures = np.tensordot(weights, self._slopes, 1), np.zeros((len(sites), count))
+        mean, given = np.broadcast_to(mean, slopes[:, 0].shape), np.zeros(departures.shape)
+        for k, levels in enumerate(self._levels):
+            values = sites.covariates[:, k - count]
+            rows = np.flatnonzero(np.isfinite(values))
+            if levels is not None and strengths[k] and len(rows):
+                local = levels.at(sites[rows], values[rows])
+                expected = local[:, -1] + ((mean[rows] - local[:, :-1]) * slopes[rows, k]).sum(1)
+                departures[rows, k] = values[rows] - expected
+                given[rows, k] = np.sqrt(strengths[k] / (weights[rows] @ self._noise[:, k]))
+
+        # In units of the noise. A missing predictor gets no slope, and is independent of the rest.
+        slopes *= given[..., None]
+        cross = covariance.times(slopes)
+        noise = self._correlation * (given > 0)[:, None] * (given > 0)[..., None]
+        np.einsum("nii->ni", noise)[...] = 1
+        inverse = np.linalg.inv(np.linalg.cholesky(cross @ slopes.transpose(0, 2, 1) + noise))
+        gain, whitened = inverse @ cross, inverse @ (given * departures)[..., None]
+        return mean + (whitened * gain).sum(1), Reduced(covariance, gain)
+
+
+def _regress(space: Space, departures: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The last column on the others: the slopes, and each row's error when it is left out."""
+    root = np.sqrt(weights)
+    curves, values = departures[:, :-1] * root[:, None], departures[:, -1] * root
+    spread = np.sqrt(np.bincount(space.owner, curves.var(0)) / np.bincount(space.owner)) + 1e-150
+    mass = space.gram.sum(0) / space.gram.sum(0).mean()
+    smooth = np.exp(-lags(space) / _SMOOTH) * (space.owner[:, None] == space.owner)
+    best = np.inf, np.zeros(space.size), values
+    for rough in _ROUGH:
+        expected = np.outer(mass, mass) * smooth + rough * space.size * np.eye(space.size)
+        factor = np.linalg.cholesky(expected) / spread[space.owner, None]
+        design = curves @ factor
+        sizes, axes = np.linalg.eigh(design.T @ design)
+        components = design @ axes
+        squares, projections = components**2, values @ components
+        for penalty in _PENALTIES * (sizes.sum() + 1e-300):
+            shares = 1 / (sizes + penalty)
+            errors = (values - components @ (shares * projections)) / (1 - squares @ shares).clip(
+                1e-3
+            )
+            if errors @ errors < best[0]:
+                best = errors @ errors, factor @ axes @ (shares * projections), errors
+    return best[1], best[2] / root
