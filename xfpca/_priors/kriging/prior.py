@@ -7,15 +7,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, Mask, stored
+from xfpca._core.arrays import Floats, Integers, Mask, significant, stored
 from xfpca._core.basis import Space
+from xfpca._core.calibration import multiplier
 from xfpca._core.covariances import Blended
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence
 from xfpca._core.posterior import by_reach
 from xfpca._core.sites import Sites
 from xfpca._priors.base import Batch, Prior
-from xfpca._priors.checking import Trials
+from xfpca._priors.checking import Outcome, Trials, try_out
 from xfpca._priors.kriging import ranges, regimes, vertical
 from xfpca._priors.kriging.correlation import EAST, NORTH, SHAPE, TIME, correlate
 from xfpca._priors.kriging.embedding import Embedding, extent
@@ -30,6 +31,10 @@ from xfpca._priors.kriging.system import Neighbourhood, Solver
 _VERTICAL = ((100.0, 0.35), (0.1, 1.0))
 #: The second is taken if it lowers the error by this share; a smaller gain does not hold up.
 _MARGIN = 0.03
+#: Past these factors on the variance, it is the noise that is wrong.
+_SCALES = (0.25, 16.0)
+#: That factor is judged this share of the domain or more from the measurements.
+_AWAY = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,7 @@ class KrigingPrior(Prior):
     )
     shrinkage: float = field(metadata=stored("weight, in profiles, of the plain correlation"))
     trust: float = field(metadata=stored("share of the estimated correlation in the prior"))
+    scale: float = field(metadata=stored("factor on the variance that the neighbours show"))
     usual: Floats = field(metadata=stored("spread of a regime's anomalies", "regime", "spline"))
     correlations: Floats = field(
         metadata=stored("their correlation", "regime", "spline", "spline_2")
@@ -75,7 +81,7 @@ class KrigingPrior(Prior):
         for shrinkage, trust in options:
             usual, estimate, plain = structures(shrinkage)
             correlations = trust * estimate + (1 - trust) * plain
-            settings = found.centres, found.covariances, parameters, shrinkage, trust
+            settings = found.centres, found.covariances, parameters, shrinkage, trust, 1.0
             priors.append(cls(space, curves, *settings, usual, correlations, continuation))
         return priors
 
@@ -96,7 +102,8 @@ class KrigingPrior(Prior):
         losses = ranges.compare(guess, options)
         best = int(np.argmax(losses <= losses.min() + _MARGIN))
         parameters = ranges.optimise(guess, options[best])
-        return cls.of(space, curves, found, parameters, _VERTICAL[best : best + 1])[0]
+        (prior,) = cls.of(space, curves, found, parameters, _VERTICAL[best : best + 1])
+        return replace(prior, scale=_scale(space, try_out(prior, trials.noises, trials.folds[:1])))
 
     def for_maps(self) -> Prior:
         return replace(MapPrior.of(self.space, self.curves, self.regimes), strengths=self.strengths)
@@ -104,7 +111,7 @@ class KrigingPrior(Prior):
     def learning_from(self, curves: Mask) -> Self:
         option = ((self.shrinkage, self.trust),)
         (prior,) = self.of(self.space, self.curves[curves], self.regimes, self.parameters, option)
-        return replace(prior, strengths=self.strengths)
+        return replace(prior, scale=self.scale, strengths=self.strengths)
 
     def describe(self) -> str:
         embedding, count = self.search.embedding, len(self.regimes)
@@ -134,7 +141,8 @@ class KrigingPrior(Prior):
 
     @cached_property
     def solver(self) -> Solver:
-        return Solver(self.space, self.continuation)
+        # A spread that changed with depth would bend modes that are trusted in full.
+        return Solver(self.space, self.continuation, by_depth=self.trust < 1)
 
     def neighbours(self, sites: Sites, evidence: Evidence) -> tuple[Targets, Integers, Mask]:
         targets = self.search.targets(sites, evidence)
@@ -152,7 +160,7 @@ class KrigingPrior(Prior):
                 self.space, self.curves, found[rows], valid[rows], self.overall[0]
             )
             mean, spread = self.solver.solve(matrix, around, blend(self.usual, weights))
-            covariance = Blended(self.correlations, weights, spread)
+            covariance = Blended(self.correlations, weights, np.sqrt(self.scale) * spread)
             yield Batch(rows, mean, covariance)
 
 
@@ -166,6 +174,23 @@ def _first_guess(radius: float, duration: float) -> Floats:
     inverse[:2, TIME] = (duration * np.array([0.2, 15])) ** -2
     inverse[:, SHAPE] = 0.2, 0.04, 4
     return guess
+
+
+def _scale(space: Space, outcomes: list[Outcome]) -> float:
+    """The factor on the variance at which nine errors in ten are within their Gaussian bound.
+
+    Shape explains part of what the measurements then explain again, so it is mostly above one.
+    """
+    sizes = np.concatenate([np.abs(o.errors.values) / np.sqrt(o.variances) for o in outcomes])
+    away = np.concatenate(
+        [
+            basis.evaluate(o.diagnostics.distance, o.errors.rows, o.errors.levels) > _AWAY
+            for basis, o in zip(space.bases, outcomes, strict=True)
+        ]
+    )
+    # Among the measurements the noise decides, whatever the factor.
+    ratio = np.percentile(sizes[away | ~away.any()], 90) / multiplier(0.9) if len(sizes) else 1.0
+    return significant(float(np.clip(ratio**2, *_SCALES)))
 
 
 def _rounded(value: float) -> str:

@@ -59,13 +59,15 @@ class Neighbourhood:
 class Solver:
     """What all targets share: how a curve goes on below its end, and pooling over depth."""
 
-    def __init__(self, space: Space, correlation: Floats) -> None:
+    def __init__(self, space: Space, correlation: Floats, by_depth: bool = True) -> None:
+        """Unless ``by_depth``, the spread is the usual one times a single factor."""
         order, back = space.downward, np.argsort(space.downward)
         # An innovation is what a coefficient adds to all that lies above it.
         root = np.linalg.cholesky(correlation[np.ix_(order, order)])
         self._to_curves = root[np.ix_(back, back)].T.copy()
         self._to_innovations = np.tril(np.linalg.inv(root))[np.ix_(back, back)].T.copy()
         pooling = np.exp(-lags(space) / _POOLED) * (space.owner[:, None] == space.owner)
+        pooling = pooling if by_depth else np.ones(pooling.shape)
         self.pooling = pooling / pooling.sum(0)
 
     def solve(self, matrix: Floats, around: Neighbourhood, usual: Floats) -> tuple[Floats, Floats]:
