@@ -103,7 +103,7 @@ class KrigingPrior(Prior):
         best = int(np.argmax(losses <= losses.min() + _MARGIN))
         parameters = ranges.optimise(guess, options[best])
         (prior,) = cls.of(space, curves, found, parameters, _VERTICAL[best : best + 1])
-        return replace(prior, scale=_scale(space, try_out(prior, trials.noises, trials.folds[:1])))
+        return replace(prior, scale=_scale(space, try_out(prior, trials.noises, trials.folds[:2])))
 
     def for_maps(self) -> Prior:
         return replace(MapPrior.of(self.space, self.curves, self.regimes), strengths=self.strengths)

@@ -36,10 +36,12 @@ _NEGLIGIBLE = 0.05
 #: In trials: the pull of each logarithm towards the first guess, and of a term's ranges east and
 #: north towards each other. The fewer the trials, the more these count.
 _STIFFNESS, _ISOTROPY = 0.5, 0.5
+#: Past this distance from the guess, the pull on a logarithm grows no further.
+_SLACK = 1.5
 #: How far a logarithm may move from the guess, down and up.
 _REACH = (-9, 7)
 #: Evaluations of the loss. The last ones gain less than a thousandth.
-_STEPS = 14
+_STEPS = 16
 
 
 @dataclass(frozen=True)
@@ -155,9 +157,11 @@ def _optimise(guess: Floats, problems: Problems) -> Floats:
         away[free] = steps
         value, gradient = loss(guess * np.exp(away), problems, floors)
         skew = away[:, 1 + EAST] - away[:, 1 + NORTH]
-        pull = _STIFFNESS * away
+        bend = np.sqrt(1 + (away / _SLACK) ** 2)
+        pull = _STIFFNESS * away / bend
         pull[:, [1 + EAST, 1 + NORTH]] += _ISOTROPY * np.c_[skew, -skew]
-        value += np.vdot(pull, away) / len(problems)
+        penalty = 2 * _STIFFNESS * _SLACK**2 * (bend - 1).sum() + _ISOTROPY * skew @ skew
+        value += penalty / len(problems)
         # In percent, which makes the first step about the right length.
         return 100 * value, 100 * (gradient + 2 * pull / len(problems))[free]
 
