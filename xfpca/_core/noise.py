@@ -8,6 +8,13 @@ from xfpca._core.arrays import Floats, significant
 from xfpca._core.basis import Basis
 from xfpca._core.points import Points
 
+#: Knot intervals over which squared residuals are pooled.
+_POOLING = 2.0
+#: In knot intervals: measurements further apart cannot show how residuals hang together.
+_CLOSE = 0.6
+#: Of the domain: the distance over which a curve's drift is measured, about a sparse dive's gap.
+_DRIFT_LAG = 0.2
+
 
 @dataclass(frozen=True, eq=False)
 class Noise:
@@ -73,7 +80,7 @@ def smoothed(basis: Basis, levels: Floats, tallies: Floats) -> Floats:
     The heavy tails of the weights carry the estimate across stretches with no measurement.
     """
     distance = np.arange(len(basis.breaks))[:, None] - basis.position(levels)
-    squares, counts = tallies @ (1 / (1 + (distance.T / 2) ** 2) ** 2)
+    squares, counts = tallies @ (1 / (1 + (distance.T / _POOLING) ** 2) ** 2)
     return squares / np.maximum(counts, np.finfo(float).tiny)
 
 
@@ -86,7 +93,7 @@ def correlation_length(basis: Basis, residuals: Points, noise: Noise) -> float:
     step = basis.length / (len(basis.breaks) - 1)
     scaled = residuals.values / np.sqrt(noise.at(residuals.levels))
     spacing = step * np.diff(basis.position(residuals.levels))
-    close = (np.diff(residuals.rows) == 0) & (spacing < 0.6 * step)
+    close = (np.diff(residuals.rows) == 0) & (spacing < _CLOSE * step)
     if close.sum() < 0.5 * len(scaled) or not scaled.any():
         return significant(step)
     first, second = scaled[:-1][close], scaled[1:][close]
@@ -98,7 +105,8 @@ def correlation_length(basis: Basis, residuals: Points, noise: Noise) -> float:
 
 
 def drift(basis: Basis, coefficients: Floats) -> Floats:
-    """At the top and at the bottom, from how curves change over a fifth of the domain."""
-    lag = basis.length / 5
-    values = coefficients @ basis.design(basis.top + lag * np.array([0.0, 1, 5, 4])).T
+    """At the top and at the bottom, from how curves change near each end."""
+    lag = _DRIFT_LAG * basis.length
+    levels = np.array([basis.top, basis.top + lag, basis.bottom, basis.bottom - lag])
+    values = coefficients @ basis.design(levels).T
     return np.var(values[:, ::2] - values[:, 1::2], axis=0) / lag

@@ -13,6 +13,19 @@ from xfpca._core.points import Points, extent
 
 #: In margins: how far up from the bottom a profile's trend is taken.
 _TREND = 3.0
+#: The trace of slope that picks one curve where least squares alone would leave several.
+_TIE_BREAK = 1e-11
+#: Bridging points to a knot interval: enough to hold a cubic to the line.
+_BRIDGING = 3
+#: In knot intervals: an end of the domain with no measurement this near gets a bridging point.
+_NEAR_END = 0.25
+#: The weight of those past a profile's end, which only keep its unused splines finite.
+_BEYOND = 0.01
+#: A gap is out of the ordinary if it is this share of the domain and so many times the usual widest
+#: one. It is a hole if it is also so many times its profile's spacing, or half the domain.
+_ODD_SHARE, _ODD_RATIO, _HOLE_RATIO = 0.1, 2.5, 10
+#: Penalties that are tried, in powers of ten about the one that weighs as much as the data.
+_POWERS = np.arange(-3, 4.1, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +55,7 @@ class Smoother:
         return coefficients + centre, reach
 
     def _penalty(self) -> Floats:
-        # The trace of slope picks one curve where least squares alone would leave several.
-        return self.weight * self.basis.roughness + 1e-11 * self.basis.slope
+        return self.weight * self.basis.roughness + _TIE_BREAK * self.basis.slope
 
     def equations(self, levels: Floats, values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Normal equations of the bridged profiles less their first value; that value; reach."""
@@ -63,7 +75,7 @@ class Smoother:
             weights, reach = self._bridges(levels, values, inside)
             measured = Points.of(levels, values, inside)
             band, right = design.at_points(basis, measured, np.ones(len(measured.levels)))
-        grid, rows = basis.subdivide(3), np.flatnonzero(weights.sum(1)[pattern])
+        grid, rows = basis.subdivide(_BRIDGING), np.flatnonzero(weights.sum(1)[pattern])
         line = self._line(Points.of(*take([(levels, values)], rows)[0]), grid)
         extra_band, extra_right = design.on_grid(
             basis, grid, weights, weights[pattern[rows]] * line
@@ -83,13 +95,13 @@ class Smoother:
 
     def _bridges(self, levels: Floats, values: Floats, inside: Mask) -> tuple[Floats, Floats]:
         """The weight of a bridging point at each third of a knot interval; and the reach."""
-        basis, grid = self.basis, self.basis.subdivide(3)
+        basis, grid = self.basis, self.basis.subdivide(_BRIDGING)
         points = Points.of(levels, values)
         above, below = points.interpolate(grid)[1:]
         bridged = basis.position(below) - basis.position(above) > 1 + 1e-6
         first, last = (basis.position(end) for end in extent(levels, inside))
-        bridged[:, 0] |= ~(first < 0.25)
-        bridged[:, -1] |= ~(last > len(basis.breaks) - 1.25)
+        bridged[:, 0] |= ~(first < _NEAR_END)
+        bridged[:, -1] |= ~(last > len(basis.breaks) - 1 - _NEAR_END)
         top, bottom = extent(levels, ~np.isnan(values))
         start = np.where(top <= basis.top + self.margins[0], -np.inf, top - basis.slack)
         stop = np.where(bottom >= basis.bottom - self.margins[1], np.inf, bottom + basis.slack)
@@ -98,8 +110,8 @@ class Smoother:
         gap = np.minimum(below, basis.bottom) - np.maximum(above, basis.top)
         usual = (bottom - top)[:, None] - gap
         usual /= np.maximum(points.counts - 2, 1)[:, None]
-        hole = (gap > self.widest_gap) & ((gap > 10 * usual) | (gap > basis.length / 2))
-        return np.where(beyond, 0.01, bridged), np.where(hole | beyond, above, np.inf).min(1)
+        hole = (gap > self.widest_gap) & ((gap > _HOLE_RATIO * usual) | (gap > basis.length / 2))
+        return np.where(beyond, _BEYOND, bridged), np.where(hole | beyond, above, np.inf).min(1)
 
     def residuals(self, levels: Floats, values: Floats, coefficients: Floats) -> Floats:
         """(n, L): measurement less curve; NaN outside the domain."""
@@ -120,9 +132,9 @@ class Smoother:
 
 def usual_widest_gap(basis: Basis, levels: Floats, values: Floats) -> float:
     """The width past which a gap is out of the ordinary for these profiles."""
-    _, above, below = Points.of(levels, values).interpolate(basis.subdivide(3))
+    _, above, below = Points.of(levels, values).interpolate(basis.subdivide(_BRIDGING))
     gaps = np.minimum(below, basis.bottom) - np.maximum(above, basis.top)
-    return max(0.1 * basis.length, 2.5 * float(np.median(gaps.max(1))))
+    return max(_ODD_SHARE * basis.length, _ODD_RATIO * float(np.median(gaps.max(1))))
 
 
 def choose_weight(smoother: Smoother, levels: Floats, values: Floats) -> float:
@@ -141,9 +153,7 @@ def choose_weight(smoother: Smoother, levels: Floats, values: Floats) -> float:
         return misfit / max(1 - leverage(weight), 1e-3) ** 2
 
     balance = band[:, 0].mean() / np.median(basis.roughness[0])
-    return min(
-        (significant(balance * 10**power, 1) for power in np.arange(-3, 4.1, 0.5)), key=score
-    )
+    return min((significant(balance * 10**power, 1) for power in _POWERS), key=score)
 
 
 def _leverage(basis: Basis, band: Floats) -> Callable[[float], float]:
@@ -151,7 +161,7 @@ def _leverage(basis: Basis, band: Floats) -> Callable[[float], float]:
     band = band[:: 1 + len(band) // 16]
     unit = float(band[:, 0].mean() / basis.roughness[0].mean())
     grams = np.stack([symmetric(one) for one in band])
-    root = np.linalg.cholesky(grams + symmetric(unit * basis.roughness + 1e-11 * basis.slope))
+    root = np.linalg.cholesky(grams + symmetric(unit * basis.roughness + _TIE_BREAK * basis.slope))
     inverse = np.linalg.inv(root)
     shares = np.linalg.eigvalsh(inverse @ grams @ inverse.transpose(0, 2, 1)).clip(0, 1)
     # Splines sum to one, so G sums to the number of points, bridges included.

@@ -25,6 +25,10 @@ _PRIOR_COUNT = 30
 _RESOLUTION = 1e-3
 #: Of the domain. Shorter decay lengths would overflow the running sums of ``Roughness``.
 _SHORTEST_DECAY = 1 / 400
+#: Standard deviations that hold 95 % of errors, within a few per cent whatever the calibrated tail.
+_WIDTH_95 = 2.1
+#: Levels that were themselves interpolated must not close the band altogether.
+_LEAST_SCALE = 0.1
 #: Fine structure is mostly heave, so this is taken where the data cannot tell.
 _HEAVE = 0.5
 
@@ -79,8 +83,7 @@ def _scale(basis: Basis, points: Points, in_depth: bool, instrument: float) -> f
         size = np.abs(errors) / np.sqrt(diffusivity * gaps.width * u * (1 - u) + instrument**2)
         sizes.append(size[~np.isnan(size) & basis.contains(levels)])
     size = np.concatenate(sizes)
-    # Whatever the calibrated tail, 95 % of errors lie within about two standard deviations.
-    found = max(np.quantile(size, 0.95) / 2, 0.1) ** 2 if len(size) else 1.0
+    found = max(np.quantile(size, 0.95) / _WIDTH_95, _LEAST_SCALE) ** 2 if len(size) else 1.0
     return significant(found ** (len(size) / (len(size) + _PRIOR_COUNT)))
 
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from xfpca._core.arrays import Floats, Integers, Table
-from xfpca._core.fine.structure import Column
+from xfpca._core.fine.structure import Estimate
 
 #: The length of a bridged gap in decay lengths: so short that the process is a random walk.
 _BRIDGE = 0.1
@@ -30,8 +30,8 @@ class Roughness(Table):
     lower: Floats
 
     @classmethod
-    def of(cls, column: Column, levels: Floats, decay: Floats) -> Self:
-        measured, size = column.measured, column.measured.shape[1]
+    def of(cls, estimate: Estimate, levels: Floats, decay: Floats) -> Self:
+        measured, size = estimate.measured, estimate.measured.shape[1]
         levels, number = np.broadcast_to(levels, measured.shape), np.arange(size)
         above = np.maximum.accumulate(np.where(measured, number, -1), axis=1)
         below = np.minimum.accumulate(np.where(measured, number, size)[:, ::-1], axis=1)[:, ::-1]
@@ -39,7 +39,7 @@ class Roughness(Table):
         above, below = above.clip(0), below.clip(max=size - 1)
 
         width = np.take_along_axis(levels, below, 1) - np.take_along_axis(levels, above, 1)
-        rate = np.where(column.bridged, _BRIDGE / np.where(width > 0, width, np.inf), 1 / decay)
+        rate = np.where(estimate.bridged, _BRIDGE / np.where(width > 0, width, np.inf), 1 / decay)
         steps = np.maximum(rate[:, 1:], rate[:, :-1]) * np.diff(levels)
         steps = np.pad(steps, ((0, 0), (1, 0)))
         depth = steps.cumsum(1)
@@ -49,7 +49,7 @@ class Roughness(Table):
         a, b = np.exp(starts - depth) * tied[0], np.exp(depth - ends) * tied[1]
         both = np.maximum(1 - (a * b) ** 2, np.finfo(float).eps)
         unit = (1 - a * a) * (1 - b * b) / both
-        scale = np.sqrt(column.fine_variance / np.where(unit > 0, unit, np.inf))
+        scale = np.sqrt(estimate.fine_variance / np.where(unit > 0, unit, np.inf))
         upper = scale * a * (1 - b * b) / both * np.exp(-starts)
         lower = scale * b * (1 - a * a) / both * np.exp(-ends)
         return cls(step, np.exp(depth), above, below, scale * np.exp(-depth), upper, lower)

@@ -51,7 +51,7 @@ class FineStructure:
 
 
 @dataclass(frozen=True)
-class Column(Table):
+class Estimate(Table):
     """One variable of some profiles at their nodes, (n, W) each."""
 
     mean: Floats
@@ -83,7 +83,7 @@ def condition(
     *,
     chosen: bool,
     in_depth: bool,
-) -> Column:
+) -> Estimate:
     """``on_grid`` holds, (n, M) each, the curve, its variance, and the residuals' variance."""
     curve, curve_variance, residual_variance = on_grid
     residual_variance = residual_variance * _heaving(fine, basis, nodes.grid, curve)
@@ -133,7 +133,7 @@ def condition(
 
     mean.ravel()[pins] = line.ravel()[pins] = values
     instrument = (1 - loose) * fine.instrument**2
-    return Column(mean, loose, curve_variance, fine_variance, instrument, line, measured, bridged)
+    return Estimate(mean, loose, curve_variance, fine_variance, instrument, line, measured, bridged)
 
 
 def stratification(slopes: Floats, steepness: Floats) -> Floats:

@@ -9,8 +9,8 @@ from xfpca._core.calibration import Diagnostics, multiplier
 from xfpca._core.design import curve_at, variance_at
 from xfpca._core.linalg import band_of_product
 from xfpca._core.posterior import Posterior, condition
-from xfpca._model.applying.columns import columns_of
 from xfpca._model.applying.engine import Group, Job, Shapes
+from xfpca._model.applying.estimates import estimates_of
 from xfpca._model.state import State
 from xfpca._priors.base import Batch
 from xfpca._priors.prediction import Prediction, posteriors, predictions
@@ -82,13 +82,15 @@ class Completion(Job):
 
     def _whole(self, group: Group, prediction: Prediction) -> None:
         diagnostics, rows = group.assess(prediction), group.rows[prediction.rows]
-        for some, columns in columns_of(group, prediction, diagnostics):
-            means = [column.mean for column in columns.variables]
-            columns.constrain(means)
-            to_levels = columns.nodes.to_levels(self.levels)
+        for some, estimates in estimates_of(group, prediction, diagnostics):
+            means = [estimate.mean for estimate in estimates.variables]
+            estimates.constrain(means)
+            to_levels = estimates.nodes.to_levels(self.levels)
             variances = [
-                to_levels(free + column.instrument_variance)
-                for free, column in zip(columns.free_variances, columns.variables, strict=True)
+                to_levels(free + estimate.instrument_variance)
+                for free, estimate in zip(
+                    estimates.free_variances, estimates.variables, strict=True
+                )
             ]
             own = [each[some] for each in diagnostics]
             self._write(group, rows[some], [to_levels(x) for x in means], variances, own)

@@ -11,9 +11,9 @@ from xfpca._core.calibration import Diagnostics
 from xfpca._core.design import curve_at, design_at
 from xfpca._core.fine.roughness import Roughness
 from xfpca._core.noise import Noise
-from xfpca._model.applying.columns import Columns, columns_of
 from xfpca._model.applying.curve_errors import CurveErrors
 from xfpca._model.applying.engine import Group, Job, Shapes
+from xfpca._model.applying.estimates import Estimates, estimates_of
 from xfpca._model.state import State
 from xfpca._priors.prediction import Prediction, posteriors
 
@@ -69,10 +69,10 @@ class Draws(Job):
     def _whole(
         self, group: Group, prediction: Prediction, diagnostics: Sequence[Diagnostics]
     ) -> Iterator[Maker]:
-        for _, columns in columns_of(group, prediction, diagnostics):
-            sampler = _Sampler(columns)
-            for row in range(len(columns.nodes.counts)):
-                yield partial(sampler.draw, row, columns.nodes.to_levels(self.levels, row))
+        for _, estimates in estimates_of(group, prediction, diagnostics):
+            sampler = _Sampler(estimates)
+            for row in range(len(estimates.nodes.counts)):
+                yield partial(sampler.draw, row, estimates.nodes.to_levels(self.levels, row))
 
     def _curves(
         self, group: Group, prediction: Prediction, diagnostics: Sequence[Diagnostics]
@@ -119,16 +119,18 @@ def _scales(state: State, severity: Floats) -> list[Floats]:
 class _Sampler:
     """Whole draws of some profiles: the curve's error, fine structure, and the instrument's."""
 
-    def __init__(self, columns: Columns) -> None:
-        state, nodes, variables = columns.state, columns.nodes, columns.variables
+    def __init__(self, estimates: Estimates) -> None:
+        state, nodes, variables = estimates.state, estimates.nodes, estimates.variables
         assert state.fine is not None
-        self._columns, self._roughness, self._spreads, self._couplings = columns, [], [], []
+        self._estimates, self._roughness, self._spreads, self._couplings = estimates, [], [], []
         self._designs = [design_at(basis, state.grid.tobytes()) for basis in state.space.bases]
         slopes = [np.sign(np.diff(c.mean, prepend=c.mean[:, :1]).round(9)) for c in variables]
         for i, (basis, fine) in enumerate(zip(state.space.bases, state.fine, strict=True)):
             decay = np.interp(nodes.levels, basis.breaks, fine.decay)
             self._roughness.append(Roughness.of(variables[i], nodes.levels, decay))
-            self._spreads.append(np.sqrt(nodes.from_grid(columns.factors[i]) * variables[i].loose))
+            self._spreads.append(
+                np.sqrt(nodes.from_grid(estimates.factors[i]) * variables[i].loose)
+            )
             coupling = fine.coupling[0] + fine.coupling[1] * slopes[0] * slopes[i]
             self._couplings.append(coupling.clip(-_CLOSEST_COUPLING, _CLOSEST_COUPLING))
 
@@ -140,16 +142,16 @@ class _Sampler:
         deviations: Floats,
         scales: list[Floats],
     ) -> list[Floats]:
-        columns, state, nodes = self._columns, self._columns.state, self._columns.nodes
+        estimates, state, nodes = self._estimates, self._estimates.state, self._estimates.nodes
         own, count = (row, slice(nodes.counts[row])), len(deviations)
         # Between two measurements with no node in between there is nothing to draw.
-        free = np.flatnonzero(np.any([v[own] > 0 for v in columns.free_variances], axis=0))
+        free = np.flatnonzero(np.any([v[own] > 0 for v in estimates.free_variances], axis=0))
         start = max(free[0] - 1, 0) if len(free) else nodes.counts[row]
         part = row, slice(start, nodes.counts[row])
         normals = rng.standard_normal((len(scales), count, nodes.counts[row] - start))
         offsets, draws = rng.standard_normal((len(scales), count, 1)), []
         for i, splines in enumerate(state.space.parts):
-            column, normal = columns.variables[i], normals[i]
+            estimate, normal = estimates.variables[i], normals[i]
             if i:
                 normal *= np.sqrt(1 - self._couplings[i][part] ** 2)
                 normal += self._couplings[i][part] * normals[0]
@@ -157,13 +159,13 @@ class _Sampler:
             shapes = np.c_[
                 self._designs[i][nodes.cells[0 if nodes.plain else row, own[1]]]
                 * self._spreads[i][own][:, None],
-                np.sqrt(column.instrument_variance[own]),
-                column.mean[own],
+                np.sqrt(estimate.instrument_variance[own]),
+                estimate.mean[own],
             ]
             sizes = np.c_[deviations[:, splines], offsets[i]] * scales[i]
             values = np.c_[sizes, np.ones(count)] @ shapes.T
             fine = self._roughness[i].draw(part, normal)
             values[:, start:] += np.multiply(fine, scales[i], out=fine)
             draws.append(values)
-        columns.constrain(draws, row)
+        estimates.constrain(draws, row)
         return [to_levels(values) for values in draws]

@@ -18,6 +18,8 @@ from xfpca._profiles import Schema
 _MARGINS, _WIDEST_MARGIN = (0.01, 0.03), 0.25
 #: Profiles are carried to an end only if that makes so many times as many reach it.
 _WORTH_CARRYING = 1.25
+#: The shares of profiles that start above a chosen domain, and of those that reach its end.
+_STARTING, _REACHING = 0.9, 0.25
 #: Complete profiles that a chosen domain leaves, if half of all profiles are as many.
 _ENOUGH = 30
 
@@ -57,9 +59,11 @@ def supported_domain(found: Survey, columns: Mask, schema: Schema) -> tuple[floa
     top, bottom = top[bottom > top], bottom[bottom > top]
     if len(top) < FEWEST:
         return None
-    start = np.sort(top)[max(int(0.9 * len(top)), FEWEST - 1)]
+    start = np.sort(top)[max(int(_STARTING * len(top)), FEWEST - 1)]
     reached = np.sort(bottom[top <= start])[::-1]
-    end = reached[max(len(reached) // 4, min(_ENOUGH, -(-len(reached) // 2)), FEWEST) - 1]
+    end = reached[
+        max(int(_REACHING * len(reached)), min(_ENOUGH, -(-len(reached) // 2)), FEWEST) - 1
+    ]
     if end <= start:
         return None
     if schema.axis.kind != "depth":

@@ -25,6 +25,15 @@ MAX_CURVES = 200_000
 #: Profiles kept raw, of each kind, complete and short, for choosing and checking settings.
 _SAMPLE = 1000
 _SMOOTHING_SAMPLE = 100
+#: A dive that determines less than this share of the splines has nothing to teach.
+_SHORTEST = 0.15
+#: One profile in so many, at each extreme, does not count towards the range of plausible values.
+_SPARED = 50
+#: Of a variable's spread: the least noise, so that exactly fitted data get no infinite weight. It
+#: is higher where the noise is chosen, as that also stands for what the splines cannot follow.
+_LEAST_NOISE, _LEAST_CHOSEN_NOISE = 1e-5, 2e-3
+#: The most of the noise that a curve is taken to absorb; with few levels it would be all.
+_MOST_ABSORBED = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +63,7 @@ def select(found: Survey, space: Space, required: Floats, short_too: bool) -> In
         short = order[(found.starts(required) & ~spans)[order]]
         for rows in np.array_split(short, 1 + len(short) // 20_000):
             known[rows] = count_known(space, found.bottom[rows])
-        short = short[known[short] >= 0.15 * space.size]
+        short = short[known[short] >= _SHORTEST * space.size]
         deepest = short[np.argsort(-known[short], kind="stable")]
         wanted[deepest[: max(MAX_CURVES - spans.sum(), 0)]] = True
     return order[wanted[order]]
@@ -107,7 +116,7 @@ def plausible_limits(
         low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
         low, high = np.sort(low[low <= high]), np.sort(high[low <= high])
         if schema.variables[i].role and noises[i] != "residual" and len(low) >= FEW:
-            spared = max(1, len(low) // 50)
+            spared = max(1, len(low) // _SPARED)
             low, high = low[spared], high[-1 - spared]
             limits[i] = (3 * low - 2 * high, 3 * high - 2 * low) if high > low else limits[i]
     return limits
@@ -205,16 +214,15 @@ def _estimate_noise(
     sample: tuple[Floats, Floats],
     spread: float,
 ) -> Noise:
-    """One variable's noise. The floors keep exactly fitted data from getting infinite weight."""
     basis = smoother.basis
     if not isinstance(choice, str):
-        return Noise(basis.breaks[[0, -1]], np.full(2, max(choice, 1e-5 * spread) ** 2))
+        return Noise(basis.breaks[[0, -1]], np.full(2, max(choice, _LEAST_NOISE * spread) ** 2))
     if choice == "residual":
-        return noise_model.per_level(*tallies, floor=(1e-5 * spread) ** 2)
+        return noise_model.per_level(*tallies, floor=(_LEAST_NOISE * spread) ** 2)
     # The curve absorbs part of the noise, the more so the fewer the levels.
-    absorbed = min(smoother.leverage(*sample), 0.9)
+    absorbed = min(smoother.leverage(*sample), _MOST_ABSORBED)
     variance = noise_model.smoothed(basis, *tallies) / (1 - absorbed)
-    noise = Noise(basis.breaks, np.maximum(variance, (2e-3 * spread) ** 2))
+    noise = Noise(basis.breaks, np.maximum(variance, (_LEAST_CHOSEN_NOISE * spread) ** 2))
     curves = smoother.fit(*sample)[0]
     return replace(
         noise,

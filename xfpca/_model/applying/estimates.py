@@ -8,7 +8,7 @@ from xfpca._core.arrays import Floats, Mask, slices
 from xfpca._core.calibration import Diagnostics
 from xfpca._core.design import curve_at, variance_at
 from xfpca._core.fine.nodes import Nodes
-from xfpca._core.fine.structure import Column, condition
+from xfpca._core.fine.structure import Estimate, condition
 from xfpca._core.points import Points
 from xfpca._model.applying.engine import Group
 from xfpca._model.state import State
@@ -21,18 +21,18 @@ _NODES_AT_ONCE = 60_000
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
+class Estimates:
     """All variables of some profiles, at their nodes."""
 
     state: State
     nodes: Nodes
-    variables: list[Column]
+    variables: list[Estimate]
     #: Per variable, (n, M): the calibrated factor on the curve's variance, on the grid.
     factors: list[Floats]
 
     @cached_property
     def free_variances(self) -> list[Floats]:
-        return [column.free_variance for column in self.variables]
+        return [estimate.free_variance for estimate in self.variables]
 
     def constrain(self, values: list[Floats], row: int | None = None) -> None:
         """Make sea water, in place, of all the profiles' values or of many draws of one."""
@@ -48,15 +48,15 @@ class Columns:
             depth,
             values,
             [variance[own] for variance in self.free_variances],
-            [column.line[own] for column in self.variables],
+            [estimate.line[own] for estimate in self.variables],
             shared,
             TOLERANCE if row is None else DRAW_TOLERANCE,
         )
 
 
-def columns_of(
+def estimates_of(
     group: Group, prediction: Prediction, diagnostics: Sequence[Diagnostics]
-) -> Iterator[tuple[slice, Columns]]:
+) -> Iterator[tuple[slice, Estimates]]:
     """A few of the prediction's profiles at a time."""
     state, prediction = group.state, prediction.unshared()
     assert state.fine is not None
@@ -84,4 +84,4 @@ def columns_of(
                 )
             )
             on_grid.append(factor)
-        yield some, Columns(state, nodes, variables, on_grid)
+        yield some, Estimates(state, nodes, variables, on_grid)
