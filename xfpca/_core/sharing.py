@@ -142,15 +142,16 @@ class Fields:
     """
 
     def __init__(self, sharing: Sharing, n_draws: int, size: int, rng: np.random.Generator) -> None:
-        shape = n_draws, len(sharing.strengths), _CUTS + 1
+        self._used = used = np.flatnonzero(sharing.strengths)
+        shape = n_draws, len(used), _CUTS + 1
         normals = rng.standard_normal((*shape, 4))
         normals[..., :_CUTS, 3], normals[..., _CUTS, :3] = 0, 0
-        ranges = np.c_[np.tile(_WIDTH * sharing.distances[:, None], _CUTS), sharing.durations]
+        ranges = np.c_[np.tile(_WIDTH * sharing.distances[:, None], _CUTS), sharing.durations][used]
         spacing = rng.gamma(2, size=shape) * ranges
         self._normals = normals / (np.linalg.norm(normals, axis=-1) * spacing)[..., None]
         self._shifts = rng.random(shape)
         self._keys = rng.integers(2**64, size=(*shape[:2], _CUTS + 5), dtype=np.uint64)
-        self._counts = np.c_[np.isfinite(ranges[:, -2:]), sharing.private > 0]
+        self._counts = np.c_[np.isfinite(ranges[:, -2:]), sharing.private[used] > 0]
         self._table = sliding_window_view(rng.standard_normal(2**_TABLE_BITS + size - 1), size)
 
     def at(self, site: Sites, weights: Floats, draws: slice) -> Floats:
@@ -165,4 +166,4 @@ class Fields:
         )
         # The top bits of a random linear form are independent between any two cells.
         rows = (labels.view(np.uint64) * keys[..., 1:]).sum(-1) + keys[..., 0]
-        return weights @ self._table[rows >> np.uint64(64 - _TABLE_BITS)]
+        return weights[self._used] @ self._table[rows >> np.uint64(64 - _TABLE_BITS)]
