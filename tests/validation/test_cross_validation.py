@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 import xarray as xr
-from scipy.interpolate import CubicSpline
 
 import xfpca
 from tests.validation.samples import DOMAIN, QUICK, as_cube, on_own_levels, quick_model, water
@@ -24,22 +23,31 @@ def result(ds):
 
 @pytest.fixture
 def learning_sets(monkeypatch):
-    """What each fit was given."""
+    """The temperatures that each fit could read."""
     seen, fit = [], xfpca._model.fit
-    monkeypatch.setattr(xfpca._model, "fit", lambda ds, **kw: seen.append(ds) or fit(ds, **kw))
+
+    def watched(given, **options):
+        (block,) = given.profiles(()).blocks()
+        depth, values = block.measurements()[0]
+        seen.append(xr.Dataset({"temperature": (("profile", "depth"), values)}, {"depth": depth}))
+        return fit(given, **options)
+
+    monkeypatch.setattr(xfpca._model, "fit", watched)
     return seen
 
 
-@pytest.mark.parametrize("options", [{}, {"calibrate": True}, {"n_modes": 3, "variance": "curve"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"calibrate": True}, {"smooth": True}, {"n_modes": 3, "variance": "curve"}]
+)
 def test_equals_a_loop_over_the_public_calls(options):
     ds = water()
     found = study(ds, levels=[0.5, 0.9], **options).isel(prior=0)
     shown = {key: value for key, value in options.items() if key != "calibrate"}
     tested = found.fold.values == 1
     model = quick_model(ds.isel(profile=~tested), calibrate="calibrate" in options)
-    truth, depth = ds.isel(profile=tested), ds.depth.sel(depth=slice(*DOMAIN))
+    truth = ds.isel(profile=tested)
     for cut, level in ((150, 0.5), (300, 0.9)):
-        out = truth.fpca.truncate(cut).fpca.reconstruct(model, depth=depth, interval=level, **shown)
+        out = truth.fpca.truncate(cut).fpca.reconstruct(model, interval=level, **shown)
         scores = found.sel(cut=cut, level=level).isel(profile=tested)
         np.testing.assert_allclose(scores.jise, out.fpca.jise(truth, model), rtol=1e-6)
         for name, ie in out.fpca.ie(truth, model).items():
@@ -56,25 +64,53 @@ def test_equals_a_loop_over_the_public_calls(options):
                 np.testing.assert_allclose(scores[f"{name}_{key}"], values, rtol=1e-6)
 
 
-def test_profiles_on_their_own_levels_are_scored_at_those():
+@pytest.mark.parametrize("smooth", [False, True])
+def test_profiles_on_their_own_levels_are_scored_at_those(smooth):
     ds = on_own_levels(water(), np.random.default_rng(0).random((80, 131)) < 2)
     jitter = np.random.default_rng(0).uniform(-1, 1, ds.depth.shape)
     ds = ds.assign_coords(depth=ds.depth.copy(data=ds.depth.values + 1 + jitter))
-    found = study(ds, cuts=300, levels=0.9).squeeze()
+    found = study(ds, cuts=300, levels=0.9, smooth=smooth).squeeze()
     tested = np.flatnonzero(found.fold == 0)
     model = quick_model(ds.isel(profile=found.fold.values != 0))
-    out = ds.isel(profile=tested).fpca.truncate(300).fpca.reconstruct(model, interval=0.9)
-    for k, row in enumerate(tested[:5]):
+    for row in tested[:3]:
         beyond = (ds.depth.values[row] > 300) & (ds.depth.values[row] <= 500)
         depth, measured = ds.depth.values[row, beyond], ds.temperature.values[row, beyond]
-        mean, high = (
-            CubicSpline(out.depth, out[key][k])(depth)
-            for key in ("temperature", "temperature_upper")
-        )
+        short = ds.isel(profile=[row]).fpca.truncate(300)
+        out = short.fpca.reconstruct(model, depth=depth, interval=0.9, smooth=smooth).squeeze()
+        mean, high = out.temperature.values, out.temperature_upper.values
         score = 2 * (high - mean) + 20 * (np.abs(measured - mean) - (high - mean)).clip(0)
         error = np.sqrt(np.mean((measured - mean) ** 2))
         assert found.temperature_error[row] == pytest.approx(error, rel=1e-4)
         assert found.temperature_interval_score[row] == pytest.approx(score.mean(), rel=0.02)
+
+
+def test_whatever_is_scored_was_withheld(ds):
+    """Labels that make a variable look like a companion of another must not spare it the cut."""
+    ds = ds.assign(oxygen=(ds.temperature.dims, 350 - 9 * ds.temperature.values))
+    linked = ds.assign(salinity=ds.salinity.assign_attrs(ancillary_variables="oxygen"))
+    plain, found = (study(each, variables=["salinity", "oxygen"]) for each in (ds, linked))
+    xr.testing.assert_equal(found, plain)
+
+
+def test_quantities_are_scored_as_derive_gives_them():
+    ds, asked = water(), {"heat": "heat_content", "low": lambda d: d.salinity.min("depth")}
+    options = {"quantities": asked, "layer": (100, 400), "max_profiles": 6, "levels": [0.5, 0.9]}
+    found = study(ds, cuts=200, **options).squeeze()
+    folds = study(ds, cuts=200).fold.values
+    found = found.isel(profile=found.fold == 1)
+    model, truth = quick_model(ds.isel(profile=folds != 1)), ds.isel(profile=found.profile.values)
+    out = truth.fpca.truncate(200).fpca.derive(model, asked, layer=(100, 400), interval=0.9)
+    lowest = truth.salinity.sel(depth=slice(100, 400)).min("depth").values
+    miss = (out.low_lower - lowest).clip(0) + (lowest - out.low_upper).clip(0)
+    at_90 = found.sel(level=0.9)
+    np.testing.assert_allclose(found.low_bias, out.low - lowest)
+    np.testing.assert_allclose(found.low_error, abs(out.low - lowest))
+    np.testing.assert_array_equal(at_90.low_coverage, miss == 0)
+    np.testing.assert_allclose(at_90.low_interval_score, out.low_upper - out.low_lower + 20 * miss)
+    assert found.heat_error.units == "J m^-2"
+    assert found.heat_error.notnull().all()
+    few = study(ds, cuts=None, quantities="heat_content", max_profiles=1)
+    assert list(few.cut) == [70, 170, 270, 370]
 
 
 def test_the_result_is_labelled_and_can_be_written(ds, result, tmp_path):
@@ -195,6 +231,11 @@ def test_along_time_and_on_different_domains(ds):
         ({"prior": "auto"}, "priors="),
         ({"complete_share": 0.9}, "and 0.75"),
         ({"max_profiles": 0}, "max_profiles"),
+        ({"quantities": "warmth"}, "with a name"),
+        ({"quantities": "heat_content", "layer": (0, 700)}, "within the domain"),
+        ({"quantities": {"salinity": "heat_content"}}, "share its name"),
+        ({"quantities": "heat_content", "n_modes": 3}, "takes no n_modes"),
+        ({"layer": (20, 300)}, "layer is for quantities"),
     ],
 )
 def test_bad_arguments_are_refused_before_any_fit(ds, learning_sets, options, message):

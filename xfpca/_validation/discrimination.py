@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,6 +10,7 @@ from xfpca._core.arrays import Floats, Integers, Mask
 from xfpca._core.threads import one_blas_thread
 from xfpca._model import arguments
 from xfpca._model.fitting import survey
+from xfpca._model.types import Domain, Levels
 from xfpca._validation.study import Study
 
 #: One variable's levels and values in one profile, without gaps.
@@ -24,9 +24,9 @@ _STRATA = 4
 @one_blas_thread()
 def separability(
     ds: xr.Dataset | xr.DataArray,
-    domain: Any = None,
+    domain: Domain | None = None,
     *,
-    cuts: Any = None,
+    cuts: Levels | None = None,
     n_modes: int = 10,
     n_folds: int = 20,
     max_profiles: int | None = 2000,
@@ -36,39 +36,6 @@ def separability(
     names: Mapping[str, str] | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Check that short and deep profiles come from one population, as reconstruction assumes.
-
-    At each cut, *deep* profiles span the domain, and *short* ones reach the cut but not the
-    bottom. A linear discriminant tries to tell equally many of each apart by one variable above
-    the cut. Neighbouring dives resemble each other, so it is tested on whole stretches of track
-    that it has not seen.
-
-    Parameters
-    ----------
-    domain, cuts
-        As in :meth:`cross_validate`.
-    n_modes
-        How many principal components of the curves the discriminant uses.
-    n_folds
-        The number of stretches: runs of profiles in order of platform, then time. Each is tested
-        in turn. Use fewer if the water changes slowly along the track.
-    max_profiles
-        The largest size of each group; ``None`` for no limit.
-    seed
-        Fixes which profiles are drawn.
-
-    Returns
-    -------
-    xarray.Dataset
-        Over ``variable`` and ``cut``: ``accuracy``, the share classified correctly, where 0.5 means
-        no difference; its ``standard_error``; ``n_deep`` and ``n_short``, the profiles available;
-        and ``group_size``, how many of each were used. With fewer than 20, accuracy is NaN.
-
-    Examples
-    --------
-    >>> dives.fpca.separability((20, 500), cuts=[100, 200]).accuracy.dims
-    ('variable', 'cut')
-    """
     n_modes = arguments.whole_number("n_modes", n_modes, 1, _GRID)
     n_folds = arguments.whole_number("n_folds", n_folds, 2, 100_000)
     seed = arguments.whole_number("seed", seed, 0, math.inf)

@@ -35,41 +35,6 @@ def jise(
     names: Names = None,
     other_names: Names = None,
 ) -> xr.DataArray:
-    """The joint integrated squared error between these profiles and others, one to one.
-
-    Both sets are put on the model's splines by least squares, so a reconstruction keeps its own
-    coefficients. Each variable's ``∫ (f - g)²`` is divided by its total variance, and these are
-    summed: predicting the mean profile scores about 1 per variable. With Dask the result is lazy.
-
-    Parameters
-    ----------
-    other
-        Profiles on any levels, with any names and units. They are aligned by label and broadcast
-        as in xarray's arithmetic; without labels they pair by position.
-    model
-        Gives the domain, the splines and the total variances.
-    weights
-        ``"global"``: the total variances of the global fit, so values compare across places and
-        priors. ``"local"``: those of the model's prior at each profile's place and time.
-    variables
-        Which of the model's variables to compare; by default all.
-    names, other_names
-        Roles that cannot be told from the labels of either set, as in ``{"depth": "z"}``.
-
-    Returns
-    -------
-    xarray.DataArray
-        Over the profiles' dimensions. NaN where either profile has a long hole or does not span
-        the domain. A profile may miss an end by 1 % of the domain, or by its own last step up to
-        5 %; its last value is then held.
-
-    Examples
-    --------
-    >>> model = dives.fpca.fit(domain=(20, 500), prior=xfpca.Global())
-    >>> out = dives.fpca.truncate(250).fpca.reconstruct(model)
-    >>> out.fpca.jise(dives, model).dims
-    ('profile',)
-    """
     local = arguments.one_of("weights", weights, ("global", "local")) == "local"
     state = state_of(model)
     ours, theirs = _inputs(Input(ds, variables, along, names), other, other_names)
@@ -93,11 +58,6 @@ def ise(
     names: Names = None,
     other_names: Names = None,
 ) -> xr.Dataset:
-    """Each variable's squared difference from other profiles, averaged over its domain.
-
-    The arguments and the rules are those of :meth:`jise`. The result has one variable for each
-    that both sets hold, in the square of its units.
-    """
     return _by_variable("variance", Input(ds, variables, along, names), other, model, other_names)
 
 
@@ -111,15 +71,6 @@ def ie(
     names: Names = None,
     other_names: Names = None,
 ) -> xr.Dataset:
-    """Each variable's integrated error: the square root of :meth:`ise`, in its own units.
-
-    Examples
-    --------
-    >>> model = dives.fpca.fit(domain=(20, 500), prior=xfpca.Global())
-    >>> out = dives.fpca.truncate(250).fpca.reconstruct(model)
-    >>> out.fpca.ie(dives, model).temperature.units
-    'K'
-    """
     return _by_variable("difference", Input(ds, variables, along, names), other, model, other_names)
 
 

@@ -1,98 +1,185 @@
-"""Scoring one model's reconstructions of test profiles, cut by cut."""
+"""Scoring one model on test profiles, cut by cut, on plain arrays."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Self
 
 import numpy as np
-import xarray as xr
 
-from xfpca import _model
 from xfpca._core.arrays import Floats, Measurements
 from xfpca._core.calibration import multiplier
 from xfpca._core.points import Points
+from xfpca._model import Model, arguments
+from xfpca._model.applying import engine
+from xfpca._model.applying.completion import Completion
+from xfpca._model.applying.curve_errors import CurveErrors
+from xfpca._model.applying.draws import Draws
+from xfpca._model.applying.reconstruction import match
+from xfpca._model.deriving.catalogue import Output
+from xfpca._model.deriving.derivation import DRAWS, fewest_draws
+from xfpca._model.deriving.quantities import Asked, Quantities
+from xfpca._model.deriving.reduction import PerProfile
+from xfpca._model.inputs import Input
 from xfpca._model.model import state_of
-from xfpca._model.state import State
-from xfpca._profiles import truncate
-from xfpca._profiles.extraction import plain
+from xfpca._model.state import State, sites_of
+from xfpca._profiles import Block, ProfileSet
 from xfpca._validation.metrics import global_weights
 from xfpca._validation.projection import project, squared_distance
+from xfpca._validation.withholding import CutBlock
 
-#: Up to this many distinct measured levels are asked of the reconstruction as they are.
+#: From a cut to arrays named as in the result, (n,) or (level, n).
+Scorer = Callable[[float], dict[str, Floats]]
+
+#: Up to this many distinct measured levels are asked of a smooth curve as they are.
 _EXACT_LEVELS = 1000
+#: Levels per knot interval that give back the coefficients, and that follow the variance closely.
+_FOR_CURVES, _FOR_VARIANCES = 3, 10
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Complete profiles along one dimension, in memory, both labelled and as plain arrays."""
+    """A model, complete profiles in memory that it has not seen, and the probabilities to check."""
 
-    ds: xr.Dataset
-    dim: str
-    measurements: Measurements
-    #: ``along`` and ``names``.
-    reading: Mapping[str, Any]
+    state: State
+    profiles: ProfileSet
+    block: Block
+    levels: Floats
 
-    def scores(
-        self, model: _model.Model, cuts: Floats, levels: Floats, options: Mapping[str, Any]
-    ) -> Iterator[dict[str, Floats]]:
-        """For each cut, arrays named as in the result, (n,) or (level, n)."""
+    @classmethod
+    def of(cls, model: Model, tests: Input, levels: Floats) -> Self:
         # Columns picked from a cube no longer look gridded, but are of the kind that was learnt.
-        state = replace(state_of(model), gridded=False)
-        model = _model.Model(state)
-        grid, weights = self._grid(state), global_weights(state)
-        truths = [
-            project(s, *pair) for s, pair in zip(state.smoothers, self.measurements, strict=True)
-        ]
-        multipliers = [
-            np.array([own(level) for level in levels])
-            for own in (
-                [each.multiplier for each in state.calibrations or ()] or [multiplier] * len(truths)
-            )
-        ]
-        for cut in cuts:
-            short = truncate(self.ds, cut, **self.reading)
-            out = _model.reconstruct(
-                short, model, depth=grid, progress=False, **self.reading, **options
-            )
-            scores = {"jise": np.zeros(self.ds.sizes[self.dim])}
-            for i, (variable, smoother) in enumerate(
-                zip(state.schema.variables, state.smoothers, strict=True)
-            ):
-                name, basis = variable.name, smoother.basis
-                mean, variance = (
-                    plain(out, key)[0].transpose(self.dim, ...).values
-                    for key in (name, f"{name}_variance")
-                )
-                curves = project(smoother, grid, mean)
-                integral = squared_distance(basis, curves, truths[i])
-                scores["jise"] += weights[i] * integral
-                scores[f"{name}_ie"] = np.sqrt(integral / basis.length)
+        learnt = replace(state_of(model), gridded=False)
+        profiles = match(tests.ds, Model(learnt), tests.variables, tests.along, tests.names)[1]
+        (block,) = profiles.blocks()
+        return cls(learnt, profiles, block, levels)
 
-                at, values = self.measurements[i]
-                withheld = Points.of(
-                    at, values, (at > cut) & basis.contains(at) & ~np.isnan(values)
-                )
+    @cached_property
+    def _measurements(self) -> Measurements:
+        return self.block.measurements()
+
+    @cached_property
+    def _curves(self) -> list[Floats]:
+        pairs = zip(self.state.smoothers, self._measurements, strict=True)
+        return [project(smoother, *measured) for smoother, measured in pairs]
+
+    def _run(self, job: engine.Job, cut: float) -> engine.Arrays:
+        return engine.run(job, False, False, self.state, CutBlock(self.block, cut))
+
+    def profile_scorer(
+        self, n_modes: int | None = None, variance: str = "predictive", smooth: bool = False
+    ) -> Scorer:
+        """Of what ``reconstruct`` gives with these options."""
+        state, size = self.state, self.state.space.size
+        smooth = smooth or n_modes is not None or variance != "predictive" or state.fine is None
+        count = size if n_modes is None else arguments.whole_number("n_modes", n_modes, 1, size)
+        grid = self._curve_grid() if smooth else state.grid
+        job = Completion(grid, count if count < size else None, variance, None, False, smooth)
+        return lambda cut: self._score_profiles(job, cut)
+
+    def _score_profiles(self, job: Completion, cut: float) -> dict[str, Floats]:
+        state, grid, out = self.state, job.levels, self._run(job, cut)
+        means = [out[f"{i}"] for i in range(len(state.smoothers))]
+        multipliers = self._multipliers()
+        raised = self._raised(job, out, multipliers)
+        scores = {"jise": np.zeros(self.block.size)}
+        for i, variable in enumerate(state.schema.variables):
+            basis, (at, values) = state.space.bases[i], self._measurements[i]
+            curves = project(state.smoothers[i], grid, means[i])
+            integral = squared_distance(basis, curves, self._curves[i])
+            scores["jise"] += global_weights(state)[i] * integral
+            scores[f"{variable.name}_ie"] = np.sqrt(integral / basis.length)
+
+            withheld = Points.of(at, values, (at > cut) & basis.contains(at) & ~np.isnan(values))
+            inside = basis.contains(grid)
+            mean, variance, *lifts = (
+                _interpolate(grid[inside], each[:, inside], withheld)
+                for each in (means[i], out[f"{i}_variance"], *(own[i] for own in raised))
+            )
+            if job.smooth:
                 positions = withheld.levels.clip(basis.top, basis.bottom)
-                errors = withheld.values - basis.evaluate(curves, withheld.rows, positions)
-                inside = basis.contains(grid)
-                spread = np.sqrt(_interpolate(grid[inside], variance[:, inside], withheld))
-                found = _at_measurements(withheld, errors, spread, levels, multipliers[i])
-                scores |= {f"{name}_{key}": value for key, value in found.items()}
-            yield scores
+                mean = basis.evaluate(curves, withheld.rows, positions)
+            half = multipliers[i][:, None] * np.sqrt(variance)
+            lower = mean - half + (np.array(lifts) if lifts else 0)
+            found = _of_intervals(withheld.values, lower, mean + half, self.levels)
+            counts = np.where(withheld.counts > 0, withheld.counts, np.nan)
+            for key, terms in found.items():
+                scores[f"{variable.name}_{key}"] = (
+                    np.array(list(map(withheld.totals, terms))) / counts
+                )
+            squares = withheld.totals((withheld.values - mean) ** 2)
+            scores[f"{variable.name}_error"] = np.sqrt(squares / counts)
+        return scores
 
-    def _grid(self, state: State) -> Floats:
+    def _multipliers(self) -> Floats:
+        """(V, level): half the width of each interval, in standard deviations."""
+        each = [own.multiplier for own in self.state.calibrations or ()]
+        each = each or [multiplier] * len(self.state.smoothers)
+        return np.array([[own(level) for level in self.levels] for own in each])
+
+    def _raised(
+        self, job: Completion, out: engine.Arrays, multipliers: Floats
+    ) -> list[list[Floats]]:
+        """For each probability and variable, how far the freezing point raises the lower bound."""
+        water, raised = self.state.water, []
+        means = [out[f"{i}"] for i in range(len(multipliers))]
+        if water is None or job.smooth:
+            return []
+        for factors in multipliers.T:
+            plain = [means[i] - k * np.sqrt(out[f"{i}_variance"]) for i, k in enumerate(factors)]
+            lowers = [each.copy() for each in plain]
+            water.bound(job.levels, means, lowers)
+            raised.append(list(map(np.subtract, lowers, plain)))
+        return raised
+
+    def _curve_grid(self) -> Floats:
         """Levels that give back the coefficients exactly, and the variance between them closely."""
-        measured = np.unique(
-            np.concatenate(
-                [
-                    at[basis.contains(at)].clip(basis.top, basis.bottom)
-                    for basis, (at, _) in zip(state.space.bases, self.measurements, strict=True)
-                ]
-            )
-        )
+        bases = self.state.space.bases
+        inside = [
+            at[basis.contains(at)].clip(basis.top, basis.bottom)
+            for basis, (at, _) in zip(bases, self._measurements, strict=True)
+        ]
+        measured = np.unique(np.concatenate(inside))
         exact = len(measured) <= _EXACT_LEVELS
-        regular = [basis.subdivide(3 if exact else 10) for basis in state.space.bases]
+        regular = [basis.subdivide(_FOR_CURVES if exact else _FOR_VARIANCES) for basis in bases]
         return np.unique(np.concatenate([*regular, measured if exact else []]))
+
+    def quantity_scorer(
+        self, asked: Asked, layer: object, seed: int
+    ) -> tuple[list[Output], Scorer]:
+        """Of what ``derive`` gives; and the outputs that are scored, which have error bars."""
+        wanted, levels = Quantities.of(asked, layer, self.state, self.profiles.labels), self.levels
+        errors = CurveErrors(max(DRAWS, fewest_draws(tuple(levels))), seed)
+        job = PerProfile(Draws(wanted.levels, errors, "predictive"), wanted, tuple(levels))
+        scored = {c: each for c, each in enumerate(wanted.outputs) if each.summary != "share"}
+        truths = self._truths(wanted)
+
+        def score(cut: float) -> dict[str, Floats]:
+            summary = self._run(job, cut)["summary"].transpose(1, 2, 0)
+            scores: dict[str, Floats] = {}
+            for c, output in scored.items():
+                bias = summary[c, 0] - truths[c]
+                found = _of_intervals(truths[c], summary[c, 2::2], summary[c, 3::2], levels)
+                found |= {"bias": bias, "error": np.abs(bias)}
+                scores |= {f"{output.name}_{key}": values for key, values in found.items()}
+            return scores
+
+        return list(scored.values()), score
+
+    def _truths(self, wanted: Quantities) -> Floats:
+        """(C, n), from straight lines between the measurements; NaN across a long hole."""
+        lines = [
+            np.where(
+                basis.contains(wanted.levels), Points.of(*own).interpolate(wanted.levels)[0], np.nan
+            )
+            for basis, own in zip(self.state.space.bases, self._measurements, strict=True)
+        ]
+        sites = sites_of(self.block.places(), ())
+        truths = np.full((len(wanted.outputs), self.block.size), np.nan)
+        for row in np.flatnonzero(~np.isnan(np.hstack(self._curves)).any(1)):
+            one = slice(row, row + 1)
+            truths[:, one] = wanted([each[one] for each in lines], sites[one])
+        return truths
 
 
 def _interpolate(grid: Floats, values: Floats, points: Points) -> Floats:
@@ -103,22 +190,8 @@ def _interpolate(grid: Floats, values: Floats, points: Points) -> Floats:
     return values[points.rows, above] * (1 - share) + values[points.rows, above + 1] * share
 
 
-def _at_measurements(
-    withheld: Points, errors: Floats, spread: Floats, levels: Floats, multipliers: Floats
-) -> dict[str, Floats]:
-    """Means over each profile's withheld measurements; NaN for a profile that has none."""
-    counts = np.where(withheld.counts > 0, withheld.counts, np.nan)
-
-    def mean(terms: Floats) -> Floats:
-        return withheld.totals(terms) / counts
-
-    coverage, score = [], []
-    for level, factor in zip(levels, multipliers, strict=True):
-        miss = np.maximum(np.abs(errors) - factor * spread, 0)
-        coverage.append(mean(1 - np.sign(miss)))
-        score.append(mean(2 * factor * spread + 2 / (1 - level) * miss))
-    return {
-        "error": np.sqrt(mean(errors**2)),
-        "coverage": np.array(coverage),
-        "interval_score": np.array(score),
-    }
+def _of_intervals(truth: Floats, lower: Floats, upper: Floats, levels: Floats) -> dict[str, Floats]:
+    """From (n,) truths and (level, n) bounds."""
+    miss = np.maximum(np.maximum(lower - truth, truth - upper), 0)
+    score = upper - lower + 2 / (1 - levels[:, None]) * miss
+    return {"coverage": 1 - np.sign(miss), "interval_score": score}

@@ -22,9 +22,8 @@ _PAPER_CUTS = np.arange(30, 480, 20)
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    ds: xr.Dataset
-    #: ``along`` and ``names``, as they apply to ``ds``.
-    reading: Mapping[str, Any]
+    #: In standard form, with a variable for each quantity.
+    source: Input
     profiles: ProfileSet
     found: survey.Survey
     #: The variables' domains; the splines on them are not used.
@@ -47,8 +46,8 @@ class Study:
         progress: bool,
     ) -> "Study":
         source = Input(ds, variables, along, names).prepared()
-        data = unstack_variables(source.ds)
-        profiles, found = survey.look_at(replace(source, ds=data), (), progress)
+        source = replace(source, ds=unstack_variables(source.ds))
+        profiles, found = survey.look_at(source, (), progress)
         schema = profiles.schema
         given = _given_domains(domain, knots, schema)
         ends = ranges.choose_domains(found, given, schema)
@@ -56,8 +55,7 @@ class Study:
         required = ranges.required_range(space, ranges.choose_margins(found, space, schema, True))
         spans = found.spans(required)
         ranges.check_complete(spans.sum(), spans.sum(), found, space, schema)
-        reading = {"along": source.along, "names": source.names}
-        return cls(data, reading, profiles, found, space, spans, _cuts(cuts, space, schema.axis))
+        return cls(source, profiles, found, space, spans, _cuts(cuts, space, schema.axis))
 
     @property
     def domains(self) -> dict[str, tuple[float, float]]:
@@ -78,7 +76,7 @@ class Study:
             f"{name} {arguments.span(self.profiles.axis, *ends)}"
             for name, ends in self.domains.items()
         )
-        source = self.ds.attrs.get("source")
+        source = self.source.ds.attrs.get("source")
         return {
             "Conventions": "CF-1.11",
             "title": title,
