@@ -1,10 +1,10 @@
 """Numbers that sum up a water column, for many versions of one column at once."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import gsw
 import numpy as np
+from numpy.typing import NDArray
 
 from xfpca._seawater.teos import Array, Kinds, Site
 
@@ -18,13 +18,15 @@ GRAVITY = 9.81
 _PASCALS_PER_DBAR = 1e4
 #: Absolute Salinity of the Standard Ocean, in g/kg.
 STANDARD_SALINITY = 35.16504
-#: Levels searched at a time for the base of the mixed layer, which mostly lies near the top.
-_LEVELS_AT_ONCE = 48
 #: Steps in temperature and salinity, in their standard deviations, at which a quadratic is fixed.
 _STENCIL = np.array([[0, 1, -1, 0, 0, 1], [0, 0, 0, 1, -1, 1]])[..., None]
+#: From values at those points to the coefficients of 1, t, s, t², s² and t s.
+_QUADRATIC = np.linalg.inv([[1, t, s, t * t, s * s, t * s] for t, s in _STENCIL[..., 0].T])
+#: Keeps the points apart where the versions agree.
+_LEAST_SPREAD = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Column:
     """Temperature and salinity, (m, L), at two or more increasing depths, in gsw's units."""
 
@@ -34,109 +36,102 @@ class Column:
     kinds: Kinds
     longitude: float
     latitude: float
+    _teos: "_Expansion | None" = None
 
-    @cached_property
-    def site(self) -> Site:
-        return Site.at(self.depth, np.array(self.longitude), np.array(self.latitude))
+    @property
+    def teos(self) -> "_Expansion":
+        """Not a ``cached_property``, which before Python 3.12 makes all threads take turns."""
+        self._teos = self._teos or _Expansion(self)
+        return self._teos
 
-    @cached_property
-    def absolute(self) -> Array:
-        """At one place and depth it is linear in practical salinity, so two look-ups serve all."""
-        fresh, salt = self.kinds.to_absolute(np.array([[1.0], [35.0]]), self.site)
-        slope = (salt - fresh) / 34
-        return np.maximum(self.salinity * slope + (fresh - slope), 0)
 
-    @cached_property
-    def conservative(self) -> Array:
-        """The exact conversion costs more than the draws do, and is all but linear. So at each
-        depth it is replaced by the quadratic that matches it across the spread of the versions.
-        """
-        pressure = self.site.pressure
-        if len(self.temperature) <= 2 * _STENCIL.shape[1]:
-            return self.kinds.to_conservative(self.temperature, self.absolute, pressure)
-        (warm, t, dt), (salt, s, ds) = _standardised(self.temperature), _standardised(self.absolute)
-        centre, warmer, colder, saltier, fresher, both = self.kinds.to_conservative(
-            warm + dt * _STENCIL[0], np.maximum(salt + ds * _STENCIL[1], 0), pressure
+class _Expansion:
+    """TEOS-10 on every value would cost more than the draws do, and it is all but linear. So at
+    each depth gsw is asked at six points across the versions' spread, and a quadratic joins them.
+    """
+
+    def __init__(self, column: Column) -> None:
+        self.site = Site.at(column.depth, np.array(column.longitude), np.array(column.latitude))
+        #: (5, m, L): the quadratic's terms but the first, in standardised departures.
+        self._terms = terms = np.empty((5, *column.temperature.shape), np.float32)
+        points = []
+        for i, values in enumerate((column.temperature, column.salinity)):
+            mean = values.mean(0)
+            np.square(np.subtract(values, mean, out=terms[i]), out=terms[2 + i])
+            spread = np.sqrt(terms[2 + i].mean(0)) + _LEAST_SPREAD
+            terms[i] /= spread
+            terms[2 + i] /= spread**2
+            points.append(mean + _STENCIL[i] * spread)
+        np.multiply(terms[0], terms[1], out=terms[4])
+        # At one place and depth, Absolute Salinity is linear in practical salinity.
+        fresh, salt = column.kinds.to_absolute(np.array([[1.0], [35.0]]), self.site)
+        #: (6, L) each: at the six points.
+        self.absolute = np.maximum(fresh + (points[1] - 1) * (salt - fresh) / 34, 0)
+        self.conservative = column.kinds.to_conservative(
+            points[0], self.absolute, self.site.pressure
         )
-        result = t * ((warmer + colder) / 2 - centre)
-        result += s * (both - warmer - saltier + centre)
-        result += (warmer - colder) / 2
-        result *= t
-        result += s * (s * ((saltier + fresher) / 2 - centre) + (saltier - fresher) / 2)
-        return result + centre
 
-    def sigma0(self, levels: slice = slice(None)) -> Array:
-        return gsw.sigma0(self.absolute[:, levels], self.conservative[:, levels])
+    def integral(self, at_points: Array, over: Array) -> Array:
+        """(m,): of a property of the water, given at the six points."""
+        weights = _QUADRATIC @ at_points * _trapezoid(over)
+        parts = self._terms @ weights[1:, :, None].astype(np.float32)
+        return weights[0].sum() + parts.sum((0, 2), dtype=float)
 
-
-def _standardised(values: Array) -> tuple[Array, Array, Array]:
-    """The mean at each depth, the departures from it in standard deviations, and those."""
-    mean = values.mean(0)
-    departures = values - mean
-    spread = np.sqrt(np.einsum("ml,ml->l", departures, departures) / len(values)) + 1e-3
-    departures /= spread
-    return mean, departures, spread
+    def sigma0(self) -> Array:
+        """(m, L)"""
+        weights = _QUADRATIC @ gsw.sigma0(self.absolute, self.conservative)
+        return weights[0] + np.einsum("kml,kl->ml", self._terms, weights[1:].astype(np.float32))
 
 
-def _integral(values: Array, over: Array) -> Array:
-    """By the trapezoid rule."""
-    return values @ np.convolve(np.diff(over), [0.5, 0.5])
+def _trapezoid(over: Array) -> Array:
+    return np.convolve(np.diff(over), [0.5, 0.5])
 
 
-def _first_zero(depth: Array, excess: Array) -> Array:
-    """Where (m, L) values that start below zero first reach it, by straight lines; else NaN."""
-    rows, below = np.arange(len(excess)), np.maximum((excess >= 0).argmax(1), 1)
-    before, after = excess[rows, below - 1], excess[rows, below]
-    share = before / np.where(after > before, before - after, -np.inf)
+def _crossing(depth: Array, values: Array, level: float, past: NDArray[np.bool_]) -> Array:
+    """Where (m, L) values first get past a level, by straight lines; NaN if they never do."""
+    rows, below = np.arange(len(values)), np.maximum(past.argmax(1), 1)
+    before, after = values[rows, below - 1], values[rows, below]
+    share = (level - before) / np.where(after == before, np.inf, after - before)
     found = depth[below - 1] + share * (depth[below] - depth[below - 1])
-    return np.where((before <= 0) & (after >= 0), found, np.nan)
+    return np.where(past[rows, below], found, np.nan)
 
 
 def mixed_layer(column: Column, threshold: float, by_density: bool = True) -> list[Array]:
     """Its depth, and whether it reaches the last level, which then stands for its depth."""
-    depth = column.depth
-    top = max(REFERENCE_DEPTH, depth[0])
+    depth, top = column.depth, max(REFERENCE_DEPTH, column.depth[0])
     if top >= depth[-1]:
         return list(np.full((2, len(column.temperature)), np.nan))
-
-    def values(levels: slice) -> Array:
-        return column.sigma0(levels) if by_density else column.temperature[:, levels]
-
-    first = int(np.searchsorted(depth, top, side="right"))
-    share = (top - depth[first - 1]) / (depth[first] - depth[first - 1])
-    reference = values(slice(first - 1, first + 1)) @ [[1 - share], [share]]
-    depth = np.r_[depth[: first - 1], top, depth[first:]]
-    found = np.full(len(reference), np.nan)
-    for start in range(first - 1, len(depth) - 1, _LEVELS_AT_ONCE):
-        levels = slice(start, start + _LEVELS_AT_ONCE + 1)
-        change = values(levels) - reference
-        if start < first:
-            change[:, 0] = 0
-        excess = (change if by_density else np.abs(change)) - threshold
-        found = np.fmin(found, _first_zero(depth[levels], excess))
-        if not np.isnan(found).any():
-            break
+    above = int(np.searchsorted(depth, top, side="right")) - 1
+    values = (column.teos.sigma0() if by_density else column.temperature)[:, above:]
+    share = (top - depth[above]) / (depth[above + 1] - depth[above])
+    change = values - values[:, :2] @ [[1 - share], [share]]
+    change[:, 0] = 0
+    if not by_density:
+        np.abs(change, out=change)
+    found = _crossing(np.r_[top, depth[above + 1 :]], change, threshold, change >= threshold)
     return [np.fmin(found, depth[-1]), np.isnan(found) * 1.0]
 
 
 def heat_content(column: Column, reference: float) -> list[Array]:
-    above = _integral(column.conservative, column.depth) - reference * np.ptp(column.depth)
-    return [DENSITY * HEAT_CAPACITY * above]
+    return [
+        DENSITY
+        * HEAT_CAPACITY
+        * column.teos.integral(column.teos.conservative - reference, column.depth)
+    ]
 
 
 def steric_height(column: Column) -> list[Array]:
-    pressure = column.site.pressure
-    volume = gsw.specvol(column.absolute, column.conservative, pressure)
-    volume -= gsw.specvol(STANDARD_SALINITY, 0, pressure)
-    return [_integral(volume, pressure) * _PASCALS_PER_DBAR / GRAVITY]
+    pressure = column.teos.site.pressure
+    volume = gsw.specvol_anom_standard(column.teos.absolute, column.teos.conservative, pressure)
+    return [column.teos.integral(volume, pressure) * _PASCALS_PER_DBAR / GRAVITY]
 
 
 def freshwater_content(column: Column, reference: float) -> list[Array]:
     """The reference is a practical salinity, as in the literature."""
-    salinity = column.salinity
     if column.kinds.salinity == "absolute_salinity":
-        salinity = Kinds(None, None).from_absolute(salinity, column.site)
-    return [np.ptp(column.depth) - _integral(salinity, column.depth) / reference]
+        practical = Kinds(None, None).from_absolute(column.teos.absolute, column.teos.site)
+        return [column.teos.integral(1 - practical / reference, column.depth)]
+    return [np.ptp(column.depth) - column.salinity @ _trapezoid(column.depth) / reference]
 
 
 def temperature_minimum(column: Column) -> list[Array]:
@@ -145,14 +140,15 @@ def temperature_minimum(column: Column) -> list[Array]:
 
 
 def isotherm_depth(column: Column, temperature: float) -> list[Array]:
-    return _surface(column.depth, column.temperature - temperature)
+    return _surface(column.depth, column.temperature, temperature)
 
 
 def isopycnal_depth(column: Column, sigma0: float) -> list[Array]:
-    return _surface(column.depth, column.sigma0() - sigma0)
+    return _surface(column.depth, column.teos.sigma0(), sigma0)
 
 
-def _surface(depth: Array, difference: Array) -> list[Array]:
-    """The shallowest crossing of zero, in either direction, and whether there is none."""
-    found = _first_zero(depth, difference * np.where(difference[:, :1] > 0, -1, 1))
+def _surface(depth: Array, values: Array, level: float) -> list[Array]:
+    """The shallowest crossing, in either direction, and whether there is none."""
+    greater = values > level
+    found = _crossing(depth, values, level, greater != greater[:, :1])
     return [found, np.isnan(found) * 1.0]

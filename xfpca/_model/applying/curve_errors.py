@@ -18,7 +18,7 @@ from xfpca._model.fitting.shared_errors import downward_root, sharing_of
 from xfpca._model.state import State
 
 #: Draws of one profile that are made at once: few enough to stay in the processor's cache.
-DRAWS_AT_ONCE = 100
+DRAWS_AT_ONCE = 200
 
 
 @dataclass(frozen=True, eq=False)
