@@ -226,7 +226,7 @@ def test_along_time_and_on_different_domains(ds):
         ({"split": "time", "block": "100 days"}, "two blocks"),
         ({"priors": []}, "at least one"),
         ({"priors": ["auto", "auto"]}, "each label once"),
-        ({"priors": ["kernel"]}, "prior must be"),
+        ({"priors": ["nearest"]}, "prior must be"),
         ({"priors": {"mine": {"domain": (20, 300)}}}, "options of a prior"),
         ({"prior": "auto"}, "priors="),
         ({"complete_share": 0.9}, "and 0.75"),
@@ -249,3 +249,17 @@ def test_a_split_needs_groups_to_split(ds):
         study(ds.isel(profile=slice(20)), split="platform")
     with pytest.raises(xfpca.XfpcaError, match="at least 3 complete"):
         study(ds.isel(profile=slice(23)), split="platform")
+
+
+def test_predictors_reach_the_fit_and_are_not_demanded_by_local_weights():
+    ds = water()
+    ds = ds.assign_coords(
+        hint=("profile", ds.temperature.sel(depth=slice(300, 500)).values.mean(1))
+    )
+    told, plain = (study(ds, cuts=60, **own) for own in ({"predictors": "hint"}, {}))
+    assert told.temperature_error.mean() < 0.8 * plain.temperature_error.mean()
+    bare = ds.drop_vars("hint").isel(profile=[0, 1])
+    error = bare.fpca.jise(
+        bare.assign(salinity=bare.salinity + 0.1), quick_model(ds, predictors="hint"), "local"
+    )
+    assert (error > 0).all()

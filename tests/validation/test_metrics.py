@@ -81,7 +81,9 @@ def test_zero_on_itself_symmetric_and_the_same_in_chunks(a, prior):
 
 def test_a_reconstruction_is_not_smoothed_again(a):
     model = quick_model(a, smoothing=1e5)
-    first, second = (a.fpca.truncate(cut).fpca.reconstruct(model, depth=FINE) for cut in (99, 300))
+    first, second = (
+        a.fpca.truncate(cut).fpca.reconstruct(model, smooth=True, depth=FINE) for cut in (99, 300)
+    )
     expected = integral((first.temperature - second.temperature).values ** 2) / 480
     np.testing.assert_allclose(first.fpca.ise(second, model).temperature, expected, rtol=1e-5)
     coarse = first.isel(depth=slice(None, None, 300))

@@ -118,14 +118,17 @@ def _inputs(given: Input, other: Profiles, other_names: Names) -> tuple[Input, I
 
 def _read(ours: Input, theirs: Input, state: State, local: bool) -> tuple[ProfileSet, ProfileSet]:
     a, b = unstack_variables(ours.ds), unstack_variables(theirs.ds)
-    needed = state.covariates if local else ()
-    in_a, in_b = (set(needed) <= each.variables.keys() for each in (a, b))
+    # A kernel's coordinates must be in one of the sets. A predictor may be in neither.
+    wanted = list(state.covariates.items()) if local else []
+    needed = {name for name, _ in wanted[: len(wanted) - len(state.prior.strengths)]}
+    in_a = {n: u for n, u in wanted if n in a.variables or n in needed - b.variables.keys()}
+    in_b = {n: u for n, u in wanted if n in b.variables}
     read = partial(extract, along=ours.along, like=state.schema)
     return pair(
         a,
         b,
-        partial(read, names=ours.names, covariates=needed if in_a or not in_b else ()),
-        partial(read, names=theirs.names, covariates=needed if in_b else ()),
+        partial(read, names=ours.names, covariates=in_a),
+        partial(read, names=theirs.names, covariates=in_b),
     )
 
 
@@ -209,12 +212,7 @@ def _local_jise(
 
 def _sites(block: Block, state: State) -> Sites:
     """Without the platform, like the places of ``Model.at``."""
-    places = block.places()
-    unknown = {name: np.full(block.size, np.nan) for name in state.covariates}
-    places = replace(
-        places, platform=np.full(block.size, ""), covariates=unknown | places.covariates
-    )
-    return sites_of(places, state.covariates)
+    return sites_of(replace(block.places(), platform=np.full(block.size, "")), state.covariates)
 
 
 def _filled(sites: Sites, source: Sites) -> Sites:
