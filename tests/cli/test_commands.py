@@ -40,7 +40,7 @@ def test_the_module_runs_and_passes_on_its_status():
 
 
 @pytest.mark.parametrize(
-    "command", ["", "demo", "fetch", "fit", "reconstruct", "derive", "validate"]
+    "command", ["", "demo", "fetch", "fit", "reconstruct", "derive", "map", "validate"]
 )
 def test_help(run, command):
     result = run(f"{command} --help")

@@ -20,8 +20,9 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
     ds = xfpca.datasets.simulate(80, complete=0.6).sel(depth=np.arange(20, 301, 20))
     model = ds.fpca.fit((20, 300), n_basis=6, calibrate=False, prior=xfpca.Global())
+    ds.to_netcdf(folder / "all.nc")
     model.save(folder / "model.nc")
-    few = ds.isel(profile=slice(0, 72, 6)).assign_coords(bottom=("profile", np.full(12, 150.0)))
+    few = ds.isel(profile=slice(0, 72, 6)).assign(bottom=("profile", np.full(12, 150.0)))
     axes = {"lat": [-70.0, -30], "lon": [50.0, 120]}
     xr.DataArray(np.full((2, 2), -150), axes, name="elevation").to_netcdf(folder / "floor.nc")
     few.assign_coords(platform=("profile", TAGS * 2)).to_netcdf(folder / "dives.nc")
@@ -66,6 +67,53 @@ def test_derive_by_month(run, inputs, loaded):
     assert np.isfinite(out.mixed_layer_depth + out.heat_content_variance).all()
 
 
+def test_validate_scores_quantities(run, folder):
+    study = "--domain 20 300 --n-basis 6 --no-calibrate --prior global --folds 2 --cuts 100"
+    asked = "--max-profiles 6 --quantities heat=heat_content --layer 40 280 -o study.nc"
+    done = run(f"validate '{folder}/all.nc' {study} {asked}")
+    assert (done.status, done.err) == (0, "")
+    saved = xr.load_dataset("study.nc")
+    (row,) = (line.split() for line in done.out.splitlines() if line.startswith("heat ("))
+    expected = [saved.heat_bias.mean(), saved.heat_error.mean()]
+    np.testing.assert_allclose(np.array(row[-4:-2], float), expected, rtol=0.01)
+    assert float(row[-2]) == pytest.approx(100 * saved.heat_coverage.sel(level=0.95).mean(), 0.01)
+
+
+def test_map_gives_what_python_gives(run, folder, loaded):
+    region = "--longitude 179 -179 --latitude -51 -50 --step 1 --time 2018-12-01 --depth 100 200"
+    done = run(
+        f"map --model '{folder}/model.nc' -o map.zarr {region} --interval 0.9 --sea-floor 150"
+    )
+    assert (done.status, done.err) == (0, "")
+    axes = {"longitude": [179.0, 180, 181], "latitude": [-51.0, -50], "time": ["2018-12-01"]}
+    expected = loaded[1].predict(**axes, depth=[100, 200], interval=0.9, sea_floor=150)
+    out = xr.load_dataset("map.zarr")
+    assert out.temperature.dims == ("time", "depth", "latitude", "longitude")
+    xr.testing.assert_allclose(out, expected.transpose(*out.temperature.dims))
+
+
+def test_a_default_map_covers_the_profiles_and_predictors_are_read(run, folder):
+    """The predictor is a column of a long table, and tells what no position could."""
+    ds = xr.load_dataset(folder / "all.nc")
+    table = ds.assign(warmth=ds.temperature.sel(depth=300)).to_dataframe().reset_index()
+    table.dropna(subset="temperature").to_csv("dives.csv", index=False)
+    fit = "--domain 20 300 --n-basis 6 --no-calibrate --prior global --variables temperature"
+    assert "warmth" in run(f"fit dives.csv -o m.nc {fit} --predictors warmth").out
+    assert list(xfpca.load_model("m.nc").mean) == ["temperature"]
+    assert run("reconstruct dives.csv --model m.nc -o out.nc --depth 300").status == 0
+    assert xr.load_dataset("out.nc").warmth.count() == ds.temperature.sel(depth=300).count()
+    assert "--predictors needs 'sla'" in run(f"fit dives.csv -o x.nc {fit} --predictors sla").err
+
+    done = run(f"map dives.csv -o map.nc {fit} --depth 100 --figure map.svg")
+    assert (done.status, done.err) == (0, "")
+    out = xr.load_dataset("map.nc")
+    complete = ds.dropna("profile", subset=["temperature"])
+    for name in ("longitude", "latitude"):
+        assert out[name][0] <= complete[name].min() < complete[name].max() <= out[name][-1]
+    assert 30 <= out.sizes["longitude"] <= 83
+    assert "Temperature at 100 m" in Path("map.svg").read_text(encoding="utf-8")
+
+
 def test_argo_format_and_threads(run, inputs, loaded, monkeypatch):
     seen, read = [], steps.read
     monkeypatch.setattr(steps, "read", lambda *a: seen.append(threads._threads()) or read(*a))
@@ -85,7 +133,10 @@ def test_sea_floor_and_sampling_reach_the_result(run, inputs, folder, loaded, fl
     done = run(f"reconstruct {inputs} -o out.nc --sea-floor '{floor}' --sampling chosen")
     assert (done.status, done.err) == (0, "")
     out = xr.load_dataset("out.nc")
-    xr.testing.assert_allclose(out, ds.fpca.reconstruct(model, sea_floor=floor, sampling="chosen"))
+    expected = ds.fpca.reconstruct(
+        model, sea_floor=floor if "/" in floor else 150, sampling="chosen"
+    )
+    xr.testing.assert_allclose(out.drop_vars("bottom", errors="ignore"), expected)
     assert out.temperature.isnull().any()
 
 
@@ -124,6 +175,12 @@ def test_reading_options_reach_the_reader(run, inputs, monkeypatch):
         ("derive {} -o out.csv --quantities isotherm_depth:2 isotherm_depth:3", "second="),
         ("derive {} -o out.xlsx", ".csv or .nc"),
         ("derive {} -o out.csv --figure out.gif", ".png or .pdf"),
+        ("validate dives.nc --layer 0 100", "Add --quantities"),
+        ("map {} -o map.nc", "got both"),
+        ("map -o map.nc", "got neither"),
+        ("map --model m.nc -o map.nc --raw", "--raw cannot be used with --model"),
+        ("map --model m.nc -o map.nc --latitude -50 -60", "--latitude -60 -50"),
+        ("reconstruct {} -o out.nc --predictors sla", "--predictors cannot be used with --model"),
         ("reconstruct {} -o out.csv", "Try -o out.nc"),
         ("reconstruct {} -o out.zarr --format argo", "NetCDF"),
         ("reconstruct {} -o out.nc --format argo --interval 0.9", "no place for an interval"),

@@ -96,6 +96,9 @@ def test_a_level_is_drawn_beside_its_standard_deviation():
     assert_allclose(right.collections[0].get_array(), expected / 10)
     assert left.get_title("left") == "Temperature at 200 m"
     assert left.get_xlim() == (167.5, 187.5)
+    status = xr.DataArray([[0, 0], [2, 0], [0, 0], [0, 0]], dims=["longitude", "latitude"])
+    (cell,) = grid.assign(status=status).fpca.plot.level()[0].collections[1].get_paths()
+    assert_allclose(cell.get_extents().get_points().mean(0), [170, -50])
     with pytest.raises(XfpcaError, match="from 10 to 200 m"):
         grid.fpca.plot.level(500)
     with pytest.raises(XfpcaError, match="Select or average"):

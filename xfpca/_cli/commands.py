@@ -1,8 +1,7 @@
 """The commands that work on the user's files."""
 
 from argparse import Namespace
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -14,6 +13,7 @@ from xfpca._cli.console import (
     describe_quantities,
     describe_result,
     emit,
+    quantity_table,
     say,
     score_table,
 )
@@ -21,7 +21,6 @@ from xfpca._cli.tables import write_csv
 from xfpca._errors import XfpcaError
 from xfpca._model.applying.reconstruction import check_options
 from xfpca._model.deriving.catalogue import look_up
-from xfpca._model.drawing import style
 from xfpca._model.model import state_of
 from xfpca._model.storing import files, storage
 from xfpca._ocean import argo
@@ -105,11 +104,14 @@ def derive(args: Namespace) -> None:
     else:
         files.write(out, args.output, overwrite=args.overwrite)
     say(args, describe_quantities(out, args.output))
-    _draw(args, out.fpca.plot.track)
+    steps.draw(args, out.fpca.plot.track)
 
 
 def validate(args: Namespace) -> None:
     methods = steps.methods(args, COMPARED)
+    if args.layer and not args.quantities:
+        raise XfpcaError("--layer belongs to quantities. Add --quantities heat_content, say.")
+    quantities = args.quantities and _quantities(args.quantities)
     sources = steps.find_sources(args)
     ds = steps.read(args, sources)
     if args.prior is None and not (ds["longitude"] + ds["latitude"]).notnull().any():
@@ -117,6 +119,8 @@ def validate(args: Namespace) -> None:
         say(args, "No profile has a position, so the paper's kernel is left out.")
     study = ds.fpca.cross_validate(
         priors=methods,
+        quantities=quantities,
+        layer=args.layer,
         levels=sorted({0.5, 0.8, 0.95, 0.99, args.interval}),
         variables=steps.asked_variables(args, ds),
         progress=not args.quiet,
@@ -132,6 +136,9 @@ def validate(args: Namespace) -> None:
         "Error and coverage are at their measurements below the cut.\n",
     )
     emit(score_table(study, args.interval, by_cut=args.cuts is not None))
+    if quantities:
+        say(args, "\nQuantities are compared with those of the whole measured profiles.")
+        emit("\n" + quantity_table(study, args.interval, by_cut=args.cuts is not None))
     if args.output:
         steps.check_outputs(args, sources)
         files.write(study, args.output, overwrite=args.overwrite)
@@ -157,14 +164,3 @@ def _labels(by: str | None, ds: xr.Dataset) -> str | xr.DataArray | None:
     if by != "month" or by in ds.variables:
         return by
     return ds["time"].dt.strftime("%Y-%m").rename("month")
-
-
-def _draw(args: Namespace, plot: Callable[[], Any]) -> None:
-    if args.figure:
-        pyplot = style.library("matplotlib.pyplot")
-        pyplot.switch_backend("agg")  # There may be no display.
-        figure = np.ravel(plot())[0].figure
-        with files.replacing(args.figure) as fresh:
-            figure.savefig(fresh, dpi=150)
-        pyplot.close(figure)
-        say(args, f"Wrote {args.figure}.")

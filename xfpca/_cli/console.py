@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
@@ -28,19 +28,17 @@ def describe_result(out: xr.Dataset, path: Path) -> str:
     names = [str(name) for name in out.data_vars if f"{name}_variance" in out]
     flags = zip(out["status"].flag_values, out["status"].flag_meanings.split(), strict=True)
     counts = {meaning.replace("_", " "): (status == flag).sum() for flag, meaning in flags}
+    levels = f"on {depth.size:,} levels, {depth.min():g} to" if depth.size > 1 else "at"
     return (
-        f"Wrote {path}: {', '.join(names)} of {status.size:,} profiles on {depth.size:,} levels, "
-        f"{depth.min():g} to {depth.max():g} m.\n"
+        f"Wrote {path}: {', '.join(names)} of {status.size:,} profiles {levels} "
+        f"{depth.max():g} m.\n"
         f"Status: {', '.join(f'{count:,} {word}' for word, count in counts.items() if count)}."
     )
 
 
 def describe_export(path: Path) -> str:
     with xr.open_dataset(path, decode_cf=False) as file:
-        count = file.sizes["N_PROF"]
-        names = [
-            str(name).removesuffix("_ADJUSTED") for name in file if str(name).endswith("_ADJUSTED")
-        ]
+        count, names = file.sizes["N_PROF"], _stems(file, "_ADJUSTED")
     return (
         f"Wrote {path} in Argo's layout: {', '.join(names)} of {count:,} profiles. Estimates are "
         "the adjusted values with flag 8."
@@ -67,27 +65,54 @@ def describe_quantities(out: xr.Dataset, path: Path) -> str:
 
 def score_table(study: xr.Dataset, level: float, by_cut: bool) -> str:
     """A cross-validation's errors and coverage: a row for each prior, and maybe each cut."""
-    names = [
-        str(name).removesuffix("_coverage") for name in study if str(name).endswith("_coverage")
-    ]
+    names = [name for name in _stems(study, "_coverage") if f"{name}_bias" not in study]
     groups = ["", "", "median"]
     heads = ["prior", "cut (m)", "JISE"]
     for name in names:
-        unit = study[f"{name}_error"].attrs.get("units", "1")
         groups += [name, ""]
-        heads += ["RMS error" if unit == "1" else f"RMS error ({unit})", f"in {100 * level:g} %"]
+        heads += [_with_units("RMS error", study[f"{name}_error"]), f"in {100 * level:g} %"]
     rows = [groups, heads]
-    for cuts in [[cut] for cut in study["cut"].values] if by_cut else [study["cut"].values]:
-        for prior in study["prior"].values:
-            part = study.sel(prior=prior, cut=cuts, level=level)
-            span = f"{cuts[0]:.4g}" if len(cuts) == 1 else f"{cuts[0]:.4g}-{cuts[-1]:.4g}"
-            row = [str(prior), span, _number(np.median(_known(part["jise"])), "#.3g")]
-            for name in names:
-                error = np.sqrt(np.mean(_known(part[f"{name}_error"]) ** 2))
-                share = 100 * np.mean(_known(part[f"{name}_coverage"]))
-                row += [_number(error, "#.3g"), _number(share, ".1f", " %")]
-            rows.append(row)
+    for labels, part in _parts(study, level, by_cut):
+        row = [*labels, _number(np.median(_known(part["jise"])), "#.3g")]
+        for name in names:
+            error = np.sqrt(np.mean(_known(part[f"{name}_error"]) ** 2))
+            row += [_number(error, "#.3g"), _share(part[f"{name}_coverage"])]
+        rows.append(row)
     return _aligned(rows)
+
+
+def quantity_table(study: xr.Dataset, level: float, by_cut: bool) -> str:
+    """The same for derived quantities, one under the other."""
+    rows = [["quantity", "prior", "cut (m)", "bias", "mean error", f"in {100 * level:g} %"]]
+    for name in _stems(study, "_bias"):
+        title = _with_units(name, study[f"{name}_error"])
+        for labels, part in _parts(study, level, by_cut):
+            means = (np.mean(_known(part[name + end])) for end in ("_bias", "_error"))
+            numbers = [_number(mean, ".3g") for mean in means]
+            rows.append([title, *labels, *numbers, _share(part[f"{name}_coverage"])])
+            title = ""
+    return _aligned(rows)
+
+
+def _stems(ds: xr.Dataset, suffix: str) -> list[str]:
+    return [str(name).removesuffix(suffix) for name in ds if str(name).endswith(suffix)]
+
+
+def _parts(study: xr.Dataset, level: float, by_cut: bool) -> Iterator[tuple[list[str], xr.Dataset]]:
+    """Each row's prior and cuts as text, and its scores."""
+    for cuts in [[cut] for cut in study["cut"].values] if by_cut else [study["cut"].values]:
+        span = f"{cuts[0]:.4g}" if len(cuts) == 1 else f"{cuts[0]:.4g}-{cuts[-1]:.4g}"
+        for prior in study["prior"].values:
+            yield [str(prior), span], study.sel(prior=prior, cut=cuts, level=level)
+
+
+def _with_units(text: str, array: xr.DataArray) -> str:
+    unit = array.attrs.get("units", "1")
+    return text if unit == "1" else f"{text} ({unit})"
+
+
+def _share(covered: xr.DataArray) -> str:
+    return _number(100 * np.mean(_known(covered)), ".1f", " %")
 
 
 def _known(array: xr.DataArray) -> np.ndarray:

@@ -6,9 +6,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from xfpca._model.deriving.catalogue import CATALOGUE
+import numpy as np
 
-PRIORS = ("auto", "global", "kernel", "kriging", "paper")
+from xfpca._model.deriving.catalogue import CATALOGUE
+from xfpca._priors.table import by_name
+
+PRIORS = ("auto", *by_name(), "paper")
 
 
 def _checked(convert: Callable[[str], Any], holds: Callable[[Any], bool], rule: str) -> Any:
@@ -33,6 +36,13 @@ def _or_word(*words: str) -> Any:
 
 count = _checked(int, lambda n: n > 0, "a whole number from 1 up")
 positive = _checked(float, lambda x: 0 < x < math.inf, "a positive number")
+degrees = _checked(float, lambda x: abs(x) <= 360, "degrees, from -360 to 360")
+latitude = _checked(float, lambda x: abs(x) <= 90, "degrees north, from -90 to 90")
+date = _checked(
+    np.datetime64,
+    lambda x: 1678 < x.astype("M8[Y]").astype(int) + 1970 < 2262,
+    "a date such as 2012-03-31",
+)
 depth = _checked(float, math.isfinite, "a number of metres")
 probability = _checked(float, lambda x: 0 < x < 1, "between 0 and 1, such as 0.95")
 _pair = _checked(lambda text: text.split("=", 1), lambda p: len(p) == 2, "a pair such as depth=z")
@@ -42,12 +52,18 @@ def path(text: str) -> Path:
     return Path(text).expanduser()
 
 
-def files(command: argparse.ArgumentParser, output: str, required: bool) -> None:
+def files(
+    command: argparse.ArgumentParser, output: str, required: bool, optional: bool = False
+) -> None:
     # The usual line puts FILES last, where an option that takes a list would swallow them.
-    command.usage = f"%(prog)s FILES... {'-o PATH' if required else '[-o PATH]'} [options]"
+    sources = "[FILES...]" if optional else "FILES..."
+    command.usage = f"%(prog)s {sources} {'-o PATH' if required else '[-o PATH]'} [options]"
     add = command.add_argument
     add(
-        "files", nargs="+", metavar="FILES", help="files, folders or patterns: NetCDF, Zarr, tables"
+        "files",
+        nargs="*" if optional else "+",
+        metavar="FILES",
+        help="files, folders or patterns: NetCDF, Zarr, tables",
     )
     add("-o", "--output", type=path, required=required, metavar="PATH", help=output)
     add("--overwrite", action="store_true", help="replace the output if it exists")
@@ -101,6 +117,13 @@ def fitting(command: argparse.ArgumentParser, several: bool = False) -> None:
         metavar="PRIOR",
         help=f"{', '.join(PRIORS)}; paper is the published estimator, a plain 100 km kernel "
         f"(default: {'global paper auto' if several else 'auto'})",
+    )
+    add(
+        "--predictors",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="columns or variables with a number for each profile, such as sea level",
     )
     add("--bandwidth", type=positive, metavar="KM", help="of the kernel (default: chosen)")
     add(

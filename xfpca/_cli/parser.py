@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from xfpca import datasets
 from xfpca._cli import options
 from xfpca._cli.commands import USUAL_QUANTITIES
+from xfpca._cli.mapping import MAP_STEPS
 from xfpca._model import record
 from xfpca._model.applying.reconstruction import VARIANCES
 from xfpca._model.deriving.derivation import DRAWS
@@ -20,6 +21,9 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"xfpca: error: {' '.join(message.split())}. See {self.prog} --help.\n")
+
+    def defaults(self) -> dict[str, Any]:
+        return {action.dest: action.default for action in self._actions}
 
     def spellings(self) -> dict[str, str]:
         """How each Python argument is written as an option of this command."""
@@ -44,6 +48,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("fit", "learn a model from profiles, and save it", _fit),
         ("reconstruct", "complete profiles, and save them with their variances", _reconstruct),
         ("derive", "compute mixed layers, heat content and the like, with errors", _derive),
+        ("map", "predict profiles on a grid, with their variances", _map),
         ("validate", "measure error and coverage on profiles cut short on purpose", _validate),
     ):
         command = commands.add_parser(name, help=text, description=f"{text.capitalize()}.")
@@ -58,7 +63,7 @@ def build_parser() -> argparse.ArgumentParser:
                 help="default: one for each core, up to 8",
             )
         add("--traceback", action="store_true", help="on an error, show where it arose")
-        command.set_defaults(spellings=command.spellings())
+        command.set_defaults(spellings=command.spellings(), defaults=command.defaults())
     return parser
 
 
@@ -131,10 +136,32 @@ def _derive(command: _Parser) -> None:
     add("--figure", type=options.path, metavar="PATH", help="also draw them, in .png, .pdf or .svg")
 
 
+def _map(command: _Parser) -> None:
+    options.files(command, "the map, ending in .nc or .zarr", required=True, optional=True)
+    options.model(command)
+    group = command.add_argument_group("map")
+    add = group.add_argument
+    for name, kind, ends in (
+        ("--longitude", options.degrees, ("WEST", "EAST")),
+        ("--latitude", options.latitude, ("SOUTH", "NORTH")),
+    ):
+        add(name, nargs=2, type=kind, metavar=ends, help="default: where the profiles are")
+    text = f"between grid points (default: a round number that gives up to about {MAP_STEPS})"
+    add("--step", type=options.positive, metavar="DEGREES", help=text)
+    add("--time", nargs="+", type=options.date, metavar="DATE", help="default: the long-term mean")
+    options.levels(group)
+    options.sea_floor(group)
+    options.interval(group)
+    text = "also draw the first level and date beside its error, in .png, .pdf or .svg"
+    add("--figure", type=options.path, metavar="PATH", help=text)
+
+
 def _validate(command: _Parser) -> None:
     options.files(command, "also save every profile's scores, in .nc or .zarr", required=False)
     options.fitting(command, several=True)
-    add = command.add_argument_group("study").add_argument
+    group = command.add_argument_group("study")
+    options.quantities(group, "none")
+    add = group.add_argument
     add(
         "--split",
         choices=("random", "platform", "time"),
@@ -146,7 +173,8 @@ def _validate(command: _Parser) -> None:
         nargs="+",
         type=options.depth,
         metavar="M",
-        help="depths at which to cut, each with its own rows (default: 23 over the domain, pooled)",
+        help="depths at which to cut, each with its own rows (default: 23 over the domain, or 4 "
+        "with --quantities, pooled)",
     )
     add("--interval", type=options.probability, default=0.95, metavar="P", help="default: 0.95")
     add("--folds", dest="n_folds", type=options.count, metavar="N", help="default: 5")

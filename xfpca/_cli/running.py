@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
 
-from xfpca._cli import commands, demo
+from xfpca._cli import commands, demo, mapping
 from xfpca._cli.console import emit
 from xfpca._cli.parser import build_parser
 from xfpca._core.threads import set_options
@@ -22,6 +22,7 @@ _COMMANDS = {
     "fit": commands.fit,
     "reconstruct": commands.reconstruct,
     "derive": commands.derive,
+    "map": mapping.run,
     "validate": commands.validate,
 }
 _FAILED, _INTERRUPTED, _PIPE_CLOSED = 1, 130, 141

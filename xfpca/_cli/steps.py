@@ -1,7 +1,8 @@
 """What the commands share: from options to settings, profiles and a model."""
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,19 +13,23 @@ from xfpca import datasets
 from xfpca._cli.console import say
 from xfpca._cli.outputs import DATASETS, FIGURES, check_output
 from xfpca._errors import XfpcaError
-from xfpca._model import Global, Kernel, Kriging, Model, arguments, load_model
-from xfpca._model.applying.floor import SeaFloorLike, sea_floor_of
+from xfpca._model import Kernel, Model, arguments, load_model
+from xfpca._model.applying.floor import SeaFloorLike, is_depth, sea_floor_of
 from xfpca._model.drawing import style
-from xfpca._profiles import extract
+from xfpca._model.model import state_of
+from xfpca._model.storing import files
+from xfpca._profiles import extract, roles
 from xfpca._readers import open_profiles
 from xfpca._readers.files import find_files
 
 _FIT_SETTINGS = ("n_basis", "smoothing", "noise", "calibrate")
-_READING = (
+_AS_GIVEN = (
     "adjusted", "schemes", "cut", "estimates", "dayfirst", "decimal", "encoding",
     "skip_unreadable", "chunks",
 )  # fmt: skip
 _KERNEL_SETTINGS = ("bandwidth", "shrinkage")
+FITTING = ("domain", "prior", "predictors", *_KERNEL_SETTINGS, *_FIT_SETTINGS)
+READING = ("variables", "names", "units", "flags", "separator", *_AS_GIVEN)
 
 
 class Inputs(NamedTuple):
@@ -36,22 +41,26 @@ class Inputs(NamedTuple):
 
 def prepare(args: Namespace) -> Inputs:
     """The files, their profiles, and a model: the one named, or one learnt from them."""
-    fitting = given(args, ("domain", "prior", *_KERNEL_SETTINGS, *_FIT_SETTINGS))
-    if args.model and fitting:
-        raise XfpcaError(
-            f"{', '.join(args.spellings[name] for name in fitting)} cannot be used with --model, "
-            "which is already fitted. Settings of the fit go to xfpca fit."
-        )
+    refuse_with_model(args, FITTING)
     chosen, paths = fit_settings(args), find_sources(args)
     model = load_model(args.model) if args.model else None
-    ds = read(args, paths)
+    ds = read(args, paths, model)
     floor = sea_floor(args)
     if floor is not None:  # so that a mistake in it does not wait for the fit
         sea_floor_of(floor, extract(ds), ds)
     return Inputs(paths, ds, model or learn(args, ds, chosen), floor)
 
 
-def sea_floor(args: Namespace) -> SeaFloorLike | None:
+def refuse_with_model(args: Namespace, names: Sequence[str]) -> None:
+    used = [name for name in names if getattr(args, name) != args.defaults[name]]
+    if args.model and used:
+        raise XfpcaError(
+            f"{', '.join(args.spellings[name] for name in used)} cannot be used with --model, "
+            "which is already fitted. Settings of the fit go to xfpca fit."
+        )
+
+
+def sea_floor(args: Namespace) -> xr.Dataset | str | None:
     text = getattr(args, "sea_floor", None)
     return datasets.load(text) if text == "relief" and not Path(text).exists() else text
 
@@ -61,8 +70,7 @@ def method(name: str, **kernel: Any) -> dict[str, Any]:
     if name == "paper":
         prior = Kernel(**({"bandwidth": 100, "shrinkage": 0} | kernel))
         return {"prior": prior, "noise": "residual", "calibrate": False}
-    priors = {"auto": "auto", "global": Global(), "kernel": Kernel(**kernel), "kriging": Kriging()}
-    return {"prior": priors[name]}
+    return {"prior": Kernel(**kernel) if name == "kernel" else name}
 
 
 def methods(args: Namespace, default: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -73,6 +81,8 @@ def methods(args: Namespace, default: Sequence[str]) -> dict[str, dict[str, Any]
             "Leave it out, or use --prior kernel."
         )
     settings = given(args, (*_FIT_SETTINGS, "sampling"))
+    if args.predictors:
+        settings["predictors"] = split(args.predictors)
     return {name: method(name, **kernel) | settings for name in names}
 
 
@@ -106,19 +116,49 @@ def check_outputs(args: Namespace, sources: list[Path]) -> None:
         check_output(args.figure, inputs, args.overwrite, FIGURES)
 
 
-def read(args: Namespace, sources: list[Path]) -> xr.Dataset:
+def read(args: Namespace, sources: list[Path], model: Model | None = None) -> xr.Dataset:
+    """The profiles, with each value per profile that an option or the model names."""
     flags = split(args.flags)
-    ds = open_profiles(
+    reader = partial(
+        open_profiles,
         sources,
-        variables=split(args.variables),
         names={role: name or None for role, name in args.names or ()},
         units=dict(args.units or ()),
         flags="all" if flags == ["all"] else flags,
         separator=args.separator and args.separator.replace(r"\t", "\t"),
-        **given(args, _READING),
+        **given(args, _AS_GIVEN),
     )
+    ds, labels = reader(variables=split(args.variables)), _labels_named(args, model)
+    if missing := [name for name in labels if name not in ds.variables]:
+        # They come only on request, and a request must name all the variables that are wanted.
+        measured = [str(name) for name in ds.data_vars]
+        try:
+            ds = reader(variables=[*measured, *missing])
+        except XfpcaError as error:
+            if "no source has" not in str(error):
+                raise
+            raise XfpcaError(
+                f"{' and '.join(dict.fromkeys(labels[name] for name in missing))} needs "
+                f"{roles.listing(missing)}, but that is neither a file nor a column or variable of "
+                "the profiles. Check its spelling."
+            ) from error
     say(args, ds.attrs["reading_report"].replace("\n", "\n  "))
-    return ds
+    # A table with a row for each measurement repeats them at every level.
+    repeated = [name for name in labels if name in ds.data_vars]
+    levels = [dim for dim in ds.dims if dim != "profile"]
+    return ds.assign_coords({name: ds[name].mean(levels, keep_attrs=True) for name in repeated})
+
+
+def _labels_named(args: Namespace, model: Model | None) -> dict[str, str]:
+    """The names of values per profile that will be needed, and what needs each."""
+    labels = dict.fromkeys(state_of(model).covariates if model else (), "The model")
+    labels |= dict.fromkeys(split(args.predictors) or (), "--predictors")
+    floor, by = getattr(args, "sea_floor", None), getattr(args, "by", None)
+    if floor and args.command != "map" and floor != "relief" and not is_depth(floor):
+        labels |= {} if Path(floor).expanduser().exists() else {floor: "--sea-floor"}
+    if by and by != "month" and "." not in by:
+        labels[by] = "--by"
+    return labels
 
 
 def split(words: list[str] | None) -> Any:
@@ -155,3 +195,14 @@ def output_levels(args: Namespace, domain: Any) -> Any:
             f"{args.depth_step:g} gives {steps:,.0f}. Try --depth-step 1."
         )
     return top + args.depth_step * np.arange(int(steps + 1e-9) + 1)
+
+
+def draw(args: Namespace, plot: Callable[[], Any]) -> None:
+    if args.figure:
+        pyplot = style.library("matplotlib.pyplot")
+        pyplot.switch_backend("agg")  # There may be no display.
+        figure = np.ravel(plot())[0].figure
+        with files.replacing(args.figure) as fresh:
+            figure.savefig(fresh, dpi=150)
+        pyplot.close(figure)
+        say(args, f"Wrote {args.figure}.")

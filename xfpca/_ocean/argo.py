@@ -17,7 +17,7 @@ from xfpca._model import record
 from xfpca._model.inputs import Input, Names, Profiles
 from xfpca._model.storing import files
 from xfpca._ocean import argo_layout
-from xfpca._ocean.argo_layout import ESTIMATED, GOOD, MISSING, UNUSED, Column, Parameter, Stations
+from xfpca._ocean.argo_layout import ESTIMATED, GOOD, MISSING, UNUSED, Flagged, Parameter, Stations
 from xfpca._profiles import (
     Places,
     ProfileSet,
@@ -158,7 +158,7 @@ class _Export:
             first, second = (ds.isel(cut).compute() for ds in (result, self._given))
             yield first.transpose(*dims, ...), second.transpose(*dims, ...)
 
-    def runs(self) -> Iterator[tuple[Places, list[Column]]]:
+    def runs(self) -> Iterator[tuple[Places, list[Flagged]]]:
         for result, given in self._pieces():
             (means,) = self._extract_result(result, "").blocks()
             (variances,) = self._extract_result(result, "_variance").blocks()
@@ -257,7 +257,7 @@ def _check_places(given: Places, own: Places) -> None:
         )
 
 
-def _merge(measured: Sequence[Pair], levels: Array, estimates: Sequence[Pair]) -> list[Column]:
+def _merge(measured: Sequence[Pair], levels: Array, estimates: Sequence[Pair]) -> list[Flagged]:
     """Pressure, then each variable, on the levels of both.
 
     `measured` has each variable's (n, L) pressures and values. `estimates` has the (n, M) means
@@ -291,7 +291,7 @@ def _merge(measured: Sequence[Pair], levels: Array, estimates: Sequence[Pair]) -
     values, errors, is_measured = joined
     absent = np.isnan(values)
     flags = np.select([absent[:1], absent, is_measured == 1], [UNUSED, MISSING, GOOD], ESTIMATED)
-    return list(map(Column, values, flags, np.where(absent, np.nan, errors)))
+    return list(map(Flagged, values, flags, np.where(absent, np.nan, errors)))
 
 
 def _nearest(ordered: np.ndarray, targets: Array) -> Array:

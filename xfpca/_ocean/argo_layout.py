@@ -57,7 +57,7 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Column:
+class Flagged:
     """One parameter's (profile, level) values, NaN where there is none, and their flags."""
 
     values: np.ndarray
@@ -172,7 +172,7 @@ class Writer:
         meaning = "Standard deviation of an estimated value"
         self._variable(f"{name}_ADJUSTED_ERROR", "f4", _LEVELS, long_name=meaning, **units)
 
-    def write(self, start: int, columns: Sequence[Column]) -> None:
+    def write(self, start: int, columns: Sequence[Flagged]) -> None:
         """The parameters of consecutive profiles. Only pressure has estimates among raw values."""
         for parameter, column in zip(self._parameters, columns, strict=True):
             name, (count, width) = parameter.name, column.values.shape

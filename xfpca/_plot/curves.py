@@ -8,7 +8,7 @@ from xfpca._errors import XfpcaError
 from xfpca._model import arguments
 from xfpca._model.drawing import style
 from xfpca._plot import data
-from xfpca._plot.data import Curves, Sample, Subject
+from xfpca._plot.data import Selection, Subject, Traces
 from xfpca._profiles import Block
 
 _SIDE_BY_SIDE, _MOST_SIDE_BY_SIDE, _OVERLAID = 5, 12, 150
@@ -38,7 +38,7 @@ def profiles(
             f"At most {_MOST_SIDE_BY_SIDE} profiles fit side by side, but {len(rows)} were "
             "selected. Select fewer, or pass overlay=True."
         )
-    sample = Sample(subject, rows)
+    sample = Selection(subject, rows)
     curves = sample.curves
     others = {
         what: sample.beside(other, what)
@@ -85,7 +85,9 @@ def profiles(
                 if _is_inside(end[j], span):
                     frame.mark_level(panel, end[j], linestyle="--", label="End of measurements")
             if alone and floor[j] < span[1]:
-                panel.axhspan(floor[j], span[1], color=style.FLOOR, linewidth=0, label="Sea floor")
+                panel.axhspan(
+                    floor[j], span[1], color=style.FLOOR, alpha=0.5, lw=0, label="Sea floor"
+                )
     labels = np.empty(axes.shape, object)
     (labels if by_variable is axes else labels.T)[:] = [
         [style.label_of(v)] for v in subject.variables
@@ -114,7 +116,7 @@ def _rows(select: Any, size: int, usual: int) -> np.ndarray:
     return rows
 
 
-def _panels(frame: style.Frame, ax: Any, variables: int, profiles: int) -> tuple[Any, Any]:
+def _panels(frame: style.Orientation, ax: Any, variables: int, profiles: int) -> tuple[Any, Any]:
     """The axes as they lie on the page, and the same by (variable, profile)."""
     if profiles == 1:
         axes = frame.panels(ax, variables)
@@ -139,7 +141,7 @@ def _is_inside(level: float, span: tuple[float, float]) -> bool:
 
 
 def _reference(
-    frame: style.Frame,
+    frame: style.Orientation,
     ax: Any,
     what: str,
     levels: np.ndarray,
@@ -163,7 +165,7 @@ def _reach(block: Block) -> list[np.ndarray]:
     """The first and last level at which each profile has any variable."""
     pairs = block.measurements()
     first, last = zip(
-        *(Curves(np.broadcast_to(at, v.shape), v).ends() for at, v in pairs), strict=True
+        *(Traces(np.broadcast_to(at, v.shape), v).ends() for at, v in pairs), strict=True
     )
     return [np.fmin.reduce(first), np.fmax.reduce(last)]
 
@@ -174,7 +176,7 @@ def coverage(subject: Subject, ax: Any) -> Any:
     if observed is None:
         observed = np.concatenate(list(map(_reach, subject.profiles.blocks())), axis=1)
     ends, last = np.stack(observed, axis=1), observed[1]
-    span = data.span([Curves(ends, ends)])
+    span = data.span([Traces(ends, ends)])
     axes = frame.panels(ax, 1)
     panel = axes.item()
     others = [each for each in panel.figure.axes if each is not panel and each.has_data()]

@@ -35,7 +35,7 @@ _FLOOR = "sea_floor_depth"
 
 
 @dataclass(frozen=True)
-class Curves:
+class Traces:
     """One variable's (profile, level) levels and values."""
 
     levels: np.ndarray
@@ -65,7 +65,7 @@ class Curves:
         return found
 
 
-def span(curves: Iterable[Curves]) -> tuple[float, float]:
+def span(curves: Iterable[Traces]) -> tuple[float, float]:
     """From the first to the last level at which there is anything to draw."""
     ends = np.concatenate([end for each in curves for end in each.ends()])
     if np.isnan(ends).all():
@@ -91,11 +91,11 @@ def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate(padded)
 
 
-def read(profiles: ProfileSet) -> tuple[list[Curves], Places]:
+def read(profiles: ProfileSet) -> tuple[list[Traces], Places]:
     """Each variable's curves, and their places."""
     pairs, places = zip(*((b.measurements(), b.places()) for b in profiles.blocks()), strict=True)
     curves = [
-        Curves(
+        Traces(
             _joined([np.broadcast_to(levels, values.shape) for levels, values in parts]),
             _joined([values for _, values in parts]),
         )
@@ -131,7 +131,7 @@ class Subject:
                 "Widen the selection."
             )
         self.variables = self.profiles.schema.variables
-        self.frame = style.Frame(self.profiles.axis)
+        self.frame = style.Orientation(self.profiles.axis)
         self.sizes = dict(zip(self.profiles.dims, self.profiles.shape, strict=True))
         self.reconstructed = any(f"{name}_variance" in self.ds for name in self.profiles.names)
 
@@ -158,7 +158,7 @@ class Subject:
         return first, last
 
 
-class Sample:
+class Selection:
     """Some of a subject's profiles in memory. Only their chunks are computed, and only once."""
 
     def __init__(self, subject: Subject, rows: np.ndarray) -> None:
@@ -178,7 +178,7 @@ class Sample:
         points = {dim: xr.Variable(_PICKED, at) for dim, at in zip(sizes, indices, strict=True)}
         return ds.isel(points).compute()
 
-    def beside(self, other: Any, what: str) -> list[Curves]:
+    def beside(self, other: Any, what: str) -> list[Traces]:
         """Another version of the same profiles, in the units of these."""
         subject = self._subject
         other = lined_up(subject.related(other), subject.ds, subject.sizes, f"data in {what}=")

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.typing import ColorType
 
 #: The name of a variable with a value for each profile, or those values.
-PerProfile = str | xr.DataArray | ArrayLike
+ProfileValues = str | xr.DataArray | ArrayLike
 #: A grid of heights or depths, or its file.
 Grid = xr.Dataset | xr.DataArray | str | os.PathLike[str]
 
@@ -84,7 +84,7 @@ class DatasetPlots:
         measured: xr.Dataset | None = None,
         reanalysis: xr.Dataset | None = None,
         *,
-        x: PerProfile | None = None,
+        x: ProfileValues | None = None,
         isopycnals: bool | ArrayLike | None = None,
         sea_floor: SeaFloorLike | None = None,
         variables: Variables = None,
@@ -123,7 +123,7 @@ class DatasetPlots:
         self,
         quantities: str | Sequence[str] | None = None,
         *,
-        x: PerProfile | None = None,
+        x: ProfileValues | None = None,
         ax: GivenPanels = None,
     ) -> Panels:
         """From ``derive``: each quantity along the track within its band, or by group with bars.
@@ -153,7 +153,7 @@ class DatasetPlots:
 
     def ts(
         self,
-        color: PerProfile | None = None,
+        color: ProfileValues | None = None,
         *,
         along: str | None = None,
         names: Names = None,
@@ -176,7 +176,7 @@ class DatasetPlots:
 
     def map(
         self,
-        color: PerProfile | None = None,
+        color: ProfileValues | None = None,
         *,
         sea_floor: Grid | None = None,
         names: Names = None,
@@ -225,7 +225,7 @@ class DatasetPlots:
         model: Model | None = None,
         *,
         modes: Sequence[int] = (1, 2),
-        color: PerProfile | None = None,
+        color: ProfileValues | None = None,
         interval: float | None = None,
         ax: Axes | None = None,
         **options: Any,

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError
+from xfpca._model.applying.engine import FAR_FROM_DATA
 from xfpca._model.applying.relief import Relief, relief_of
 from xfpca._model.drawing import style
 from xfpca._model.inputs import Input, Names, Variables
@@ -148,7 +149,10 @@ def level(
     own = list(subject.profiles.names)
     errors = [f"{name}_variance" for name in own]
     errors = errors if set(errors) <= set(ds.data_vars) else []
-    ds = ds[list(dict.fromkeys([*own, *errors, *found]))].isel({axis.name: index}).compute()
+    status = ["status"] if errors and "status" in ds else []
+    ds = (
+        ds[list(dict.fromkeys([*own, *errors, *status, *found]))].isel({axis.name: index}).compute()
+    )
 
     def field(name: str) -> np.ndarray:
         return data.numbers_of(data.flat(ds, name, sizes))[0].reshape(tuple(sizes.values()))
@@ -162,8 +166,10 @@ def level(
     relief = None if sea_floor is None else relief_of(sea_floor)
     stretch, shape = _proportions(longitude, latitude)
     columns = 2 if errors else 1
-    size = (4.9 * columns, len(own) * float(np.clip(3.7 * shape + 0.6, 1.8, 4.6)))
+    size = (5.4 * columns, len(own) * float(np.clip(3.7 * shape + 0.6, 1.8, 4.6)))
     axes = style.panels(ax, len(own), columns, size, sharex=True, sharey=True)
+    if ax is None:  # The usual layout cuts off the labels of panels with a fixed shape.
+        axes.flat[0].figure.set_layout_engine("compressed")
     for row, name, variable in zip(axes, own, subject.variables, strict=True):
         values = field(name)
         look = scale_of([values], {"cmap": style.colormap_of(variable)} | options)
@@ -180,6 +186,12 @@ def level(
             bar = {"label": text, "extend": "both" if grid is values else "max"}
             panel.figure.colorbar(mesh, cax=panel.inset_axes((1.03, 0, 0.04, 1)), **bar)
             panel.set_facecolor(style.NO_VALUE)
+            far = np.isfinite(grid) & (field("status") == FAR_FROM_DATA if status else False)
+            if far.any():
+                marked = np.ma.masked_equal(far[order], False)
+                hatch = {"facecolor": "none", "edgecolor": "0.35", "linewidth": 0, "hatch": "///"}
+                panel.pcolor(longitude[order], latitude[order], marked, **hatch)
+                style.note(row[-1], "Hatched: far from data")
             _graticule(panel, stretch)
         title = f"{style.label(style.title_of(variable))} at {levels[index]:g} m"
         for panel, text in zip(row, (title, "Its error"), strict=False):

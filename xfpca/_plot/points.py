@@ -13,7 +13,7 @@ from xfpca._model.drawing import style
 from xfpca._model.drawing.plots import mode_label
 from xfpca._model.model import state_of
 from xfpca._plot import data, water
-from xfpca._plot.data import Sample, Subject
+from xfpca._plot.data import Selection, Subject
 
 _MOST_POINTS = 200_000
 _MOST_IN_LEGEND = 12
@@ -125,7 +125,7 @@ def temperature_salinity(subject: Subject, color: Any, ax: Any, options: dict[st
         )
     width = max(subject.ds[subject.profiles.names[i]].size for i in pair) // subject.profiles.size
     rows = data.evenly(subject.profiles.size, max(_MOST_POINTS // max(width, 1), 1))
-    sample = Sample(subject, rows)
+    sample = Selection(subject, rows)
     temperature, salinity = (sample.curves[i] for i in pair)
     levels = temperature.levels
     same = np.array_equal(levels, salinity.levels, equal_nan=True)

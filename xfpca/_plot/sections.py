@@ -8,11 +8,11 @@ import numpy as np
 from xfpca._errors import XfpcaError, warn
 from xfpca._model.drawing import style
 from xfpca._plot import data, water
-from xfpca._plot.data import Curves, Sample, Subject
+from xfpca._plot.data import Selection, Subject, Traces
 from xfpca._profiles import Places, units
 from xfpca._seawater.teos import Site
 
-Versions = dict[str, list[Curves]]
+Versions = dict[str, list[Traces]]
 
 _LEVELS = 400
 #: More than a printed page has dots across.
@@ -31,7 +31,7 @@ def section(
     ax: Any,
     options: dict[str, Any],
 ) -> Any:
-    sample = Sample(subject, data.evenly(subject.profiles.size, _MOST_COLUMNS))
+    sample = Selection(subject, data.evenly(subject.profiles.size, _MOST_COLUMNS))
     own, versions = sample.curves, _versions(subject, sample, measured, reanalysis)
     frame, span = subject.frame, data.span(own)
     positions, text, dated = _positions(subject, sample, x)
@@ -98,7 +98,7 @@ def section(
     return style.squeezed(axes)
 
 
-def _versions(subject: Subject, sample: Sample, measured: Any, reanalysis: Any) -> Versions:
+def _versions(subject: Subject, sample: Selection, measured: Any, reanalysis: Any) -> Versions:
     versions = {"Reconstructed" if subject.reconstructed else "Profiles": sample.curves}
     if measured is not None:
         versions = {"Measured": sample.beside(measured, "measured"), **versions}
@@ -109,7 +109,7 @@ def _versions(subject: Subject, sample: Sample, measured: Any, reanalysis: Any) 
 
 def _densities(
     subject: Subject,
-    sample: Sample,
+    sample: Selection,
     versions: Versions,
     others: tuple[Any, Any],
     levels: np.ndarray,
@@ -127,7 +127,7 @@ def _densities(
             )
         return {}
     if both is not subject:
-        versions = _versions(both, Sample(both, sample.rows), *others)
+        versions = _versions(both, Selection(both, sample.rows), *others)
     site = Site.at(levels, sample.places.longitude[:, None], sample.places.latitude[:, None])
     variables = [both.variables[i] for i in pair]
     return {
@@ -175,7 +175,7 @@ def _outline(ax: Any, centres: np.ndarray, ends: np.ndarray) -> list[str]:
     return ["Dots: end of measurements"]
 
 
-def _positions(subject: Subject, sample: Sample, x: Any) -> tuple[np.ndarray, str, bool]:
+def _positions(subject: Subject, sample: Selection, x: Any) -> tuple[np.ndarray, str, bool]:
     """Each profile's place across the page, its label, and whether it is a date."""
     places = sample.places
     time, tracks = places.time, len(set(places.platform))

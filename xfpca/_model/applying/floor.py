@@ -34,7 +34,7 @@ class SeaFloor(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class PerProfile:
+class GivenDepths:
     """A value for each profile."""
 
     values: xr.Variable  # over the profiles' dimensions, or some of them
@@ -52,9 +52,15 @@ class PerProfile:
         return np.maximum(np.broadcast_to(found, rows.shape) * (self.sign or 1), 0.0)
 
 
+def is_depth(value: object) -> bool:
+    """Whether this is text such as "450" or "0.45 km", and not the name of a file."""
+    number = isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d+\.?\d*\s*[a-zA-Z]*\s*", value)
+    return bool(number) and not os.path.exists(str(value)) and not re.search(r"\.[a-z]", str(value))
+
+
 def sea_floor_of(
     value: SeaFloorLike | None, profiles: ProfileSet, ds: xr.Dataset | xr.DataArray | None = None
-) -> PerProfile | Relief | None:
+) -> GivenDepths | Relief | None:
     """Interpret ``sea_floor=``. A name is looked up in `ds`, or in the profiles' coordinates."""
     if value is None:
         return None
@@ -68,8 +74,8 @@ def sea_floor_of(
     )
     if isinstance(value, str) and value in named:
         value = named[value]
-    elif isinstance(value, str) and re.fullmatch(r"\s*[-+]?[\d.]+\s*[a-zA-Z]*\s*", value):
-        value = value if os.path.exists(value) else units.to_unit(value, "m")
+    elif is_depth(value):
+        value = units.to_unit(value, "m")
     if isinstance(value, xr.Dataset) and grid_axes(value) is None and len(value) == 1:
         (value,) = value.data_vars.values()
     if not isinstance(value, str | os.PathLike | xr.Dataset | xr.DataArray):
@@ -101,7 +107,7 @@ def _labelled(value: ArrayLike, profiles: ProfileSet) -> xr.DataArray:
     return xr.DataArray(metres, dims=profiles.dims[: metres.ndim])
 
 
-def _per_profile(array: xr.DataArray, profiles: ProfileSet) -> PerProfile:
+def _per_profile(array: xr.DataArray, profiles: ProfileSet) -> GivenDepths:
     if not set(array.dims) <= set(profiles.dims):
         raise XfpcaError(
             f"sea_floor lies along the profiles' dimensions, {profiles.dims}, or is a grid with a "
@@ -117,7 +123,7 @@ def _per_profile(array: xr.DataArray, profiles: ProfileSet) -> PerProfile:
         variable = xr.Variable(variable.dims, in_metres(variable))
         if sign is None:
             _refuse_negative(variable.values)
-    return PerProfile(variable, sizes, sign)
+    return GivenDepths(variable, sizes, sign)
 
 
 def _refuse_negative(depths: Floats) -> None:

@@ -29,7 +29,7 @@ class ModelPlots:
         """`model` has no pint units, so that its arrays are plain numbers in the schema's."""
         self._model, state = model, model._state
         self._variables, self._size = state.schema.variables, state.space.size
-        self._frame = style.Frame(state.schema.axis)
+        self._frame = style.Orientation(state.schema.axis)
         self._levels = state.levels
         self._span = (state.space.top, state.space.bottom)
 

@@ -206,7 +206,7 @@ def label_rim(axes: np.ndarray) -> None:
 
 
 @dataclass(frozen=True)
-class Frame:
+class Orientation:
     """How curves lie on a panel: depth runs down the page, and any other axis across it."""
 
     axis: Axis
