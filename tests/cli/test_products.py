@@ -76,7 +76,7 @@ def test_validate_scores_quantities(run, folder):
     (row,) = (line.split() for line in done.out.splitlines() if line.startswith("heat ("))
     expected = [saved.heat_bias.mean(), saved.heat_error.mean()]
     np.testing.assert_allclose(np.array(row[-4:-2], float), expected, rtol=0.01)
-    assert float(row[-2]) == pytest.approx(100 * saved.heat_coverage.sel(level=0.95).mean(), 0.01)
+    assert row[-2] == f"{100 * saved.heat_coverage.sel(level=0.95).mean():.1f}"
 
 
 def test_map_gives_what_python_gives(run, folder, loaded):

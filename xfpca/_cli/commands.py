@@ -27,6 +27,8 @@ from xfpca._ocean import argo
 
 COMPARED = ("global", "paper", "auto")
 USUAL_QUANTITIES = ("mixed_layer_depth", "heat_content")
+#: Each profile then costs draws at every cut. This many give a coverage to within 2 points.
+TESTED_WITH_QUANTITIES = 300
 
 
 def fetch(args: Namespace) -> None:
@@ -112,6 +114,8 @@ def validate(args: Namespace) -> None:
     if args.layer and not args.quantities:
         raise XfpcaError("--layer belongs to quantities. Add --quantities heat_content, say.")
     quantities = args.quantities and _quantities(args.quantities)
+    if quantities and args.max_profiles is None:
+        args.max_profiles = TESTED_WITH_QUANTITIES
     sources = steps.find_sources(args)
     ds = steps.read(args, sources)
     if args.prior is None and not (ds["longitude"] + ds["latitude"]).notnull().any():

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 from xfpca import datasets
 from xfpca._cli import options
-from xfpca._cli.commands import USUAL_QUANTITIES
+from xfpca._cli.commands import TESTED_WITH_QUANTITIES, USUAL_QUANTITIES
 from xfpca._cli.mapping import MAP_STEPS
 from xfpca._model import record
 from xfpca._model.applying.reconstruction import VARIANCES
@@ -184,5 +184,6 @@ def _validate(command: _Parser) -> None:
         metavar="DAYS",
         help="length of a block, with --split time",
     )
-    add("--max-profiles", type=options.count, metavar="N", help="the most to test (default: 2000)")
+    text = f"the most to test (default: 2000, or {TESTED_WITH_QUANTITIES} with --quantities)"
+    add("--max-profiles", type=options.count, metavar="N", help=text)
     add("--seed", type=int, metavar="N", help="fixes the split (default: 0)")

@@ -49,7 +49,7 @@ def track(ds: xr.Dataset, quantities: str | Sequence[str] | None, x: Any, ax: An
             rows = rows[np.argsort(positions[rows], kind="stable")]
             look = {"color": style.color(index), "label": style.literal(kind) * (len(kinds) > 1)}
             _draw(panel, np.array([positions, array.values, lower, upper])[:, rows], look)
-        panel.set_ylabel(style.label(name.replace("_", " "), array.attrs.get("units"), width=20))
+        panel.set_ylabel(style.label(name, array.attrs.get("units"), width=20))
         panel.yaxis.set_inverted(name.endswith("depth") or array.attrs.get("positive") == "down")
         panel.set_xlabel(text or "")
         if ticks is not None:

@@ -122,7 +122,7 @@ def _symbol(units: object) -> str:
 
 def label(name: object, units: object = None, width: int = 32) -> str:
     """A name with its units. Symbols such as "pH" and "u" keep their case."""
-    text = str(name)
+    text = re.sub(r"(?<=[a-z]{2})_(?=[a-z]{2})", " ", str(name))
     if len(word := text.partition(" ")[0]) > 2 and word.islower():
         text = text[0].upper() + text[1:]
     symbol = _symbol(units)
