@@ -60,12 +60,12 @@ def along(result, name, number, depth):
     return np.array([np.interp(depth, result.depth, curve) for curve in curves])
 
 
-def between(ds, domain, choose):
+def between(ds, choose, domain, **options):
     """Error at the levels left out, over that of straight lines; and what intervals cover."""
     keep = np.zeros(ds.depth.shape, dtype=bool)
     for kept, (at, depth, pair) in zip(keep, measured(ds), strict=True):
         kept[at[choose(depth, pair)]] = True
-    out, scores = keeping(ds, keep).fpca.reconstruct(domain=domain, interval=0.95), []
+    out, scores = keeping(ds, keep).fpca.reconstruct(domain=domain, interval=0.95, **options), []
     for number, (at, depth, pair) in enumerate(measured(ds)):
         kept = keep[number, at]
         hidden = ~kept & (depth > domain[0]) & (depth < domain[1])
@@ -76,7 +76,11 @@ def between(ds, domain, choose):
             errors = [np.sqrt(np.mean((x - truth) ** 2)) for x in (mean, lines)]
             scores.append([*errors, np.mean((low <= truth) & (truth <= high))])
     ours, lines, cover = np.reshape(scores, (-1, 2, 3)).mean(0).T
-    return f"{' / '.join(f'{x:.2f}' for x in ours / lines)} ({percent(cover)})"
+    return ours / lines, cover
+
+
+def ratios(values):
+    return " / ".join(f"{value:.2f}" for value in values)
 
 
 def faulty(result):
@@ -107,8 +111,7 @@ def below(ds, domain):
     drawn, true = np.reshape(steps, (-1, 2, 2)).mean(0).T
     mean = short.fpca.reconstruct(model)
     lines = mean[list(NAMES)].copy(data=dict(zip(NAMES, np.swapaxes(lines, 0, 1), strict=True)))
-    roughness = " / ".join(f"{ratio:.2f}" for ratio in drawn / true)
-    return *map(faulty, (lines, mean, draws, smooth)), roughness
+    return *map(faulty, (lines, mean, draws, smooth)), ratios(drawn / true)
 
 
 def main():
@@ -121,7 +124,8 @@ def main():
     header("Set", "Thinned as by a tag", "Thinned to standard depths")
     for name, (ds, domain) in sets.items():
         if ds.temperature.count("level").median() > 2 * RELAYED:
-            row(f"`{name}`", *(between(ds, domain, choose) for choose in (broken_stick, standard)))
+            scores = (between(ds, choose, domain) for choose in (broken_stick, standard))
+            row(f"`{name}`", *(f"{ratios(error)} ({percent(cover)})" for error, cover in scores))
     header("Set", "Measured", "Means", "Draws", "Draws with `smooth=True`", "Roughness")
     for name, (ds, domain) in sets.items():
         row(f"`{name}`", *below(ds, domain))

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import xfpca
+from tests.benchmarks.whole_profiles import between, broken_stick, spanning, standard
 from tests.model.samples import DOMAIN, NAMES, QUICK, cut, fitted, others, own_levels
 
 GRID = np.arange(20.0, 501.0)
@@ -87,18 +88,18 @@ def test_a_known_instrument_error_is_the_variance_at_a_measurement():
 @pytest.mark.parametrize(
     ("how", "word"), [(as_a_tag, "chosen"), (at_standard_depths, "fixed"), (at_random, "fixed")]
 )
-def test_between_sparse_levels(how, word):
-    ds, model = thinned(how)
-    assert f"levels {word}" in repr(model)
-    out, truth = ds.fpca.reconstruct(model, interval=0.95), dense()
-    for name in NAMES:
-        hidden, lines = ds[name].isnull(), ds[name].interpolate_na("depth")
-        errors = [
-            np.sqrt(((x - truth[name]) ** 2).mean("depth")).mean() for x in (out[name], lines)
-        ]
-        assert errors[0] < 1.02 * errors[1]
-        inside = (out[f"{name}_lower"] <= truth[name]) & (truth[name] <= out[f"{name}_upper"])
-        assert 0.85 < inside.where(hidden).mean() < 0.99
+def test_how_levels_came_is_told_from_the_data(how, word):
+    assert f"levels {word}" in repr(thinned(how)[1])
+
+
+@pytest.mark.parametrize(("choose", "most"), [(broken_stick, 1.05), (standard, 0.98)])
+def test_between_the_levels_of_real_profiles(real_file, choose, most):
+    for name in ("argo_3505.mat", "argo_3506.mat"):
+        real_file(name)
+    ds = spanning(xfpca.datasets.load("kerguelen_argo"), *DOMAIN)
+    ratios, covers = between(ds, choose, **DEFAULT)
+    assert (ratios < most).all()
+    assert ((covers > 0.88) & (covers < 0.98)).all()
 
 
 def test_a_tags_gaps_do_not_overshoot():

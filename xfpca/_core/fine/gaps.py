@@ -28,18 +28,17 @@ class _Rule:
     #: these powers of their width and steepness. The flatter side counts more, as in PCHIP.
     width_power: float
     slope_power: float
-    #: How much of the bow that those tangents give is kept: in general, and further where the
-    #: gaps above and below slope the same way. Then how much of the S-shape.
-    bow: float
-    monotone_bow: float
-    twist: float
+    #: How much is kept of the bow that those tangents give, and of the S-shape: in general, and
+    #: further where the profile is steady, sloping one way around the gap and overall.
+    bow: tuple[float, float]
+    twist: tuple[float, float]
     #: How far an S-shape is moved up. In the sea a gradient sets in sharply and fades with depth.
     skew: float
 
 
-_FIXED = _Rule(width_power=-0.5, slope_power=-0.8, bow=1.5, monotone_bow=0, twist=0.5, skew=0.55)
+_FIXED = _Rule(width_power=-0.4, slope_power=-0.75, bow=(1.4, 0), twist=(0.6, 0), skew=0.5)
 #: A tag puts a level on every corner, so its gaps bend little, and long ones set the tangents.
-_CHOSEN = _Rule(width_power=0.6, slope_power=-0.35, bow=0.3, monotone_bow=0.5, twist=0.45, skew=0)
+_CHOSEN = _Rule(width_power=0.8, slope_power=-0.2, bow=(0.15, 0.62), twist=(0.1, 0.6), skew=0)
 
 #: A gap's diffusivity is a sum with these weights: that of a walk across its own rise; the
 #: geometric means of its activity with the usual activity at its depth and with the diffusivity at
@@ -119,9 +118,11 @@ class Gaps:
         a, b = a.clip(-size, 2 * size), b.clip(-2 * size, size)
 
         monotone = ~(above * slope <= 0) & ~(_shifted(slope, 1) * slope <= 0)
-        bow, twist = (a + b) / 2 * (rule.bow + rule.monotone_bow * monotone), (a - b) / 2
-        bow -= rule.skew * in_depth * twist
-        twist *= rule.twist
+        steady = monotone * (self._mean(self.rise) / (self._mean(size) + np.finfo(float).tiny)) ** 2
+        bow = (a + b) / 2 * (rule.bow[0] + rule.bow[1] * steady) - rule.skew * in_depth * (
+            a - b
+        ) / 2
+        twist = (a - b) / 2 * (rule.twist[0] + rule.twist[1] * steady)
         return sign * (bow + twist).clip(-size, 2 * size), sign * (bow - twist).clip(
             -2 * size, size
         )
