@@ -42,14 +42,14 @@ def test_ctrl_c_stops_every_worker_at_its_next_batch(monkeypatch):
     def interrupt():
         if not getattr(threads._local, "abandoned", None):
             return
-        calls.append(threading.get_ident())
+        calls.append(threading.current_thread())
         if once.acquire(blocking=False):
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         assert threads._local.abandoned.wait(PATIENCE)
         try:
             threads.stop_if_abandoned()
         except CancelledError:
-            stopped.append(threading.get_ident())
+            stopped.append(threading.current_thread())
             raise
 
     monkeypatch.setattr(linalg, "stop_if_abandoned", interrupt)
@@ -60,8 +60,10 @@ def test_ctrl_c_stops_every_worker_at_its_next_batch(monkeypatch):
             many.fpca.scores(model, n_modes=3)
     finally:
         signal.signal(signal.SIGINT, before)
+    for worker in calls:  # The pool does not wait for one that it was still starting.
+        worker.join(PATIENCE)
     assert 1 <= len(calls) <= 2
-    assert sorted(stopped) == sorted(calls)
+    assert set(stopped) == set(calls)
 
 
 def test_an_error_in_one_worker_stops_the_others():
