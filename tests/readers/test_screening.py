@@ -388,3 +388,17 @@ def test_a_plain_result_ends_where_its_dives_did(dives, result):
     np.testing.assert_array_equal(again.temperature.notnull(), (again.depth <= reached).T)
     with pytest.raises(XfpcaError, match=r"only estimates.*estimates=True"):
         open_profiles(result[["temperature"]].drop_vars(["observed_min"], errors="ignore"))
+
+
+@pytest.mark.parametrize("chunks", [None, 50])
+def test_a_completed_argo_file_gives_back_the_measured_levels(dives, result, chunks, tmp_path):
+    tag = dives.isel(depth=slice(None, None, 33)).assign_attrs(levels="chosen")
+    result.fpca.to_argo(tmp_path / "tag_prof.nc", measurements=tag)
+    again = open_profiles(tmp_path / "tag_prof.nc", chunks=chunks)
+    np.testing.assert_array_equal(again.salinity.count("level"), tag.salinity.count("depth"))
+    assert "of xfpca's estimates" in again.reading_report
+    if chunks is None:
+        assert again.sizes["level"] == tag.temperature.count("depth").max()
+        assert again.levels == "chosen"
+    whole = open_profiles(tmp_path / "tag_prof.nc", estimates=True)
+    assert (whole.salinity.count("level") >= result.sizes["depth"]).all()

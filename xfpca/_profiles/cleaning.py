@@ -106,8 +106,11 @@ def find_dry(
     salinity counts only on a grid. `depth` is (n or 1, L), in any order.
     """
     given = [values for values in (temperature, salinity) if values is not None]
-    if not any((values == 0).any() for values in given):
+    rows = np.flatnonzero(np.any([(values == 0).any(axis=1) for values in given], axis=0))
+    if not rows.size:
         return None
+    found = np.zeros(given[0].shape, bool)
+    depth, given = depth if len(depth) == 1 else depth[rows], [values[rows] for values in given]
     size = np.fmax.reduce(np.abs(given))
     wet = np.where((size > 0) & (depth == depth), depth, -np.inf)
     dry = (size == 0) & (depth > wet.max(axis=1, keepdims=True))
@@ -120,11 +123,11 @@ def find_dry(
     step, before = (
         np.take_along_axis(size, at, axis=1) for at in (last, wet.argmax(axis=1)[:, None])
     )
-    saltless = False if salinity is None else (dry & (salinity == 0)).any(axis=1, keepdims=True)
+    saltless = False if salinity is None else (dry & (given[-1] == 0)).any(axis=1, keepdims=True)
     sure = saltless | (dry.sum(axis=1, keepdims=True) > 1)
     sudden = (step > _DRY_STEP) & (sure | (step > _LONE_DRY_STEP * np.abs(step - before)))
-    dry &= (land | sudden) & (saltless | gridded)
-    return dry if dry.any() else None
+    found[rows] = dry & (land | sudden) & (saltless | gridded)
+    return found if found.any() else None
 
 
 def clean_levels(

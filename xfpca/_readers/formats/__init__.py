@@ -22,6 +22,7 @@ MODULES = [
     "smru",
     "copernicus",
     "argo",
+    "completed",
     "seal_tags",
     "en4",
     "gtspp",
