@@ -30,7 +30,7 @@ CASTS = {
     "c.cnv": made_up.cnv(),
     "d.EDF": made_up.edf(),
     "e.edf": made_up.edf(old=True),
-    "f.dat": made_up.itp(),
+    "itp0grd0007.dat": made_up.itp(),
     "g.csv": "% Start latitude,-49.5\n% Lon (deg E): 70.25\n% Cast time (UTC),2020-03-04 12:00\n"
     "Time (Seconds),Pressure (Decibar),Temperature (Celsius)\n1,10,4\n2,50,3\n3,200,2\n",
     "h.txt": "# Lat: 49°30'S, Lon: 70 15 E\n# Date: 4 March 2020\n# Time: 12:00\n"
@@ -69,6 +69,7 @@ def test_a_new_format_is_one_file_and_one_line(tmp_path, monkeypatch):
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])
 def test_a_cast_with_its_place_and_time_in_a_header(name, ending, tmp_path):
     (tmp_path / name).write_bytes(CASTS[name].replace("\n", ending).encode("cp1252"))
+    (tmp_path / "notes.dat").write_text("no profile")
     cast = open_profiles(tmp_path).isel(profile=0, level=slice(3))
     np.testing.assert_allclose(cast.temperature, TEMPERATURE[0])
     np.testing.assert_allclose(cast.depth, (LEVELS if "edf" in name.lower() else FROM_PRESSURE)[0])
@@ -135,8 +136,11 @@ def test_sea_bird_sensors_and_bad_scans(read):
         (made_up.itp().replace("64.5", "soon"), "second line"),
         ("dbd_label: DBD(dinkum_binary_data)file\n", "Slocum"),
         ("ODF_HEADER,\n", "Ocean Data Format"),
+        ("*FI35 MADE UP\n*NB PARAMETERS=02 RECORD LINES=1\n*PRES TEMP\n1 4 11\n", "MEDATLAS"),
+        ("EXPOCODE 00XX/1 WHP-ID A00 DATE 030420\nCTDPRS CTDTMP\n1 4\n", "before exchange"),
+        ("#---\nCAST      ,,1,WOD Unique Cast Number\nVARIABLES,Depth,F\n", "Database's CSV"),
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_what_is_recognised_but_cannot_be_read_is_named(text, message, read):
     with pytest.raises(XfpcaError, match=message):
@@ -192,6 +196,12 @@ def test_only_the_primary_sampling_scheme_is_read_by_default(make):
         assert "Left out 1 profile of Argo" in result.reading_report
     everything = open_profiles(ds, schemes="all")
     assert everything.vertical_sampling_scheme[1].item().startswith("Near-surface")
+
+
+def test_an_argo_trajectory_is_refused_by_name():
+    drift = made_up.record([1000.0, 1001]).to_xarray().assign(DATA_TYPE=b"Argo trajectory ")
+    with pytest.raises(XfpcaError, match=r"Argo trajectory file.*_prof\.nc"):
+        open_profiles(drift)
 
 
 def test_sampling_schemes_in_a_table():

@@ -1,5 +1,6 @@
 """Find the files a user means, tell what each is by its content, and open it."""
 
+import fnmatch
 import glob
 import gzip
 import math
@@ -72,23 +73,24 @@ def find_files(pattern: str | os.PathLike[str]) -> list[Path]:
     files = [file for match in matches for file in _contents(Path(match))]
     if not files:
         raise MissingFileError(
-            f"{name!r} holds no file that ends in {', '.join(_suffixes())}. For other names "
+            f"{name!r} holds no file named like {', '.join(_file_names())}. For other names "
             'or for subfolders give a pattern, as in open_profiles("data/**/*.nc").'
         )
     return list(dict.fromkeys(files))
 
 
-def _suffixes() -> tuple[str, ...]:
-    return (*_SUFFIXES, *formats.suffixes())
+def _file_names() -> list[str]:
+    return [*(f"*{suffix}" for suffix in _SUFFIXES), *formats.file_names()]
 
 
 def _contents(path: Path) -> list[Path]:
     if not path.is_dir() or _is_zarr(path):
         return [path]
+    patterns = _file_names()
     return sorted(
         file
         for file in path.iterdir()
-        if file.name.lower().endswith(_suffixes())
+        if any(fnmatch.fnmatchcase(file.name.lower(), pattern) for pattern in patterns)
         and not file.name.lower().startswith((".", "readme", "license"))
     )
 

@@ -19,7 +19,9 @@ MODULES = [
     "xbt",
     "itp",
     "odv",
+    "unread",
     "smru",
+    "argo_other",
     "copernicus",
     "argo",
     "completed",
@@ -43,8 +45,8 @@ def _formats(kind: type[Kind]) -> list[Kind]:
     return [each for each in found if isinstance(each, kind)]
 
 
-def suffixes() -> list[str]:
-    return [suffix for each in _formats(TextFormat) for suffix in each.suffixes]
+def file_names() -> list[str]:
+    return [pattern for each in _formats(TextFormat) for pattern in each.file_names]
 
 
 def parse(lines: list[str], options: Options, report: Report) -> tables.Table:

@@ -18,7 +18,7 @@ class TextFormat:
     name: str
     recognises: Callable[[list[str]], bool]
     parse: Callable[[list[str], Options, Report], Table]
-    suffixes: tuple[str, ...] = ()  # of its files, to find them in a folder
+    file_names: tuple[str, ...] = ()  # patterns such as "*.cnv", to find its files in a folder
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import xarray as xr
 
 from xfpca._profiles.extraction import plain
 from xfpca._readers.arrays import to_text
-from xfpca._readers.flags import INTERPOLATED
+from xfpca._readers.flags import ABSENT, INTERPOLATED
 from xfpca._readers.formats.base import DatasetFormat
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
@@ -30,13 +30,13 @@ def _without_estimates(ds: xr.Dataset, options: Options, report: Report) -> xr.D
         for name in map(str, ds.data_vars)
         if name.endswith("_ADJUSTED_QC") and ds[name].dims == _DIMS and name[:-3] in ds
     }
-    added = estimated.pop(_OF_LEVELS.removesuffix("_QC"), np.zeros(ds[_OF_LEVELS].shape, bool))
-    report.note(text.format("{n}"), sum(marks.sum() for marks in estimated.values()))
+    counts = [marks.sum() for name, marks in estimated.items() if not name.startswith("PRES")]
+    report.note(text.format("{n}"), sum(counts))
     blanked = {name: plain(ds, name)[0] for name in estimated}
     ds = ds.assign(
         {k: v.copy(data=np.where(estimated[k], np.nan, v.values)) for k, v in blanked.items()}
     )
-    measured = ~added & ~np.isin(to_text(ds[_OF_LEVELS].values), ("", "9"))
+    measured = ~np.isin(to_text(ds[_OF_LEVELS].values), ("", str(INTERPOLATED), str(ABSENT)))
     first = np.argsort(~measured, axis=1, kind="stable")[:, : max(1, measured.sum(axis=1).max())]
     packed = {
         name: xr.Variable(_DIMS, np.take_along_axis(v.values, first, axis=1), v.attrs)

@@ -41,4 +41,4 @@ def _parse(lines: list[str], options: Options, report: Report) -> tables.Table:
     return dataclasses.replace(table, cells=table.cells.loc[:, kept], facts=facts, raw=False)
 
 
-FORMAT = TextFormat("ITP", lambda lines: bool(_TITLE.match(lines[0])), _parse, (".dat",))
+FORMAT = TextFormat("ITP", lambda lines: bool(_TITLE.match(lines[0])), _parse, ("itp*.dat",))

@@ -127,4 +127,4 @@ def _start(entries: dict[str, str], report: Report) -> dict[str, Any]:
     return {}
 
 
-FORMAT = TextFormat("Sea-Bird .cnv", _recognises, _parse, (".cnv",))
+FORMAT = TextFormat("Sea-Bird .cnv", _recognises, _parse, ("*.cnv",))

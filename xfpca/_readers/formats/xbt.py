@@ -54,4 +54,4 @@ def _parse(lines: list[str], options: Options, report: Report) -> Table:
     return Table(table.loc[:, kept], position, facts=facts, raw=False)
 
 
-FORMAT = TextFormat("XBT .edf", _recognises, _parse, (".edf",))
+FORMAT = TextFormat("XBT .edf", _recognises, _parse, ("*.edf",))
