@@ -119,6 +119,13 @@ def test_the_ctds_salinity_is_read_and_not_the_bottles(real_file):
     assert open_profiles(real_file("a03_hy1.csv")).salinity[0, 0] == 36.1384
 
 
+def test_a_seagliders_depths_are_its_ctds(real_file):
+    path = real_file("p0050001_20080606.nc")
+    depth = open_profiles(path).depth.values
+    with xr.open_dataset(path, decode_cf=False) as stored:
+        np.testing.assert_array_equal(depth[~np.isnan(depth)], stored.ctd_depth)
+
+
 def test_model_layers_are_refused(real_file):
     with pytest.raises(XfpcaError, match="layer's number"):
         open_profiles(real_file("hycom.gdp.h.nc"))

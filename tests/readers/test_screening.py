@@ -54,6 +54,10 @@ def test_flags_as_a_spreadsheet_writes_them():
     np.testing.assert_array_equal(ds.temperature[0], [4, NAN, 2, 1])
 
 
+def test_the_flag_of_a_depth_averaged_current_is_not_the_depths():
+    check(open_profiles(made_up.ragged().assign(depth_avg_current_qc=4)))
+
+
 def test_a_list_of_the_tests_that_were_run_is_no_flag():
     table = cast(temp=[4, 3, 2, 1], temp_qc_tests=11121, temp_qartod_executed="11")
     assert open_profiles(table).temperature.count() == 4
@@ -402,3 +406,8 @@ def test_a_completed_argo_file_gives_back_the_measured_levels(dives, result, chu
         assert again.levels == "chosen"
     whole = open_profiles(tmp_path / "tag_prof.nc", estimates=True)
     assert (whole.salinity.count("level") >= result.sizes["depth"]).all()
+
+
+def test_fit_warns_if_it_is_given_a_result(result):
+    with pytest.warns(XfpcaWarning, match="estimates are taken for measurements"):
+        result.fpca.fit(**QUICK)

@@ -8,7 +8,7 @@ import xarray as xr
 from xfpca._errors import XfpcaError
 from xfpca._profiles import roles, ties
 from xfpca._profiles.layout import Layout
-from xfpca._profiles.vocabulary import stem
+from xfpca._profiles.vocabulary import DEPTH_LIKE, stem
 from xfpca._readers import ragged
 from xfpca._readers.report import Report
 
@@ -53,6 +53,11 @@ def role_of(name: str, variable: xr.Variable | None = None) -> str | None:
     variable = xr.Variable((), 0.0) if variable is None else variable
     ranks = {role: roles.confidence(role, stem(name), variable) for role in roles.ROLES}
     return next((role for role, rank in ranks.items() if rank is not None), None)
+
+
+def _role_named(owner: str) -> str | None:
+    """Give the role that a flag's owner stands for. depth_avg_current is no depth."""
+    return None if "_" in owner and DEPTH_LIKE.fullmatch(owner.lower()) else role_of(owner)
 
 
 class Inventory:
@@ -177,7 +182,7 @@ class Inventory:
             # temp_qc goes with temperature, unless there is a variable called temp.
             orphan = base.lower() not in self._by_lower_case and base == stem(base)
             if base.lower() in stems or (
-                orphan and (flag in listed or (role and role_of(base) == role))
+                orphan and (flag in listed or (role and _role_named(base) == role))
             ):
                 found.append(flag)
         for flag in listed:
@@ -212,7 +217,7 @@ class Inventory:
                 base in owners
                 or stem(base) in owners
                 or base.startswith("profile_")
-                or role_of(base)
+                or _role_named(base)
             )
             flag_like = base or is_flag_like(name) or self._is_status(name)
             self.report.warn(
