@@ -16,7 +16,7 @@ import pytest
 
 from xfpca import XfpcaError
 from xfpca.datasets import NAMES, _files, fetch, load
-from xfpca.datasets._files import Source, registry
+from xfpca.datasets._files import Origin, registry
 
 FILE = "GLORYS_NA_2012.nc"
 ARCHIVED = "ctd_ct149_dm.csv"
@@ -59,7 +59,7 @@ def site(monkeypatch, tmp_path):
         archived = source.url.endswith(".zip")
         page = f"/{name}.zip" if archived else f"/{name}"
         pages[page] = zipped(other=b"", wanted=content(name)) if archived else content(name)
-        sources[name] = Source(
+        sources[name] = Origin(
             hashlib.sha256(content(name)).hexdigest(),
             f"http://127.0.0.1:{server.server_port}{page}",
         )

@@ -181,7 +181,7 @@ def _read_dataset(ds: xr.Dataset, options: Options, report: Report) -> Part:
     return read_part(without_estimates(ds, options, report), options, report)
 
 
-def _read_table(table: tables.Table, options: Options, report: Report) -> Part:
+def _read_table(table: tables.Sheet, options: Options, report: Report) -> Part:
     rows, translated = tables.to_rows(formats.unpack(table, report), options, report)
     part = _read_dataset(rows, translated, report)
     asked = zip(options.variables or (), translated.variables or (), strict=True)

@@ -33,7 +33,7 @@ _PACKED_LEVELS = re.compile(r"[a-z]+_dbar")  # a list of pressures in each cell
 
 
 @dataclasses.dataclass(frozen=True)
-class Table:
+class Sheet:
     """Cells of text, numbers or datetimes under their headings, and what a format adds to them."""
 
     cells: pd.DataFrame
@@ -46,7 +46,7 @@ class Table:
     sort: bool = False  # whether to put the rows in the order of platform and time
 
 
-def read_text(lines: list[str], options: Options, report: Report) -> Table:
+def read_text(lines: list[str], options: Options, report: Report) -> Sheet:
     told = {slug(name) for name in options.names.values() if name}
 
     @functools.cache
@@ -64,10 +64,10 @@ def read_text(lines: list[str], options: Options, report: Report) -> Table:
         return len(found) * any(re.match("depth|pressure|told", str(name)) for name in found)
 
     table, above = read_cells(lines, score, options.separator, report)
-    return Table(table, header.read_entries(above))
+    return Sheet(table, header.read_entries(above))
 
 
-def from_frame(frame: pd.DataFrame) -> Table:
+def from_frame(frame: pd.DataFrame) -> Sheet:
     """Bring a DataFrame to the form of a text table, but keep its numbers and datetimes."""
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(named) if named else frame
@@ -88,10 +88,10 @@ def from_frame(frame: pd.DataFrame) -> Table:
             columns.append(to_text(column.to_numpy(object)))
     index = pd.RangeIndex(len(frame), name="row")
     series = [pd.Series(values, index, values.dtype) for values in columns]
-    return Table(pd.concat(series, axis=1).set_axis(texts, axis=1))
+    return Sheet(pd.concat(series, axis=1).set_axis(texts, axis=1))
 
 
-def to_rows(source: Table, options: Options, report: Report) -> tuple[xr.Dataset, Options]:
+def to_rows(source: Sheet, options: Options, report: Report) -> tuple[xr.Dataset, Options]:
     """Give the columns types, and the options the names that the columns now have."""
     table, stated_units = take_units_rows(source.cells, source.meanings)
     headings = parse_headings(list(table.columns), source.meanings)
@@ -179,7 +179,7 @@ def _is_needed(name: str, roles: Mapping[str, str | None], options: Options) -> 
     return name in sure or not sure
 
 
-def _facts(source: Table, known: set[Any], options: Options, report: Report) -> dict[str, Any]:
+def _facts(source: Sheet, known: set[Any], options: Options, report: Report) -> dict[str, Any]:
     """Give what the format or the header says of all rows, unless the columns say it."""
     facts = dict(source.facts)
     if not {"longitude", "latitude"} & {*known, *facts}:

@@ -19,18 +19,18 @@ _TIMEOUT = 20  # seconds of silence after which a server counts as unreachable
 _RETRIES = 2  # after a dropped connection; pooch waits one second, and then two
 
 
-class Source(NamedTuple):
+class Origin(NamedTuple):
     """A file's hash, and the address of the file or of a zip archive that holds it."""
 
     sha256: str
     url: str
 
 
-def registry() -> dict[str, Source]:
+def registry() -> dict[str, Origin]:
     """Every file that the sample sets or the tests use, by name."""
     lines = (resources.files(__package__) / "registry.tsv").read_text("utf-8").splitlines()
     rows = csv.DictReader(lines, delimiter="\t")
-    return {row["file"]: Source(row["sha256"], row["url"]) for row in rows}
+    return {row["file"]: Origin(row["sha256"], row["url"]) for row in rows}
 
 
 def _pooch() -> ModuleType:
@@ -40,7 +40,7 @@ def _pooch() -> ModuleType:
         return importlib.import_module("pooch")
 
 
-def intact(path: Path, source: Source) -> bool:
+def intact(path: Path, source: Origin) -> bool:
     """Whether the file is there with the right content."""
     return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == source.sha256
 
@@ -72,7 +72,7 @@ def locate(name: str) -> Path:
     return path
 
 
-def download(path: Path, source: Source) -> None:
+def download(path: Path, source: Origin) -> None:
     """Download to `path`, which changes only once the whole file has arrived and is verified."""
     pooch = _pooch()
     advice = (

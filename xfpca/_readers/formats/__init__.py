@@ -49,7 +49,7 @@ def file_names() -> list[str]:
     return [pattern for each in _formats(TextFormat) for pattern in each.file_names]
 
 
-def parse(lines: list[str], options: Options, report: Report) -> tables.Table:
+def parse(lines: list[str], options: Options, report: Report) -> tables.Sheet:
     """Read text by its format, or else as a plain table."""
     for each in _formats(TextFormat):
         if each.recognises(lines):
@@ -58,7 +58,7 @@ def parse(lines: list[str], options: Options, report: Report) -> tables.Table:
     return tables.read_text(lines, options, report)
 
 
-def unpack(table: tables.Table, report: Report) -> tables.Table:
+def unpack(table: tables.Sheet, report: Report) -> tables.Sheet:
     for each in _formats(TableFormat):
         if each.recognises(table):
             _announce(each.name, report)

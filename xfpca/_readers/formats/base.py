@@ -8,7 +8,7 @@ import xarray as xr
 
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
-from xfpca._readers.tables import Table
+from xfpca._readers.tables import Sheet
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class TextFormat:
 
     name: str
     recognises: Callable[[list[str]], bool]
-    parse: Callable[[list[str], Options, Report], Table]
+    parse: Callable[[list[str], Options, Report], Sheet]
     file_names: tuple[str, ...] = ()  # patterns such as "*.cnv", to find its files in a folder
 
 
@@ -26,8 +26,8 @@ class TableFormat:
     """A table, from a file or a DataFrame, whose rows are not yet one measurement each."""
 
     name: str
-    recognises: Callable[[Table], bool]
-    unpack: Callable[[Table, Report], Table]
+    recognises: Callable[[Sheet], bool]
+    unpack: Callable[[Sheet, Report], Sheet]
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ _BOOKKEEPING = ("year", "day", "nobs")
 _LAST_DAY = 10_000  # the count of days may run on for years
 
 
-def _parse(lines: list[str], options: Options, report: Report) -> tables.Table:
+def _parse(lines: list[str], options: Options, report: Report) -> tables.Sheet:
     title = _TITLE.match(lines[0])
     try:
         year, day, longitude, latitude = map(float, "".join(lines[1:2]).split()[:4])

@@ -19,7 +19,7 @@ _MAPPING = re.compile(r"<subject>SDN:LOCAL:(.*?)</subject>\s*<object>SDN:P01:\w*
 _LOST_TAB = re.compile(r"(\t(?:QF|QV:\w+)) +(?=[^\s\[])")
 
 
-def _parse(lines: list[str], options: Options, report: Report) -> tables.Table:
+def _parse(lines: list[str], options: Options, report: Report) -> tables.Sheet:
     start = next(number for number, line in enumerate(lines) if _HEADINGS.match(line))
     lines = [*lines[:start], _LOST_TAB.sub("\\1\t", lines[start]), *lines[start + 1 :]]
     codes = {slug(local): code for local, code in _MAPPING.findall("".join(lines[:start]))}

@@ -11,7 +11,7 @@ from xfpca._readers import cells, header
 from xfpca._readers.formats.base import TextFormat
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
-from xfpca._readers.tables import Table
+from xfpca._readers.tables import Sheet
 
 _NAME = re.compile(r"#\s*name\s+\d+\s*=\s*(\S.*?)\s*$")
 _DESCRIPTION = re.compile(r"([^,\[]*?)\s*(?:,\s*([^\[]*?))?\s*(?:\[(.*)\].*)?")
@@ -32,7 +32,7 @@ def _recognises(lines: list[str]) -> bool:
     return starred or (lines[0].startswith(("*", "#")) and "*END*" in map(str.strip, lines))
 
 
-def _parse(lines: list[str], options: Options, report: Report) -> Table:
+def _parse(lines: list[str], options: Options, report: Report) -> Sheet:
     end = next((n for n, line in enumerate(lines) if line.startswith("*END*")), None)
     above = lines[:end]
     names = [match[1] for match in map(_NAME.match, above) if match]
@@ -64,7 +64,7 @@ def _parse(lines: list[str], options: Options, report: Report) -> Table:
     }
     # The header's other dates are typed in by hand, or are those of the processing.
     position = {key: text for key, text in entries.items() if re.search("lat|lon", key)}
-    return Table(table, position, meanings, facts, fills)
+    return Sheet(table, position, meanings, facts, fills)
 
 
 def _rows(lines: list[str], start: int, names: list[str], report: Report) -> pd.DataFrame:

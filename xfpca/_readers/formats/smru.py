@@ -11,7 +11,7 @@ from xfpca._readers.cells import MISSING
 from xfpca._readers.formats.base import TableFormat
 from xfpca._readers.headings import slug
 from xfpca._readers.report import Report
-from xfpca._readers.tables import Table, take_units_rows
+from xfpca._readers.tables import Sheet, take_units_rows
 
 # The column of a sensor's levels, and what the lists that go with it become.
 _SENSORS = {
@@ -28,11 +28,11 @@ _SENSORS = {
 }
 
 
-def _recognises(table: Table) -> bool:
+def _recognises(table: Sheet) -> bool:
     return any(slug(text) in _SENSORS for text in table.cells.columns)
 
 
-def _unpack(packed_table: Table, report: Report) -> Table:
+def _unpack(packed_table: Sheet, report: Report) -> Sheet:
     """Give a row for each level at which any sensor measured, with the dive's other columns."""
     table = take_units_rows(packed_table.cells, {})[0]
     names = [slug(text) for text in table.columns]

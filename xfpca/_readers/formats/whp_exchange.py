@@ -24,7 +24,7 @@ def _recognises(lines: list[str]) -> bool:
     return stamped and any("CTDPRS" in line.upper() for line in lines)
 
 
-def _parse(lines: list[str], options: Options, report: Report) -> tables.Table:
+def _parse(lines: list[str], options: Options, report: Report) -> tables.Sheet:
     ends = [n for n, line in enumerate(lines) if line.strip('" ').upper().startswith("END_DATA")]
     if len(ends) > 1:
         raise XfpcaError(

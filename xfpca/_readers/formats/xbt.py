@@ -9,7 +9,7 @@ from xfpca._readers import header
 from xfpca._readers.formats.base import TextFormat
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
-from xfpca._readers.tables import Table
+from xfpca._readers.tables import Sheet
 
 _ROW = re.compile(r"\s*(-?\d+([.,]\d*)?(\s+|$)){2,}")
 _HEADING = re.compile(r"\w[\w ]*\([^)]*\)")
@@ -20,7 +20,7 @@ def _recognises(lines: list[str]) -> bool:
     return any(line.startswith("//") and "EXPORT DATA FILE" in line.upper() for line in lines[:5])
 
 
-def _parse(lines: list[str], options: Options, report: Report) -> Table:
+def _parse(lines: list[str], options: Options, report: Report) -> Sheet:
     # Newer files list their fields, and older ones have a line of headings. A memo may follow the
     # launch's entries, and hold numbers.
     marks = [n for n, line in enumerate(lines) if re.search(r"(?i)depth *\((m|f)\w*\)", line)]
@@ -51,7 +51,7 @@ def _parse(lines: list[str], options: Options, report: Report) -> Table:
     dayfirst = dayfirst if options.dayfirst is None else options.dayfirst
     facts = header.read_time(entries, dayfirst, report, placed=True)
     position = {key: text for key, text in entries.items() if key in ("longitude", "latitude")}
-    return Table(table.loc[:, kept], position, facts=facts, raw=False)
+    return Sheet(table.loc[:, kept], position, facts=facts, raw=False)
 
 
 FORMAT = TextFormat("XBT .edf", _recognises, _parse, ("*.edf",))
