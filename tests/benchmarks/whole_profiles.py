@@ -17,7 +17,7 @@ import xfpca
 from tests.benchmarks.accuracy import NAMES, header, percent, row
 
 PROFILES, RELAYED = 400, 16
-#: Standard depths of the World Ocean Atlas before 2013, for a domain of 1,000 m.
+#: Customary depths of bottles, as shares of a cast to 1,000 m.
 STANDARD = np.array([0, 20, 50, 100, 150, 200, 300, 400, 500, 600, 700, 800, 1000]) / 1000
 
 
@@ -43,15 +43,16 @@ def keeping(ds, keep):
 
 
 def broken_stick(depth, pair):
-    kept = np.isin(np.arange(len(depth)), [0, len(depth) - 1])
+    """As a tag does: half the levels fixed, and the rest where straight lines miss most."""
+    kept = standard(depth, pair, STANDARD[::2])
     while kept.sum() < min(RELAYED, len(depth)):
         misses = [abs(y - np.interp(depth, depth[kept], y[kept])) / np.ptp(y) for y in pair]
         kept[np.where(kept, -1, np.sum(misses, axis=0)).argmax()] = True
     return kept
 
 
-def standard(depth, pair):
-    wanted = depth[0] + STANDARD * np.ptp(depth)
+def standard(depth, pair, shares=STANDARD):
+    wanted = depth[0] + shares * np.ptp(depth)
     return np.isin(np.arange(len(depth)), abs(depth - wanted[:, None]).argmin(1))
 
 

@@ -27,6 +27,8 @@ _RESOLUTION = 1e-3
 _SHORTEST_DECAY = 1 / 400
 #: Standard deviations that hold 95 % of errors, within a few per cent whatever the calibrated tail.
 _WIDTH_95 = 2.1
+#: The power to which a factor found on gaps of twice the width holds for the gaps as they are.
+_CARRIED_OVER = 0.8
 #: Levels that were themselves interpolated must not close the band altogether.
 _LEAST_SCALE = 0.1
 #: Fine structure is mostly heave, so this is taken where the data cannot tell.
@@ -65,7 +67,7 @@ def _scale(basis: Basis, points: Points, in_depth: bool, instrument: float) -> f
     """Leave out every other level, and see how far the variance between the rest is off.
 
     That variance is built from the corners of the levels that remain, so it shrinks with the gaps,
-    and a factor found on gaps of twice the width holds for the gaps as they are.
+    and a factor found on gaps of twice the width largely carries over.
     """
     rank, sizes = np.arange(len(points.levels)) - points.starts[points.rows], []
     for phase in (0, 1):
@@ -84,7 +86,7 @@ def _scale(basis: Basis, points: Points, in_depth: bool, instrument: float) -> f
         sizes.append(size[~np.isnan(size) & basis.contains(levels)])
     size = np.concatenate(sizes)
     found = max(np.quantile(size, 0.95) / _WIDTH_95, _LEAST_SCALE) ** 2 if len(size) else 1.0
-    return significant(found ** (len(size) / (len(size) + _PRIOR_COUNT)))
+    return significant(found ** (_CARRIED_OVER * len(size) / (len(size) + _PRIOR_COUNT)))
 
 
 def _heave(stratified: Floats, squares: Floats) -> float:

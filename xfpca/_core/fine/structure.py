@@ -20,7 +20,7 @@ from xfpca._core.points import Points
 #: if the gap also stands out: by being so many times its neighbours, or such a share of the domain.
 _RESOLVED, _STANDS_OUT, _LONG_GAP = 3.0, 8.0, 0.25
 #: That share between chosen levels, where a tag would have put a level on anything of note.
-_LONG_CHOSEN_GAP = 0.45
+_LONG_CHOSEN_GAP = 0.75
 
 
 @dataclass(frozen=True, eq=False)
