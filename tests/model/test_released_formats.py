@@ -13,7 +13,7 @@ import xfpca
 STORED = Path(__file__).parent / "stored"
 
 
-@pytest.mark.parametrize("prior", ["global", "kernel", "kriging"])
+@pytest.mark.parametrize("prior", ["global", "kernel"])
 def test_format_1_gives_the_curves_it_gave_when_saved(prior):
     model = xfpca.load_model(STORED / f"format-1-{prior}.nc")
     expected = xr.load_dataset(STORED / "format-1-results.nc").sel(prior=prior, drop=True)

@@ -35,57 +35,7 @@ def colocate(
     names: Mapping[str, str] | None = None,
     cube_names: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
-    """Take a gridded product's profile, or its surface values, at each profile's place and time.
-
-    Only the parts of the cube around the profiles are read. If the cube holds Dask arrays the
-    result is lazy; the profiles' positions and times are read at once, to choose the chunks.
-
-    Parameters
-    ----------
-    ds
-        Profiles or a reconstruction, with positions.
-    cube
-        A product such as GLORYS, over longitude (in either convention; it may cross the date
-        line), latitude, depth or pressure, and optionally time. A product without
-        depth, such as a satellite's sea level, gives one value of each field for each profile.
-    method
-        "nearest" takes the column nearest in longitude, in latitude and in time. "linear"
-        interpolates in all three, and gives NaN where any grid point that it needs is land or sea
-        floor, so on a coarse grid it loses profiles near the coast.
-    tolerance
-        How far a profile may be from the cube's nearest time step: ``"12 h"``, a timedelta or a
-        number of days. By default 0.55 of the usual interval, so that each daily or monthly mean
-        covers its period; a cube with one step or none then serves all times, as a climatology.
-        If the cube's time has bounds, it is the distance from a step's period, and by default 0.
-        There is no interpolation across a longer break in the record.
-    depth
-        Levels to interpolate to linearly, in metres or as quantities; NaN above the cube's first
-        level and below its last. By default the cube's own levels.
-    variables
-        Those of `ds` to look for: temperature and salinity (the default) by their meaning, any
-        other by its name. Surface fields of the cube may be named too.
-    names, cube_names
-        Roles that cannot be told from the labels of `ds` and of `cube`, as in ``{"depth": "z"}``.
-
-    Returns
-    -------
-    xarray.Dataset
-        With the profile dimensions, coordinates, variable names and units of `ds`. Temperature
-        and salinity are converted to the kinds that `ds` holds (TEOS-10), so GLORYS's potential
-        temperature becomes a seal's in-situ temperature. NaN for a profile that lacks a position
-        or a needed time, or lies beyond the outermost grid points or the tolerance. Surface fields
-        keep the cube's names and units, with ``surface_`` in front of a name that `ds` uses along
-        its levels.
-
-    Examples
-    --------
-    With a climatology made from the dives themselves, in place of a reanalysis:
-
-    >>> model = dives.fpca.fit(domain=(20, 500), prior=xfpca.Kernel("200 km"))
-    >>> cube = model.at(longitude=range(65, 100, 5), latitude=range(-60, -39, 5)).mean
-    >>> dives.fpca.colocate(cube).temperature.dims
-    ('profile', 'depth')
-    """
+    """Take a gridded product's profile, or its surface values, at each profile's place and time."""
     if method not in ("linear", "nearest"):
         raise XfpcaError(f"method is 'linear' or 'nearest', but got {method!r}.")
     days = None if tolerance is None else to_unit(tolerance, "days")

@@ -24,39 +24,7 @@ _LOSSY_ENCODING |= {"least_significant_digit", "significant_digits"}
 def stabilize(
     ds: xr.Dataset, *, n2_min: Any = 0.0, names: Mapping[str, str] | None = None
 ) -> xr.Dataset:
-    """Remove density inversions by the smallest change of salinity.
-
-    Temperature is kept. In each profile, the sum of the squared changes over the levels is the
-    least that brings ``gsw.Nsquared`` (TEOS-10) to `n2_min` or above between all neighbouring
-    levels. Stable profiles come back bit for bit, and so do the levels away from an inversion.
-    The guarantee holds in the salinity's own type, float32 included. With Dask the result is lazy.
-
-    Parameters
-    ----------
-    ds
-        Profiles, a reconstruction, draws or a cube. Temperature may be in situ (assumed, unless
-        its labels say otherwise), potential or conservative; salinity practical (assumed) or
-        absolute. Levels are compared across those that lack either. A profile without a position
-        is judged by its Reference Salinity, with gravity at 45 degrees.
-    n2_min
-        The least squared buoyancy frequency to allow, in s^-2. With 0, an inversion becomes a
-        neutral layer.
-    names
-        Roles that cannot be told from the labels, as in ``{"salinity": "S2"}``.
-
-    Returns
-    -------
-    xarray.Dataset
-        `ds` with the new salinity, and its `_lower` and `_upper` bounds moved with it; variances
-        stay as they are. ``<salinity>_change`` is what this call added at each level, and
-        ``<salinity>_max_change`` the largest size of that in each profile.
-
-    Examples
-    --------
-    >>> out = dives.fpca.reconstruct(domain=(20, 500), prior=xfpca.Global())
-    >>> out.fpca.stabilize().salinity_max_change.dims
-    ('profile',)
-    """
+    """Remove density inversions by the smallest change of salinity. The accessor says more."""
     floor = to_unit(n2_min, "s^-2")
     if not 0 <= floor < 1:
         raise XfpcaError(

@@ -94,12 +94,7 @@ def _replaced(variable: xr.Variable, where: xr.Variable, other: Any) -> xr.Varia
 def truncate(
     ds: Labelled, limit: Any, *, along: str | None = None, names: Mapping[str, str] | None = None
 ) -> Labelled:
-    """Blank every measurement beyond a limit, as if the profiles had stopped there.
-
-    The limit is a number in working units, a quantity, a date, or one of these for each profile.
-    A level at the limit is kept, and a profile whose limit is NaN keeps nothing. Levels, positions,
-    flags and text stay as they are.
-    """
+    """Blank every measurement beyond a limit, as if the profiles had stopped there."""
     whole = stacked.as_dataset(ds)
     layout = Layout(whole, along, roles.check_names(whole, names))
     measured = layout.measured()
@@ -167,13 +162,7 @@ def merge_measurements(
     along: str | None = None,
     names: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
-    """One product on a reconstruction's levels: measured where measured, else reconstructed.
-
-    A level is measured if it lies between two measurements at most `max_gap` apart (10 m, or one
-    output step on other axes), and takes the straight line between them; or if a measurement lies
-    within a twentieth of that default, and takes its value. `<name>_measured` marks these levels.
-    There the variance is zero and the interval closes, since nothing is predicted.
-    """
+    """One product on a reconstruction's levels: measured where measured, else reconstructed."""
     form, out = stacked.form_of(out), stacked.unstack_variables(out)
     own_along = along if along == "time" or along in out.variables else None
     own_names = roles.names_in(out, names)
