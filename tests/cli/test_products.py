@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import xfpca
-from xfpca._cli import steps
+from xfpca._cli import mapping, steps
 from xfpca._core import threads
 
 TAGS = ["=1+1", "@seal", "0012", 'a, "b"', "Hélène", "5903586"]
@@ -92,7 +92,7 @@ def test_map_gives_what_python_gives(run, folder, loaded):
     xr.testing.assert_allclose(out, expected.transpose(*out.temperature.dims))
 
 
-def test_a_default_map_covers_the_profiles_and_predictors_are_read(run, folder):
+def test_a_default_map_covers_the_profiles_and_predictors_are_read(run, folder, monkeypatch):
     """The predictor is a column of a long table, and tells what no position could."""
     ds = xr.load_dataset(folder / "all.nc")
     table = ds.assign(warmth=ds.temperature.sel(depth=300)).to_dataframe().reset_index()
@@ -104,13 +104,14 @@ def test_a_default_map_covers_the_profiles_and_predictors_are_read(run, folder):
     assert xr.load_dataset("out.nc").warmth.count() == ds.temperature.sel(depth=300).count()
     assert "--predictors needs 'sla'" in run(f"fit dives.csv -o x.nc {fit} --predictors sla").err
 
+    monkeypatch.setattr(mapping, "MAP_STEPS", 10)
     done = run(f"map dives.csv -o map.nc {fit} --depth 100 --figure map.svg")
     assert (done.status, done.err) == (0, "")
     out = xr.load_dataset("map.nc")
     complete = ds.dropna("profile", subset=["temperature"])
     for name in ("longitude", "latitude"):
         assert out[name][0] <= complete[name].min() < complete[name].max() <= out[name][-1]
-    assert 30 <= out.sizes["longitude"] <= 83
+    assert 4 <= out.sizes["longitude"] <= 13
     assert "Temperature at 100 m" in Path("map.svg").read_text(encoding="utf-8")
 
 

@@ -62,7 +62,7 @@ GRIDS = {
     "reversed": lambda: grid()[::-1, ::-1].T,
     "a Dataset": lambda: grid().to_dataset().assign(crs=0, tid=grid() * 0).expand_dims("time"),
     "in km": lambda: (grid() / 1000).assign_attrs(units="km"),
-    "pint": lambda: grid().copy(data=pint.UnitRegistry().Quantity(grid().data / 1000, "km")),
+    "pint": lambda: grid().copy(data=pint.Quantity(grid().data / 1000, "km")),
     "packed": lambda: (grid() * 2).astype("i2").assign_attrs(scale_factor=0.5),
     "positive down": lambda: (-grid()).assign_attrs(positive="down"),
     "standard name": lambda: (-grid()).assign_attrs(standard_name="sea_floor_depth_below_geoid"),

@@ -131,6 +131,12 @@ def test_one_profile_without_salinity_gets_an_estimate_of_it(ds, out, tmp_path):
     assert (file["TEMP_ADJUSTED_QC"] == b"1").sum() == one.temperature.count()
 
 
+def test_two_bottles_at_one_depth_are_not_averaged_in_silence(ds, out, tmp_path):
+    one = ds.isel(profile=0, depth=[0, 1, 1])
+    with pytest.warns(XfpcaWarning, match="has 2 fewer"):
+        out.isel(profile=0).fpca.to_argo(tmp_path / "one.nc", one)
+
+
 def test_refusals(ds, out, tmp_path):
     potential = {"standard_name": "sea_water_potential_temperature"}
     theta, result = (d.assign(temperature=d.temperature.assign_attrs(potential)) for d in (ds, out))

@@ -5,7 +5,7 @@ import pickle
 import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ from xfpca._profiles import (
     unstack_variables,
 )
 from xfpca._profiles.alignment import lined_up
+from xfpca._profiles.extraction import plain
 from xfpca._profiles.layout import Layout
 from xfpca._seawater.teos import Array, Site
 
@@ -159,10 +160,12 @@ class _Export:
             yield first.transpose(*dims, ...), second.transpose(*dims, ...)
 
     def runs(self) -> Iterator[tuple[Places, list[Flagged]]]:
+        lost = 0
         for result, given in self._pieces():
             (means,) = self._extract_result(result, "").blocks()
             (variances,) = self._extract_result(result, "_variance").blocks()
-            (block,) = extract(given, names=self._names, like=self._schema).blocks()
+            profiles = extract(given, names=self._names, like=self._schema)
+            (block,) = profiles.blocks()
             places = block.places()
             _check_places(places, means.places())
             position = places.longitude[:, None], places.latitude[:, None]
@@ -173,6 +176,10 @@ class _Export:
                 )
             ]
             block.report()
+            for name, (_, values) in compress(
+                zip(profiles.names, measured, strict=True), profiles.present
+            ):
+                lost += int(plain(given, name)[0].count()) - np.isfinite(values).sum()
             pairs = means.measurements()
             estimates = [
                 (mean * scale + offset, np.sqrt(variance) * scale)
@@ -181,6 +188,12 @@ class _Export:
                 )
             ]
             yield places, _merge(measured, Site.at(pairs[0][0], *position).pressure, estimates)
+        if lost:
+            warn(
+                f"Argo's layout has one value at each pressure, so the file has {lost:,} fewer "
+                "than the measurements. Those that share a depth were averaged, and those without "
+                "a usable depth or value were left out."
+            )
 
     def stations(self, places: Sequence[Places]) -> Stations:
         columns = ("longitude", "latitude", "time", "platform")
