@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from xfpca._core.arrays import Floats, Measurements, significant
 from xfpca._core.basis import Basis, Space
 from xfpca._core.points import Points
 
-#: Bending is measured on this many even cells, and smoothed over two of them.
-_CELLS = 200
+#: Bending is measured on this many even cells, and smoothed over so many of them.
+_CELLS, _SMOOTHED = 200, 2.0
 #: Spacing goes as this power of the mean squared bend. Straight pieces would be best at -1/5 for
 #: smooth profiles and at -1/2 for random walks; the sea lies between.
 _POWER = -1 / 4
@@ -34,12 +33,13 @@ def place_knots(space: Space, free: Sequence[bool], sample: Measurements) -> Spa
 def _place(even: Basis, sample: Measurements) -> Basis:
     edges = np.linspace(even.top, even.bottom, _CELLS + 1)
     half = even.length / (len(even.breaks) - 1) / 2
+    window = np.exp(-0.5 * (np.subtract.outer(*[np.arange(len(edges))] * 2) / _SMOOTHED) ** 2)
     bending = np.zeros(len(edges))
     for levels, values in sample:
         points = Points.of(levels, values)
         above, here, below = (points.interpolate(edges + step)[0] for step in (-half, 0, half))
         # Mean sizes and not squares, so that a few spikes do not draw the knots.
-        size = gaussian_filter1d(np.abs(above - 2 * here + below).mean(0), 2, mode="nearest")
+        size = window @ np.abs(above - 2 * here + below).mean(0) / window.sum(1)
         if size.mean() > 1e-9 * np.abs(here).max():
             bending += (size / size.mean()) ** 2
     if not bending.any():

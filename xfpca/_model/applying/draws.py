@@ -126,7 +126,9 @@ class _Sampler:
         self._designs = [design_at(basis, state.grid.tobytes()) for basis in state.space.bases]
         slopes = [np.sign(np.diff(c.mean, prepend=c.mean[:, :1]).round(9)) for c in variables]
         for i, (basis, fine) in enumerate(zip(state.space.bases, state.fine, strict=True)):
-            decay = np.interp(nodes.levels, basis.breaks, fine.decay)
+            # What sparse learning profiles leave unexplained is as broad as their gaps.
+            lengths = fine.decay + (fine.resolution - basis.spacing) / 2
+            decay = np.interp(nodes.levels, basis.breaks, lengths)
             self._roughness.append(Roughness.of(variables[i], nodes.levels, decay))
             self._spreads.append(
                 np.sqrt(nodes.from_grid(estimates.factors[i]) * variables[i].loose)
