@@ -2,14 +2,17 @@
 
     python tests/benchmarks/accuracy.py            # all of them
     python tests/benchmarks/accuracy.py salinity   # some
+    python tests/benchmarks/accuracy.py seas --folder FOLDER
 
-All but "simulated" need the sample data.
+All but "simulated" need the sample data. "seas", "predictors" and "cost" need a folder of files
+too, which seas.py describes.
 """
 
 import argparse
 import warnings
 
 import numpy as np
+import seas
 
 import xfpca
 
@@ -155,15 +158,27 @@ def simulated():
 
 
 TABLES = {table.__name__: table for table in (errors, levels, salinity, cube, simulated)}
+FROM_FOLDER = {"seas": seas.overview, "predictors": seas.predictors, "cost": seas.cost}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}")
-    chosen = parser.parse_args().tables or list(TABLES)
-    if unknown := sorted(set(chosen) - set(TABLES)):
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES | FROM_FOLDER)}")
+    parser.add_argument("--folder", help="of NetCDF files, one for each sea")
+    parser.add_argument("--seed", type=int, default=0, help="of what is withheld from those")
+    options = parser.parse_args()
+    chosen = options.tables or [*TABLES, *(FROM_FOLDER if options.folder else ())]
+    if unknown := sorted(set(chosen) - set(TABLES | FROM_FOLDER)):
         parser.error(f"unknown tables {unknown}")
+    if set(chosen) & set(FROM_FOLDER) and not options.folder:
+        parser.error(f"{', '.join(FROM_FOLDER)} need --folder")
     for table in chosen:
         print(f"\n{table}\n")
-        TABLES[table]()
+        if table in TABLES:
+            TABLES[table]()
+            continue
+        rows = FROM_FOLDER[table](options.folder, options.seed)
+        header(*next(rows))
+        for cells in rows:
+            row(*cells)

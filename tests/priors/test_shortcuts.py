@@ -72,11 +72,11 @@ def test_the_ranges_of_a_simulated_field_are_found():
     rng = np.random.default_rng(2)
     position = on_sphere(rng.uniform(0, 10, 250), rng.uniform(-5, 5, 250))
     sites = Sites(position, rng.uniform(0, 1000, 250), np.full(250, ""), np.empty((250, 0)))
-    distances, same = fields.Frame(sites).distances(sites, sites), np.zeros((250, 250))
-    guess = fields.first_guess(450, 290, False)
+    distances = fields.Frame(sites).distances(sites, sites)
+    guess = fields.first_guess(450, 290)
     true = guess.copy()
     true[fields.REGIONAL] = 30, 1500.0**-2, 100.0**-2, 0, 0
     root = np.linalg.cholesky(fields.covariance(true, distances) + np.eye(250))
-    found = fields.estimate(guess, distances, same, root @ rng.normal(size=(250, 40)))
+    found = fields.estimate(guess, distances, root @ rng.normal(size=(250, 40)))
     east, north = found[fields.REGIONAL, [fields.EAST, fields.NORTH]] ** -0.5
     assert east > 3 * north

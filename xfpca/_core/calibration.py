@@ -10,6 +10,7 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
@@ -70,8 +71,13 @@ class Diagnostics(Table):
         if len(regional):
             offsets = self.regimes @ regional.reshape(2, -1).T
             among, beyond = among + offsets[:, :1], beyond + offsets[:, 1:]
-        beyond *= np.minimum(self.distance / _DISTANCES[2], 1)
+        beyond *= self.beyond
         return np.interp(self.distance, _DISTANCES, np.cumsum(steps)) + among + beyond
+
+    @property
+    def beyond(self) -> Floats:
+        """(n, K): from 0 among the measurements to 1 well away from them."""
+        return np.minimum(self.distance / _DISTANCES[2], 1)
 
     def unseen(self) -> Floats:
         """The share of each profile that lies away from the data."""
@@ -131,14 +137,7 @@ def calibrate(
     counts = np.bincount(rows, minlength=len(diagnostics))
     weights = 1 / counts[rows]
     kept = np.arange(len(rows)) % np.ceil(counts[rows] / _PER_TRIAL) == 0
-    # The regression is linear, so unit coefficients give its design.
-    columns = (diagnostics.log_factor(basis, unit) for unit in np.eye(_COEFFICIENTS))
-    design = np.stack([basis.evaluate(x, rows[kept], levels[kept]) for x in columns], axis=1)
-    ramp = np.minimum(diagnostics.distance / _DISTANCES[2], 1)
-    regimes = diagnostics.regimes[rows[kept]]
-    design = np.c_[
-        design, regimes, regimes * basis.evaluate(ramp, rows[kept], levels[kept])[:, None]
-    ]
+    design = _design(basis, diagnostics, rows[kept], levels[kept])
     coefficients = _regress(design, errors[kept] ** 2, 1 / np.bincount(rows[kept])[rows[kept]])
 
     logarithm = diagnostics.log_factor(basis, coefficients)
@@ -155,6 +154,7 @@ def calibrate(
             gap = _gaps(_log_quantiles(size[own > 0], own[own > 0]), tail)[_IMPORTANCE.argmax()]
             shifts[regime] = (gap - log_scale) * own.sum() / (own.sum() + _REGIONAL)
     coefficients[_COEFFICIENTS : _COEFFICIENTS + len(shifts)] += 2 * shifts
+    limits[0] += 2 * shifts.min(initial=0)
     size /= np.exp(diagnostics.regimes @ shifts)[rows]
 
     # Bands are for the missing part, so single measurements withheld among the rest do not count.
@@ -166,6 +166,19 @@ def calibrate(
     shares = np.array([np.median(unseen[some]) for some in classes])
     quantiles = [np.quantile(largest[some], _BAND_QUANTILES, method="weibull") for some in classes]
     return Calibration(coefficients, limits + 2 * log_scale, tail, shares, np.array(quantiles))
+
+
+def _design(basis: Basis, diagnostics: Diagnostics, rows: Integers, levels: Floats) -> Floats:
+    """The regression's columns at some measurements. Unit coefficients give them."""
+    splines = scipy.sparse.csr_array(basis.design(levels))
+    columns = splines.indices + basis.size * np.repeat(rows, np.diff(splines.indptr))
+    shape = len(rows), basis.size * len(diagnostics)
+    at_points = scipy.sparse.csr_array((splines.data, columns, splines.indptr), shape)
+    own = [
+        at_points @ diagnostics.log_factor(basis, unit).ravel() for unit in np.eye(_COEFFICIENTS)
+    ]
+    regimes, beyond = diagnostics.regimes[rows], at_points @ diagnostics.beyond.ravel()
+    return np.c_[np.transpose(own), regimes, regimes * beyond[:, None]]
 
 
 def _regress(design: Floats, squares: Floats, weights: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, Mask, Measurements, take
+from xfpca._core.arrays import Floats, Integers, Mask, Measurements, group_by, take
 from xfpca._core.basis import Space
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence, nothing
@@ -20,8 +20,9 @@ _REUSE = 10
 #: Where complete profiles are under this share they count twice: only they can tell how the bottom
 #: of the domain is predicted.
 _SCARCE = 0.4
-#: The shares of trials that lack a position, a time, both, and each predictor; and of maps that do.
-_NO_POSITION, _NO_TIME, _NEITHER, _NO_PREDICTOR, _BARE_MAP = 0.05, 0.04, 0.02, 0.1, 0.3
+#: The shares of trials that lack a position, a time, both, and the predictors; and the share of
+#: maps that lack a time, or the predictors.
+_NO_POSITION, _NO_TIME, _NEITHER, _NO_PREDICTOR, _BARE_MAP = 0.05, 0.04, 0.02, 0.1, 0.25
 #: The shares that lose their top, a stretch, or most levels, each; that lose a variable, half of
 #: them nothing else; and that lose single levels too, and how many of those.
 _ODD, _NO_VARIABLE, _SINGLE, _SINGLE_LEVELS = 0.04, 0.12, 0.18, 0.15
@@ -60,12 +61,14 @@ def make_folds(
     measurements: Measurements,
     weigh: Callable[[Measurements], Evidence],
     count: int,
+    homes: Integers,
     bare: bool = False,
     predictors: int = 0,
 ) -> list[Fold]:
     """About ``count`` trials, from the measurements of the curves numbered ``sampled``.
 
-    With ``bare`` they are trials of maps: all is withheld, and the whole platform is left out.
+    ``homes`` number the curves' regimes. With ``bare`` they are trials of maps: all is withheld,
+    and the whole platform is left out.
     The seed is fixed and the curves come in a canonical order, so a fit is repeatable.
     """
     rng = np.random.default_rng(0)
@@ -76,7 +79,7 @@ def make_folds(
     blocks = -(-_FOLDS * count // len(sampled)) if bare else _fold_count(curves, sampled)
     for labels, share in (
         (_at_random(curves, sampled, rng), 1 - apart),
-        (_in_blocks(curves, blocks, rng), apart),
+        (_in_blocks(curves, homes, blocks, rng), apart),
     ):
         usable = [k for k in range(labels.max() + 1) if curves.complete[labels != k].sum() >= 2]
         held = np.flatnonzero(np.isin(labels[sampled], usable))
@@ -91,6 +94,8 @@ def make_folds(
                 own, sites = take(measurements, rows), curves.sites[sampled[rows]]
                 if bare:
                     evidence, withheld = nothing(space, len(rows)), _everything(space, own)
+                    undated = rng.random(len(rows)) < _BARE_MAP
+                    sites = replace(sites, time=np.where(undated, np.nan, sites.time))
                 else:
                     kept, withheld = _withhold(space, own, rng)
                     evidence, sites = weigh(kept), _drop_coordinates(sites, rng)
@@ -115,10 +120,13 @@ def _at_random(curves: Curves, sampled: Integers, rng: np.random.Generator) -> I
     return labels
 
 
-def _in_blocks(curves: Curves, folds: int, rng: np.random.Generator) -> Integers:
+def _in_blocks(curves: Curves, homes: Integers, folds: int, rng: np.random.Generator) -> Integers:
+    """By platform; but by time in a regime that has few, or it would be left with no curves."""
     blocks = np.unique(curves.platform, return_inverse=True)[1]
-    if blocks.max() + 1 < _FOLDS:
-        blocks = np.arange(len(curves)) * _STRETCHES // len(curves)
+    for rows in group_by(homes):
+        counts = np.unique(blocks[rows], return_counts=True)[1]
+        if len(counts) < _FOLDS or 2 * counts.max() > len(rows):
+            blocks[rows] = blocks.max() + 1 + np.arange(len(rows)) * _STRETCHES // len(rows)
     # Numbered by first appearance, so that the platforms' names do not matter.
     first = np.unique(blocks, return_index=True, return_inverse=True)
     labels = rng.permutation(len(first[0]))[np.argsort(np.argsort(first[1]))[first[2]]] % _FOLDS

@@ -22,7 +22,9 @@ from xfpca._priors.prediction import diagnose, predict
 
 #: Trials for calibration: the fewest, and as many for each regime. Cover is then known to about a
 #: percentage point. Settings are chosen on a share of them.
-_TRIALS, _PER_REGIME, _FOR_TUNING = 1500, 600, 0.4
+_TRIALS, _FOR_TUNING = (1500, 600), 0.4
+#: The same for maps, whose trials each withhold a whole profile, and cost more.
+_MAP_TRIALS = (1000, 130)
 #: A predictor is used if it lowers the error by this share: more than chance does.
 _USEFUL = 0.01
 #: Other weights that are then tried for the predictors, since the prior's own variance is rough.
@@ -44,16 +46,24 @@ class Trials:
     bare: bool = False
     #: How many of the curves' covariates, the last ones, are predictors.
     predictors: int = 0
-    count: int = _TRIALS
+    #: (N,): the regime of each curve, if there are several.
+    homes: Integers | None = None
 
-    def allow_for(self, regimes: int) -> None:
-        """Make enough trials for so many regimes. It has no effect once they have been used."""
-        self.count = max(self.count, _PER_REGIME * regimes)
+    def allow_for(self, weights: Floats) -> None:
+        """Make enough trials, and fair ones, for regimes with these weights at the curves.
+
+        It has no effect once the trials have been used.
+        """
+        if weights.shape[1] > 1:
+            self.homes = np.where(self.curves.located, weights.argmax(1), -1)
 
     @cached_property
     def folds(self) -> list[Fold]:
+        homes = np.zeros(len(self.curves), np.intp) if self.homes is None else self.homes
+        fewest, each = _MAP_TRIALS if self.bare else _TRIALS
+        count = max(fewest, each * (int(homes.max()) + 1))
         given = self.space, self.curves, self.sampled, self.measurements, self.weigh
-        return make_folds(*given, self.count, self.bare, self.predictors)
+        return make_folds(*given, count, homes, self.bare, self.predictors)
 
     @cached_property
     def for_tuning(self) -> list[Fold]:

@@ -21,8 +21,8 @@ from xfpca._priors.kriging.vertical import lags
 
 #: Complete curves with a predictor: the fewest to learn from, and the most that are regressed.
 FEWEST, _SAMPLE = 20, 3000
-#: Curves whose mean sets the local level. Their own noise then adds less than a tenth.
-_NEAREST = 24
+#: Curves whose mean sets the local level. Their own noise then adds a twentieth.
+_NEAREST = 48
 #: The regression's weights are expected to be smooth over this share of the domain, plus a rough
 #: part with one of these shares; and are penalised by one of these multiples of the signal.
 _SMOOTH, _ROUGH, _PENALTIES = 0.5, (1e-3, 0.03, 1.0), 10.0 ** np.arange(-7, 2.1, 0.5)

@@ -45,4 +45,6 @@ def state_for_maps(state: State) -> State:
 
 
 def _trials(state: State) -> Trials:
-    return selection.trials_from_curves(state, _SAMPLE, bare=True)
+    trials = selection.trials_from_curves(state, _SAMPLE, bare=True)
+    trials.allow_for(state.prior.regime_weights(trials.curves))
+    return trials

@@ -12,11 +12,20 @@ from scipy.special import i0e
 from xfpca._core.arrays import Floats, significant
 from xfpca._core.sites import EARTH_RADIUS, YEAR, Sites
 
-#: The first two terms are Gaussian and the others exponential. The last holds between profiles of
-#: one platform: a float drifts with its water and keeps its sensor, so it repeats itself more than
-#: the sea does.
-BROAD, SEASONAL, REGIONAL, EDDIES, SLOW, PLATFORM = range(6)
+#: The first two terms are Gaussian and the others exponential.
+BROAD, SEASONAL, REGIONAL, EDDIES, SLOW = range(5)
 VARIANCE, EAST, NORTH, TIME, SEASON = range(5)
+#: Each term's variance and ranges until the data say otherwise: in radii and durations of the data,
+#: and in season as a chord of the year's unit circle, at which the annual harmonic dominates.
+_GUESS = np.array(
+    [
+        [30, 3.5, 1.7, np.inf, np.inf],
+        [3, 4, 3, np.inf, 2],
+        [1.5, 0.8, 0.6, np.inf, np.inf],
+        [3, 0.3, 0.22, 0.15, np.inf],
+        [1, 1.8, 1.2, 1, np.inf],
+    ]
+)
 #: Variance of the mean level, relative to that of the other terms.
 _LEVEL = 5.0
 #: km and days: past these, more data say nothing new about the size of eddies and fronts.
@@ -24,23 +33,22 @@ _WIDEST, _LONGEST = 500.0, 400.0
 #: Days, root-mean-square. Over a shorter period, seasons cannot be told from the passing of time.
 _SEASONS = 90.0
 #: The pull of each logarithm towards the first guess, in units of twice the log-likelihood.
-_STIFFNESS = 1.0
+#: A float drifts with its water, so the likelihood alone overrates how long eddies last.
+_STIFFNESS = 2.0
 #: Evaluations of the likelihood. Later ones no longer change a map.
 _STEPS = 10
 
 
-def first_guess(radius: float, duration: float, platforms: bool) -> Floats:
+def first_guess(radius: float, duration: float) -> Floats:
     """(T, 5), for data of this extent. Ranges are longer east than north, as in most seas."""
-    guess = np.zeros((PLATFORM + 1, SEASON + 1))
-    guess[:, VARIANCE] = 30, 3 * (duration > _SEASONS), 1.5, 3, 1, 0.5 * platforms
-    ranges = np.clip(radius, 1, _WIDEST) * np.array(
-        [[3.5, 1.7], [4, 3], [0.8, 0.6], [0.3, 0.22], [1.8, 1.2]]
-    )
-    guess[:PLATFORM, [EAST, NORTH]] = ranges**-2
+    guess = np.zeros((len(_GUESS), SEASON + 1))
+    guess[:, VARIANCE] = _GUESS[:, VARIANCE]
+    guess[:, [EAST, NORTH]] = (np.clip(radius, 1, _WIDEST) * _GUESS[:, [EAST, NORTH]]) ** -2
     if duration:
-        guess[EDDIES:, TIME] = (min(duration, _LONGEST) * np.array([0.15, 1, 0.3])) ** -2
-    guess[SEASONAL, SEASON] = 0.25
-    return guess * (guess[:, :1] > 0)
+        guess[:, TIME] = (min(duration, _LONGEST) * _GUESS[:, TIME]) ** -2
+    guess[:, SEASON] = _GUESS[:, SEASON] ** -2
+    guess[SEASONAL] *= duration > _SEASONS
+    return guess
 
 
 class Frame:
@@ -75,11 +83,6 @@ class Frame:
         return distances
 
 
-def same_platform(a: Sites, b: Sites) -> Floats:
-    labels = np.unique(np.r_[a.platform, b.platform], return_inverse=True)[1]
-    return (labels[: len(a), None] == labels[len(a) :]) * (a.platform != "")[:, None] * 1.0
-
-
 def _terms(parameters: Floats, distances: Floats) -> tuple[Floats, Floats]:
     """(T, n, m): each term, and the exponent that it falls off with."""
     exponents = np.tensordot(parameters[:, 1:], distances, 1)
@@ -95,31 +98,30 @@ def total(parameters: Floats) -> float:
     return float((1 + _LEVEL) * parameters[:, VARIANCE].sum() + 1)
 
 
-def covariance(parameters: Floats, distances: Floats, same: Floats | None = None) -> Floats:
-    """(n, m), without the nugget; ``same`` says which pairs share a platform, if any do."""
-    terms = _terms(parameters[: None if same is not None else PLATFORM], distances)[0]
-    if same is not None:
-        terms[PLATFORM] *= same
-    return terms.sum(0) + _LEVEL * parameters[:, VARIANCE].sum()
+def covariance(parameters: Floats, distances: Floats) -> Floats:
+    """(n, m), without the nugget."""
+    return _terms(parameters, distances)[0].sum(0) + _LEVEL * parameters[:, VARIANCE].sum()
 
 
 def of_climate(parameters: Floats, distances: Floats) -> Floats:
     """The same between the long-term mean at some places, and profiles."""
-    lasting = parameters[:PLATFORM].copy()
+    lasting = parameters.copy()
     lasting[:, VARIANCE] *= (lasting[:, TIME] == 0) * i0e(2 * lasting[:, SEASON])
     lasting[:, SEASON] = 0
     return _terms(lasting, distances)[0].sum(0) + _LEVEL * parameters[:, VARIANCE].sum()
 
 
-def estimate(guess: Floats, distances: Floats, same: Floats, values: Floats) -> Floats:
+def estimate(guess: Floats, distances: Floats, values: Floats) -> Floats:
     """The parameters of greatest likelihood for (n, q) values, whose columns all share them."""
     free, (count, columns) = guess > 0, values.shape
+    # All variances rising together is one change, a smaller nugget, and is pulled back as one.
+    together = (np.nonzero(free)[1] == VARIANCE) / free[:, VARIANCE].sum()
+    pull = _STIFFNESS * (np.eye(free.sum()) - np.outer(together, (together > 0) - together))
 
     def objective(steps: Floats) -> tuple[float, Floats]:
         parameters = guess.copy()
         parameters[free] *= np.exp(steps)
         terms, exponents = _terms(parameters, distances)
-        terms[PLATFORM] *= same
         matrix = terms.sum(0) + _LEVEL * parameters[:, VARIANCE].sum() + np.eye(count)
         root = scipy.linalg.cholesky(matrix, lower=True, check_finite=False)
         inverse = scipy.linalg.lapack.dpotri(root, lower=True)[0]
@@ -134,9 +136,9 @@ def estimate(guess: Floats, distances: Floats, same: Floats, values: Floats) -> 
         gradient[:, VARIANCE] += _LEVEL * parameters[:, VARIANCE] * sensitivity.sum()
         terms[REGIONAL:] /= 2 * exponents[REGIONAL:] + 1e-9
         gradient[:, 1:] = -parameters[:, 1:] * np.tensordot(terms, distances, ((1, 2), (1, 2)))
-        value = count * np.log(scale) + 2 * np.log(np.diag(root)).sum() + _STIFFNESS * steps @ steps
+        value = count * np.log(scale) + 2 * np.log(np.diag(root)).sum() + steps @ pull @ steps
         # A tenth makes the first step about the right length.
-        return 0.1 * value, 0.1 * (gradient[free] + 2 * _STIFFNESS * steps)
+        return 0.1 * value, 0.1 * (gradient[free] + 2 * pull @ steps)
 
     found = minimize(
         objective,

@@ -7,7 +7,7 @@ once. No neighbour ever enters or leaves, and the tiles fade into each other, so
 
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any, ClassVar, Self
 
@@ -56,7 +56,7 @@ def _bands(space: Space) -> Floats:
 
 def _in_eddies(sites: Sites) -> Floats:
     """(n, 4): place and time in units of the first guess of an eddy's ranges."""
-    ranges = fields.first_guess(*extent(sites), False)[fields.EDDIES]
+    ranges = fields.first_guess(*extent(sites))[fields.EDDIES]
     factors = np.sqrt(ranges[[fields.EAST] * 3 + [fields.TIME]])
     return np.nan_to_num(np.c_[sites.position, sites.time]) * factors
 
@@ -75,23 +75,19 @@ def _thinned(curves: Curves) -> Curves:
 
 def _estimate(space: Space, curves: Curves) -> Floats:
     """(B, T, 5): the covariance of each band, from complete curves."""
-    count = len(np.unique(curves.platform))
-    guess = fields.first_guess(*extent(curves), count > 2)
+    guess = fields.first_guess(*extent(curves))
     if len(curves) > _CLUSTERS * _CLUSTER:
         points = _in_eddies(curves)
         seeds = points[evenly(np.arange(len(curves)), _CLUSTERS)]
         curves = curves[np.unique(KDTree(points).query(seeds, _CLUSTER)[1])]
-    distances, same = (
-        fields.Frame(curves).distances(curves, curves),
-        fields.same_platform(curves, curves),
-    )
+    distances = fields.Frame(curves).distances(curves, curves)
     anomalies, found = curves.coefficients - curves.coefficients.mean(0), []
     for shares in _bands(space):
         values = anomalies * np.sqrt(shares)
         # Variables count alike by what differs between successive curves, not by their whole range.
         steps = np.bincount(space.owner, np.abs(np.diff(values, axis=0)).sum(0))
         values = (values / (steps[space.owner] + 1e-150))[:, shares > 0]
-        found.append(fields.estimate(guess, distances, same, values) if values.any() else guess)
+        found.append(fields.estimate(guess, distances, values) if values.any() else guess)
     return np.array(found)
 
 
@@ -112,9 +108,8 @@ class _Tile:
         for rows in slices(len(curves), 32):
             above = curves.sites[: rows.stop]
             distances = self._frame.distances(curves.sites[rows], above)
-            same = fields.same_platform(curves.sites[rows], above)
             for matrix, own in zip(matrices, parameters, strict=True):
-                matrix[rows, : rows.stop] = fields.covariance(own, distances, same)
+                matrix[rows, : rows.stop] = fields.covariance(own, distances)
         self._inverses, whitened, errors, misses = [], [], [], []
         for matrix in matrices:
             np.einsum("ii->i", matrix)[...] += 1
@@ -157,19 +152,41 @@ class _Tile:
                         cross[rows][chosen] = function(own, distances[:, rows])[chosen]
             yield scipy.linalg.blas.dtrmm(1.0, inverse.T, cross.T, trans_a=True, overwrite_b=True).T
 
-    def predict(self, sites: Sites) -> tuple[Floats, Floats]:
-        """The mean and the variance of each coefficient, (n, d)."""
-        distances = self._frame.distances(sites, self._curves)
-        closeness = 1 / (1 + (distances[0] + distances[1]) / self._width**2) ** 3
-        # Far from all curves, the whole tile counts alike.
-        closeness += 1 / closeness.shape[1]
-        count = closeness @ self._reached @ self._pooling
-        mean, variance = np.tile(self._centre, (len(sites), 1)), np.zeros(count.shape)
+    def _krige(self, sites: Sites, distances: Floats) -> tuple[Floats, Floats]:
+        """The mean, (n, d); and each band's variance in units of its nugget, (B, n, d)."""
+        mean, variances = np.tile(self._centre, (len(sites), 1)), []
         for b, weights in enumerate(self._weights(sites, distances)):
             mean += self._bands[b] * (weights @ self._whitened[b])
             left = fields.total(self._parameters[b]) - weights**2 @ self._reached
-            nugget = closeness @ self._errors[b] @ self._pooling / count + 1e-3
-            variance += self._bands[b] * (left @ self._pooling) * nugget**2
+            variances.append(left @ self._pooling)
+        return mean, np.array(variances)
+
+    @cached_property
+    def _errors_of_climate(self) -> Floats:
+        """Like ``_errors``, from the long-term mean: the seasons then count as errors too."""
+        curves, errors = self._curves, np.empty(self._errors.shape)
+        undated = replace(curves.sites, time=np.full(len(curves), np.nan))
+        for rows in slices(len(curves), _BLOCK):
+            mean, variances = self._krige(
+                undated[rows], self._frame.distances(undated[rows], curves)
+            )
+            errors[:, rows] = np.abs(curves.coefficients[rows] - mean) / np.sqrt(variances)
+        return errors * self._reached / self._spread
+
+    def predict(self, sites: Sites) -> tuple[Floats, Floats]:
+        """The mean and the variance of each coefficient, (n, d)."""
+        distances = self._frame.distances(sites, self._curves)
+        mean, variances = self._krige(sites, distances)
+        closeness = 1 / (1 + (distances[0] + distances[1]) / self._width**2) ** 3
+        # Far from all curves, the whole tile counts alike.
+        closeness += 1 / closeness.shape[1]
+        undated = ~sites.dated & self._curves.dated.any()
+        nuggets = np.empty(variances.shape)
+        nuggets[:, ~undated] = closeness[~undated] @ self._errors
+        if undated.any():
+            nuggets[:, undated] = closeness[undated] @ self._errors_of_climate
+        nuggets = nuggets @ self._pooling / (closeness @ self._reached @ self._pooling) + 1e-3
+        variance = (self._bands[:, None] * variances * nuggets**2).sum(0)
         # From a mean absolute error to a variance.
         return mean, np.pi / 2 * variance * self._spread**2
 

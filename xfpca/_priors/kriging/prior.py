@@ -90,9 +90,11 @@ class KrigingPrior(Prior):
         """Choose the vertical correlation under a first guess of the ranges, then the ranges."""
         space, curves = trials.space, trials.curves
         found = regimes.find(space, curves)
-        trials.allow_for(len(found))
-        homes = np.where(curves.located, found.weights(curves.position).argmax(1), -1)
-        members = [curves.sites[(homes == r) | (len(found) == 1)] for r in range(len(found))]
+        trials.allow_for(found.weights(curves.position))
+        homes = range(len(found))
+        members = [
+            curves.sites if len(found) == 1 else curves.sites[trials.homes == r] for r in homes
+        ]
         guess = np.array([_first_guess(*extent(sites)) for sites in members])
 
         def candidates(learning: Mask) -> list[Self]:

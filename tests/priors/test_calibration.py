@@ -1,0 +1,94 @@
+"""Each part of the calibration, on simulated errors that only that part can put right."""
+
+import numpy as np
+import pytest
+
+from xfpca._core.basis import Basis
+from xfpca._core.calibration import Diagnostics, calibrate
+
+BASIS, TRIALS, LEVELS = Basis(np.linspace(0, 1, 8)), 2000, np.linspace(0.3, 1, 8)
+ROWS, AT = np.repeat(np.arange(TRIALS), len(LEVELS)), np.tile(LEVELS, TRIALS)
+ODD = np.arange(TRIALS) % 2 == 1
+
+
+def diagnostics(**changes):
+    ones = np.ones(TRIALS)
+    columns = {
+        "distance": np.tile((BASIS.nodes - 0.25).clip(0), (TRIALS, 1)),
+        "variance": np.ones((TRIALS, BASIS.size)),
+        "surprise": ones,
+        "departure": ones,
+        "vagueness": ones,
+        "lacking": np.zeros(TRIALS, bool),
+        "regimes": np.zeros((TRIALS, 0)),
+    }
+    return Diagnostics(**columns | changes)
+
+
+def calibrated(scale, known):
+    """The calibration, and fresh errors of that scale in its standard deviations."""
+    seen, fresh = (
+        np.random.default_rng(seed).standard_normal((TRIALS, len(LEVELS))) * scale(seed)
+        for seed in (0, 1)
+    )
+    found = calibrate(BASIS, known, ROWS, AT, seen.ravel())
+    factor = BASIS.evaluate(found.factor(BASIS, known), ROWS, AT).reshape(fresh.shape)
+    return found, np.abs(fresh) / np.sqrt(factor)
+
+
+def heavy(seed, tail=0.6):
+    return np.exp(tail * np.random.default_rng(seed + 2).standard_normal((TRIALS, 1)))
+
+
+def test_heavy_tails_are_found_and_covered_at_every_level():
+    found, sizes = calibrated(heavy, diagnostics())
+    assert found.tail == pytest.approx(0.6, abs=0.11)
+    for level, slack in ((0.5, 0.03), (0.95, 0.01), (0.99, 0.005)):
+        assert (sizes < found.multiplier(level)).mean() == pytest.approx(level, abs=slack)
+    assert (found.scale(np.random.default_rng(0).normal(size=10**5)) ** 2).mean() == pytest.approx(
+        1, abs=0.05
+    )
+
+
+def test_gaussian_errors_get_no_tail():
+    assert calibrated(lambda _: 3.0, diagnostics())[0].tail <= 0.15
+
+
+def test_errors_that_grow_away_from_the_data():
+    found, sizes = calibrated(lambda _: 6 * LEVELS, diagnostics())
+    np.testing.assert_allclose((sizes < found.multiplier(0.9)).mean(0), 0.9, atol=0.025)
+
+
+@pytest.mark.parametrize(
+    "sign",
+    [
+        {"surprise": 1 + 9.0 * ODD},
+        {"departure": 1 + 9.0 * ODD},
+        {"vagueness": 1 + 9.0 * ODD},
+        {"variance": np.outer(1 + 99.0 * ODD, np.ones(BASIS.size))},
+        {"regimes": np.c_[ODD, ~ODD] * 1.0},
+        {"lacking": ODD},
+    ],
+    ids=lambda sign: next(iter(sign)),
+)
+def test_each_sign_of_trouble_widens_its_own_profiles(sign):
+    found, sizes = calibrated(lambda _: 1 + 2.0 * ODD[:, None], diagnostics(**sign))
+    inside = sizes[:, 1:] < found.multiplier(0.9)
+    np.testing.assert_allclose([inside[ODD].mean(), inside[~ODD].mean()], 0.9, atol=0.02)
+
+
+def test_a_regime_with_heavier_tails_than_the_other_is_covered_too():
+    found, sizes = calibrated(
+        lambda seed: np.where(ODD[:, None], heavy(seed, 0.7), 1),
+        diagnostics(regimes=np.c_[ODD, ~ODD] * 1.0),
+    )
+    inside = sizes < found.multiplier(0.95)
+    np.testing.assert_allclose([inside[ODD].mean(), inside[~ODD].mean()], 0.95, atol=0.015)
+
+
+def test_a_band_holds_all_of_a_profile():
+    ends = np.linspace(0, 0.28, TRIALS)[:, None]
+    known = diagnostics(distance=(BASIS.nodes - ends).clip(0))
+    runs = [calibrated(lambda seed, k=k: heavy(seed + k), known) for k in (0, 10, 20)]
+    held = [sizes.max(1) < found.band_multiplier(0.9, known) for found, sizes in runs]
+    assert np.mean(held) == pytest.approx(0.9, abs=0.02)
