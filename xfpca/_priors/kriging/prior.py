@@ -91,10 +91,9 @@ class KrigingPrior(Prior):
         space, curves = trials.space, trials.curves
         found = regimes.find(space, curves)
         trials.allow_for(found.weights(curves.position))
-        homes = range(len(found))
-        members = [
-            curves.sites if len(found) == 1 else curves.sites[trials.homes == r] for r in homes
-        ]
+        members = [curves.sites]
+        if trials.homes is not None:
+            members = [curves.sites[trials.homes == home] for home in range(len(found))]
         guess = np.array([_first_guess(*extent(sites)) for sites in members])
 
         def candidates(learning: Mask) -> list[Self]:
