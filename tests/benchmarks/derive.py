@@ -16,7 +16,7 @@ import numpy as np
 import xfpca
 
 DOMAIN = (20, 500)
-SETS = ("macquarie_seal", "kerguelen_seal", "kerguelen_argo")
+SETS = ("macquarie_seal", "kerguelen_argo")
 USUAL = ["mixed_layer_depth", "heat_content", "steric_height", "temperature_minimum"]
 OTHERS = ["freshwater_content", "isotherm_depth:2.5", "isopycnal_depth:27.2"]
 #: In the tables' units.
@@ -40,12 +40,12 @@ def seconds(function, *arguments, **options):
     return time.process_time() - start
 
 
-def peak(function, *arguments, **options):
+def seconds_and_peak(function, *arguments, **options):
     tracemalloc.start()
-    function(*arguments, **options)
+    taken = seconds(function, *arguments, **options)
     most = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return most / 1e6
+    return taken, most / 1e6
 
 
 def cost(scale):
@@ -56,20 +56,23 @@ def cost(scale):
     few = many.isel(profile=slice(None, None, 10))
     few.isel(profile=[0]).fpca.derive(model, USUAL, by="platform")  # Caches are filled once.
 
+    some = few.isel(profile=slice(None, None, 3))
     header("Quantities", "Time over that of the draws", "With `by=`, over joint draws")
-    draws = [seconds(few.fpca.sample, model, DRAWS, joint=joint) for joint in (False, True)]
+    draws = [seconds(some.fpca.sample, model, DRAWS, joint=joint) for joint in (False, True)]
     own = {"mean": lambda d: d.temperature.mean("depth")}
     for label, asked in (("The first four", USUAL), ("All", USUAL + OTHERS), ("A function", own)):
-        times = [seconds(few.fpca.derive, model, asked, by=by) for by in (None, "time.day")]
+        times = [seconds(some.fpca.derive, model, asked, by=by) for by in (None, "time.day")]
         row(label, *(f"{ours / theirs:.2f}" for ours, theirs in zip(times, draws, strict=True)))
-    each, joint = 1e3 * draws[0] / count, draws[1] / draws[0]
+    each, joint = 1e3 * draws[0] / some.sizes["profile"], draws[1] / draws[0]
     print(f"\nDraws take {each:.0f} ms a profile; joint ones {joint:.2f} times that.\n")
 
     header("`by`", f"Time, {10 * count} over {count} profiles", "Peak MB of each")
     for by in (None, "time.day"):
-        options = {"model": model, "quantities": USUAL[:2], "by": by}
-        times = [seconds(each.fpca.derive, **options) for each in (few, many)]
-        peaks = [peak(each.fpca.derive, **options, n_draws=100) for each in (few, many)]
+        runs = [
+            seconds_and_peak(each.fpca.derive, model, USUAL[:2], by=by, n_draws=20)
+            for each in (few, many)
+        ]
+        times, peaks = zip(*runs, strict=True)
         row(by, f"{times[1] / times[0]:.1f}", f"{peaks[0]:.0f}, {peaks[1]:.0f}")
 
 
@@ -77,7 +80,12 @@ def profiles(scale):
     header("Set", "Quantity", "Bias", "Mean error", "90 % cover")
     for name in SETS:
         study = xfpca.datasets.load(name).fpca.cross_validate(
-            DOMAIN, priors="auto", quantities=USUAL, levels=0.9, max_profiles=round(300 * scale)
+            DOMAIN,
+            priors="auto",
+            n_folds=3,
+            quantities=USUAL,
+            levels=0.9,
+            max_profiles=round(150 * scale),
         )
         for quantity, unit in SCALES.items():
             bias, error, cover = (

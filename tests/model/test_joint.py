@@ -1,6 +1,7 @@
 """Joint draws: errors that profiles share, and the error bars of averages."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -126,6 +127,14 @@ def test_chunks_and_a_saved_model_give_the_same_draws(model, tmp_path):
     loaded = xfpca.load_model(tmp_path / "model.nc")
     assert state_of(loaded).sharing is not None
     xr.testing.assert_allclose(draws_of(ds, loaded, 120), eager)
+
+
+def test_a_model_of_format_1_has_joint_draws():
+    stored = Path(__file__).parent / "stored"
+    model = xfpca.load_model(stored / "format-1-global.nc")
+    twice = xr.load_dataset(stored / "format-1-dives.nc").isel(profile=[0, 0]).fpca.truncate(100)
+    drawn = draws_of(twice, model, 500).temperature
+    assert xr.corr(drawn[{"profile": 0}], drawn[{"profile": 1}], "draw").min() > 0.2
 
 
 @pytest.mark.parametrize("count", [3, 12])
