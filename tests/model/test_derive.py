@@ -175,7 +175,7 @@ def test_a_function_sees_the_callers_names_units_and_place(short, model):
 
 def test_groups_are_means_of_joint_draws(short, model):
     ds = short.fpca.truncate([40, 60, 100, np.nan, 200, 300])
-    labels = xr.DataArray(["b", "a", "b", "a", None, "b"], dims="profile", name="leg")
+    labels = xr.DataArray(["b", "a", "b", "a", "", "b"], dims="profile", name="leg")
     asked = {"mean": lambda d: d.temperature.mean("depth")}
     out = ds.fpca.derive(model, asked, by=labels, interval=0.9, n_draws=119)
     drawn = ds.fpca.sample(model, 119, seed=0, joint=True).temperature.mean("depth")

@@ -131,7 +131,7 @@ def cross_validate(
     return result.assign_coords(results.labels(study, tested, folds[tested], everything.places()))
 
 
-def _levels(levels: Any) -> Floats:
+def _levels(levels: object) -> Floats:
     listed = list(np.ravel(np.array(levels, dtype=object)))
     if not listed or not all(isinstance(x, float | np.floating) and 0 < x < 1 for x in listed):
         raise XfpcaError(
@@ -141,7 +141,7 @@ def _levels(levels: Any) -> Floats:
     return np.unique(np.array(listed, dtype=float))
 
 
-def _block(block: Any, split: str) -> float | None:
+def _block(block: object, split: str) -> float | None:
     if block is None:
         return None
     days = number("block", block, "days", "'10 days'")
@@ -187,7 +187,7 @@ def _check_quantities(
         )
 
 
-def _methods(priors: Any, study: Study) -> dict[str, dict[str, Any]]:
+def _methods(priors: object, study: Study) -> dict[str, dict[str, Any]]:
     """Each label's own options, checked before the first fit."""
     if priors is None:
         priors = {"global": Global(), "kernel 100 km": Kernel("100 km"), "auto": "auto"}

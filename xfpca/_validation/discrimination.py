@@ -16,8 +16,11 @@ from xfpca._validation.study import Study
 #: One variable's levels and values in one profile, without gaps.
 Cast = tuple[Floats, Floats]
 
+#: With fewer of each kind, chance alone moves an accuracy by a tenth.
 _SMALLEST_GROUP = 20
+#: Levels on which curves are compared: several for each of the modes in use.
 _GRID = 64
+#: Classes within which deep and short profiles are paired; more would leave too few in each.
 _STRATA = 4
 
 

@@ -13,7 +13,11 @@ from xfpca._core.smoothing import Smoother
 
 #: A profile may miss an end by its own last step, held between these shares of the domain.
 _NEAR_MISS = (0.01, 0.05)
+#: Up to this many shared levels, building the projection's matrix costs less than it saves.
 _MATRIX_LEVELS = 1500
+#: Gaps wider than this many knot intervals are pulled towards straight lines, by a weight that
+#: stops zigzags and is too small to move a curve that measurements hold.
+_WIDE_GAP, _PULL = 0.7, 0.03
 
 
 def project(smoother: Smoother, levels: Floats, values: Floats) -> Floats:
@@ -81,7 +85,7 @@ def _least_squares(smoother: Smoother, levels: Floats, values: Floats) -> Floats
     levels, values = _held_to_the_ends(basis, levels, values)
     band, right, centre, reach = smoother.equations(levels, values)
     line, above, below = Points.of(levels, values).interpolate(grid)
-    pull = np.where(basis.position(below) - basis.position(above) > 0.7, 0.03, 0.0)
+    pull = np.where(basis.position(below) - basis.position(above) > _WIDE_GAP, _PULL, 0.0)
     extra_band, extra_right = design.on_grid(basis, grid, pull, pull * (line - centre))
     band += extra_band + 1e-11 * basis.slope
     coefficients = band_solve(band, right + extra_right) + centre

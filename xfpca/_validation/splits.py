@@ -1,7 +1,6 @@
 """Which profiles a cross-validation withholds together, and which it cuts short for good."""
 
 import numbers
-from typing import Any
 
 import numpy as np
 
@@ -50,7 +49,9 @@ def assign_folds(
     return folds[groups]
 
 
-def _groups(study: Study, split: str, n_folds: int, block: float | None, complete: Mask) -> Any:
+def _groups(
+    study: Study, split: str, n_folds: int, block: float | None, complete: Mask
+) -> np.ndarray:
     """A label for each profile. Those of unknown platform, or time, form one group."""
     found = study.found
     if split == "random":
@@ -73,7 +74,7 @@ def pick(study: Study, among: Mask, count: int | None, rng: np.random.Generator)
     return rng.permutation(order[among[order]])[:count]
 
 
-def thinning_limits(study: Study, share: Any, rng: np.random.Generator) -> Floats:
+def thinning_limits(study: Study, share: object, rng: np.random.Generator) -> Floats:
     """Where each profile ends when it is learnt from, so that only ``share`` stay complete."""
     found, space = study.found, study.space
     limits = np.full(len(found), np.inf)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -36,10 +35,10 @@ class Study:
     def of(
         cls,
         ds: xr.Dataset | xr.DataArray,
-        domain: Any,
-        cuts: Any,
+        domain: object,
+        cuts: object,
         *,
-        knots: Any = None,
+        knots: object = None,
         variables: str | Sequence[str] | None,
         along: str | None,
         names: Mapping[str, str] | None,
@@ -86,7 +85,9 @@ class Study:
         }
 
 
-def _given_domains(domain: Any, knots: Any, schema: Schema) -> list[tuple[float, float] | None]:
+def _given_domains(
+    domain: object, knots: object, schema: Schema
+) -> list[tuple[float, float] | None]:
     given = []
     for ends, points in zip(
         arguments.per_variable("domain", domain, schema, None),
@@ -99,7 +100,7 @@ def _given_domains(domain: Any, knots: Any, schema: Schema) -> list[tuple[float,
     return given
 
 
-def _cuts(cuts: Any, space: Space, axis: Axis) -> Floats:
+def _cuts(cuts: object, space: Space, axis: Axis) -> Floats:
     if cuts is None:
         return space.top + (space.bottom - space.top) * _PAPER_CUTS / 480
     rule = (

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from xfpca._core.arrays import Integers
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments, record
 from xfpca._model.applying import engine
@@ -98,7 +99,7 @@ def _ends(wanted: Quantities) -> str:
 
 def _means(
     arrays: engine.Arrays,
-    numbers: Any,
+    numbers: Integers,
     shape: tuple[int, ...],
     wanted: Quantities,
     intervals: Sequence[float],

@@ -37,6 +37,8 @@ def groups(
         if values.shape != profiles.shape:
             got = f"shape {values.shape}" if values.ndim else repr(by)
             raise XfpcaError(f"{rule}, but got {got}. {advice}")
+    if values.dtype.kind in "OU":  # Readers give an unknown platform as empty text.
+        values = np.where(values == "", None, values)  # type: ignore[call-overload]
     numbers, labels = pd.factorize(values.ravel(), sort=True)
     if not len(labels):
         raise XfpcaError(f"{rule}, but none of the {profiles.size} profiles has one. {advice}")
