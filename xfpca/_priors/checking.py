@@ -22,7 +22,7 @@ from xfpca._priors.prediction import diagnose, predict
 
 #: Trials for calibration: the fewest, and as many for each regime. Cover is then known to about a
 #: percentage point. Settings are chosen on a share of them.
-_TRIALS, _FOR_TUNING = (1500, 600), 0.4
+_TRIALS, _FOR_TUNING = (1500, 450), 0.4
 #: The same for maps, whose trials each withhold a whole profile, and cost more.
 _MAP_TRIALS = (1000, 130)
 #: A predictor is used if it lowers the error by this share: more than chance does.

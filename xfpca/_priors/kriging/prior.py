@@ -33,8 +33,9 @@ _VERTICAL = ((100.0, 0.35), (0.1, 1.0))
 _MARGIN = 0.03
 #: Past these factors on the variance, it is the noise that is wrong.
 _SCALES = (0.25, 16.0)
-#: That factor is judged this share of the domain or more from the measurements.
-_AWAY = 0.03
+#: That factor is judged on so many trials of each of two folds, this share of the domain or more
+#: from the measurements.
+_FOR_SCALE, _AWAY = 210, 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,15 +97,19 @@ class KrigingPrior(Prior):
             members = [curves.sites[trials.homes == home] for home in range(len(found))]
         guess = np.array([_first_guess(*extent(sites)) for sites in members])
 
+        # Several seas together never have few modes.
+        ways = _VERTICAL if len(found) == 1 else _VERTICAL[:1]
+
         def candidates(learning: Mask) -> list[Self]:
-            return cls.of(space, curves[learning], found, guess, _VERTICAL)
+            return cls.of(space, curves[learning], found, guess, ways)
 
         options = ranges.pose(candidates, trials.for_tuning)
-        losses = ranges.compare(guess, options)
+        losses = ranges.compare(guess[0], options)
         best = int(np.argmax(losses <= losses.min() + _MARGIN))
         parameters = ranges.optimise(guess, options[best])
         (prior,) = cls.of(space, curves, found, parameters, _VERTICAL[best : best + 1])
-        return replace(prior, scale=_scale(space, try_out(prior, trials.noises, trials.folds[:2])))
+        some = [fold.share(min(1, _FOR_SCALE / len(fold.sites))) for fold in trials.folds[:2]]
+        return replace(prior, scale=_scale(space, try_out(prior, trials.noises, some)))
 
     def for_maps(self) -> Prior:
         return replace(MapPrior.of(self.space, self.curves, self.regimes), strengths=self.strengths)

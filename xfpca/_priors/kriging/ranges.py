@@ -129,15 +129,11 @@ def _times_band(vectors: Floats, band: Floats) -> Floats:
 
 
 def compare(guess: Floats, options: Sequence[Problems]) -> Floats:
-    """Each option's loss under the regimes' first guesses. Every trial counts the same."""
-    losses = np.zeros(len(options))
-    for regime, parameters in enumerate(guess):
-        rows = np.flatnonzero(options[0].home == regime)
-        if len(rows):
-            floors = _floors(options[-1][rows])
-            for i, problems in enumerate(options):
-                losses[i] += len(rows) * loss(parameters, problems[rows], floors)[0]
-    return losses / len(options[0])
+    """Each option's loss under the first guess; zero if there is nothing to choose."""
+    if len(options) == 1:
+        return np.zeros(1)
+    floors = _floors(options[-1])
+    return np.array([loss(guess, problems, floors)[0] for problems in options])
 
 
 def optimise(guess: Floats, problems: Problems) -> Floats:
