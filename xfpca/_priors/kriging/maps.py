@@ -35,7 +35,7 @@ _BANDS = (0.02, 0.15, 0.5)
 #: Time grows with the cube of these.
 _OWN, _POOL, _ALONE = 900, 1200, 1600
 #: Past the most tiles, curves are left out. Those last used stay solved, at 40 MB each.
-_TILES, _KEPT = 100, 16
+_TILES, _KEPT = 100, 24
 #: Of the first guess of an eddy's ranges: closer curves repeat each other, and one stands for all.
 _CELL = 0.1
 #: The covariance is estimated from so many clusters of so many curves, which show both its long
@@ -63,7 +63,10 @@ def _in_eddies(sites: Sites) -> Floats:
 
 def _thinned(curves: Curves) -> Curves:
     """The deepest curve of each cell in space and time, among those that can be placed."""
-    usable = curves.located | ~(curves.located & curves.complete).any()
+    usable = curves.located
+    if (usable & curves.complete).sum() < min(_NEAREST, curves.complete.sum() / 2 + 1):
+        # Too few to map by place.
+        curves, usable = replace(curves, position=np.nan * curves.position), usable | True
     rows = np.flatnonzero(usable)[np.argsort(-curves.known[usable], kind="stable")]
     points = _in_eddies(curves.sites[rows])
     # From the first curve, so that the cells do not depend on the meridian or the epoch.

@@ -20,7 +20,7 @@ _COUNT = 32
 #: Likenesses are sought among at most this many deep curves, so the cost stays linear.
 _LIBRARY = 1500
 #: Short dives are searched in this many sets, each going deeper than the one before.
-_STEPS = 5
+_STEPS = 7
 #: A regime's neighbours are sought among the curves with at least this probability of being in it,
 #: which reach about half its width beyond its edge.
 _HALO = 1e-3
@@ -168,9 +168,12 @@ class Search:
 
         ``parameters`` are each regime's, with the near and the broad correlation first. Three
         lists take turns: the nearest deep curves, so that short dives cannot crowd those out; the
-        nearest of all that go deeper than the target; and the deep curves most like it.
+        nearest of all that go about as deep as the target; and the deep curves most like it.
         """
-        size, homes = self._space.size, targets.regimes.argmax(1)
+        homes, fraction = targets.regimes.argmax(1), self._space.fraction[self._space.downward]
+        # In steps of depth, since knots may be uneven.
+        stops = np.searchsorted(fraction, np.arange(_STEPS + 1) / _STEPS + 1e-9)
+        steps = np.round(fraction[targets.reach.clip(1) - 1] * _STEPS).astype(int)
         lists = np.full((len(targets), _COUNT, 3), -1)
         points = np.hstack([targets.place, targets.time])
         usable = np.repeat(targets.usable, (9, 2), axis=1)
@@ -178,8 +181,7 @@ class Search:
             pool, ranges = self._pools[homes[home[0]]], parameters[homes[home[0]], :2, 1:]
             across = np.sqrt(ranges[:, EAST] * ranges[:, NORTH])
             near, broad = np.repeat(np.c_[across, ranges[:, TIME]], (9, 2), axis=1)
-            depths = (targets.reach[home] * _STEPS // size + 1) * size // _STEPS
-            depths = np.minimum(depths, pool.deep)
+            depths = np.minimum(stops[steps[home]], pool.deep)
             for some in group_by(4 * depths + targets.usable[home] @ (1, 2)):
                 rows, depth = home[some], depths[some[0]]
                 if (weights := near * usable[rows[0]]).any():

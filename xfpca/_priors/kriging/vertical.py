@@ -19,7 +19,7 @@ STEPS = 12
 _NEAREST = 3
 #: The plain model falls off over two shares of the domain: eddies and waves displace a thick
 #: layer, while intrusions, with the last share of the variance, are thin.
-_THICK, _THIN, _THIN_SHARE = 0.3, 0.01, 0.15
+_THICK, _THIN, _THIN_SHARE = 0.3, 0.01, 0.2
 #: Its correlation between variables is pooled over this share of the domain, and damped.
 _POOLED, _DAMPED = 0.1, 0.98
 #: A profile far from its neighbours departs from them along the overall modes.
