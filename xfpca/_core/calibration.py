@@ -49,7 +49,7 @@ class Diagnostics(Table):
     departure: Floats
     #: (n,): the prior variance relative to the overall one.
     vagueness: Floats
-    #: (n,): whether the profile lacks its position or its time.
+    #: (n,): whether the profile lacks its position, its time or a predictor.
     lacking: Mask
     #: (n, R): the weight of each of the prior's regimes, if it has any.
     regimes: Floats

@@ -22,7 +22,7 @@ _REUSE = 10
 _SCARCE = 0.4
 #: The shares of trials that lack a position, a time, both, and the predictors; and the share of
 #: maps that lack a time, or the predictors.
-_NO_POSITION, _NO_TIME, _NEITHER, _NO_PREDICTOR, _BARE_MAP = 0.05, 0.04, 0.02, 0.1, 0.25
+_NO_POSITION, _NO_TIME, _NEITHER, _NO_PREDICTOR, _BARE_MAP = 0.05, 0.04, 0.02, 0.2, 0.25
 #: The shares that lose their top, a stretch, or most levels, each; that lose a variable, half of
 #: them nothing else; and that lose single levels too, and how many of those.
 _ODD, _NO_VARIABLE, _SINGLE, _SINGLE_LEVELS = 0.04, 0.12, 0.18, 0.15

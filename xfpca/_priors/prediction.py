@@ -40,7 +40,7 @@ class Prediction(Table):
     surprise: Floats
     #: (n,): whether the learning set has nothing nearby.
     far: Mask
-    #: (n,): whether the profile lacks a position or a time that learning profiles have.
+    #: (n,): whether the profile lacks a position, time or predictor that the prior would use.
     lacking: Mask
     #: (n, R): see ``Prior.regime_weights``.
     regimes: Floats
@@ -59,6 +59,8 @@ def posteriors(
     """Condition every profile, a batch at a time."""
     far, curves = prior.is_far(sites), prior.curves
     lacking = (~sites.located & curves.located.any()) | (~sites.dated & curves.dated.any())
+    used = np.flatnonzero(prior.strengths) - len(prior.strengths)
+    lacking |= np.isnan(sites.covariates[:, used]).any(1)
     regimes = prior.regime_weights(sites)
     for batch in prior.informed(prior.batches(sites, evidence), sites, prior.strengths):
         some = evidence[batch.rows]

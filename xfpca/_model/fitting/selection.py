@@ -62,7 +62,8 @@ def choose_prior(
     _check_present(trials, names)
     settings: dict[str, Any] = vars(choice) if isinstance(choice, Kernel) else {}
     prior, outcomes = kind_of(choice).tune(trials, **settings), None
-    if choice == "auto":
+    # Trials weigh the liveliest regime most, and would hide what one fit for all does to the rest.
+    if choice == "auto" and trials.homes is None:
         outcomes = trials.outcomes(prior)
         if not trials.error_in(outcomes) < _MARGIN * trials.error(state.prior):
             prior, outcomes = state.prior, None

@@ -97,14 +97,11 @@ class KrigingPrior(Prior):
             members = [curves.sites[trials.homes == home] for home in range(len(found))]
         guess = np.array([_first_guess(*extent(sites)) for sites in members])
 
-        # Several seas together never have few modes.
-        ways = _VERTICAL if len(found) == 1 else _VERTICAL[:1]
-
         def candidates(learning: Mask) -> list[Self]:
-            return cls.of(space, curves[learning], found, guess, ways)
+            return cls.of(space, curves[learning], found, guess, _VERTICAL)
 
         options = ranges.pose(candidates, trials.for_tuning)
-        losses = ranges.compare(guess[0], options)
+        losses = ranges.compare(guess, options)
         best = int(np.argmax(losses <= losses.min() + _MARGIN))
         parameters = ranges.optimise(guess, options[best])
         (prior,) = cls.of(space, curves, found, parameters, _VERTICAL[best : best + 1])

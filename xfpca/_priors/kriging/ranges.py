@@ -129,11 +129,13 @@ def _times_band(vectors: Floats, band: Floats) -> Floats:
 
 
 def compare(guess: Floats, options: Sequence[Problems]) -> Floats:
-    """Each option's loss under the first guess; zero if there is nothing to choose."""
-    if len(options) == 1:
-        return np.zeros(1)
-    floors = _floors(options[-1])
-    return np.array([loss(guess, problems, floors)[0] for problems in options])
+    """Each option's loss under the regimes' first guesses. Every trial counts the same."""
+    losses = np.zeros(len(options))
+    for regime, parameters in enumerate(guess):
+        if len(rows := np.flatnonzero(options[0].home == regime)):
+            own = [problems[rows] for problems in options]
+            losses += [len(rows) * loss(parameters, each, _floors(own[-1]))[0] for each in own]
+    return losses / len(options[0])
 
 
 def optimise(guess: Floats, problems: Problems) -> Floats:
