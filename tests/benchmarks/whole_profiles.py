@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 
 import xfpca
-from tests.benchmarks.accuracy import NAMES, header, percent, row
 
+NAMES = ("temperature", "salinity")
 PROFILES, RELAYED = 400, 16
 #: Customary depths of bottles, as shares of a cast to 1,000 m.
 STANDARD = np.array([0, 20, 50, 100, 150, 200, 300, 400, 500, 600, 700, 800, 1000]) / 1000
@@ -84,6 +84,14 @@ def ratios(values):
     return " / ".join(f"{value:.2f}" for value in values)
 
 
+def percent(values):
+    return " / ".join(f"{100 * float(value):.0f}" for value in values)
+
+
+def row(*cells):
+    print("", *cells, "", sep=" | ", flush=True)
+
+
 def faulty(result):
     """The shares with an inversion over 0.03 kg/m3, and with water 0.05 K below freezing."""
     pressure = gsw.p_from_z(-result.depth, result.latitude.fillna(45))
@@ -122,12 +130,12 @@ def main():
     for path, *ends in (argument.rsplit(":", 2) for argument in sys.argv[1:]):
         sets[Path(path).stem] = xr.load_dataset(path), tuple(map(float, ends))
     sets = {name: (spanning(ds, *domain), domain) for name, (ds, domain) in sets.items()}
-    header("Set", "Thinned as by a tag", "Thinned to standard depths")
+    row("Set", "Thinned as by a tag", "Thinned to standard depths")
     for name, (ds, domain) in sets.items():
         if ds.temperature.count("level").median() > 2 * RELAYED:
             scores = (between(ds, choose, domain) for choose in (broken_stick, standard))
             row(f"`{name}`", *(f"{ratios(error)} ({percent(cover)})" for error, cover in scores))
-    header("Set", "Measured", "Means", "Draws", "Draws with `smooth=True`", "Roughness")
+    row("Set", "Measured", "Means", "Draws", "Draws with `smooth=True`", "Roughness")
     for name, (ds, domain) in sets.items():
         row(f"`{name}`", *below(ds, domain))
 
