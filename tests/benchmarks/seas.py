@@ -4,6 +4,7 @@ Each NetCDF file is one sea in standard form, with `platform`, and its credit in
 `source` and `license`. The three real sample sets are added to them.
 """
 
+import re
 import time
 from pathlib import Path
 
@@ -114,6 +115,7 @@ def overview(folder, seed):
         credit = "; ".join(
             ds.attrs[key].rstrip(".") for key in ("source", "license") if key in ds.attrs
         )
+        credit = re.sub(r";? [0-9a-f]{40}", "", credit)  # a commit
         credit = "[sample set](sample-data.md)" if name in SAMPLES else credit
         domain = "{} to {}".format(*study.domain)
         yield f"`{name}`", f"{ds.sizes['profile']:,}", domain, *map(cell, found), credit

@@ -8,6 +8,9 @@ from xfpca._core.arrays import Floats, Integers, Mask
 from xfpca._core.basis import Space
 from xfpca._core.sites import Sites
 
+#: In knot intervals: a coefficient this far past the end of a dive is still mostly set by it.
+_PAST_END = 0.25
+
 
 @dataclass(frozen=True)
 class Curves(Sites):
@@ -28,11 +31,12 @@ class Curves(Sites):
 def count_known(space: Space, reach: Floats) -> Integers:
     """From how deep each variable's curve holds, (n, V), to ``Curves.known``.
 
-    The last half interval above the end of a dive is left out: it leans on what lies below.
+    Only a curve that holds all the way, to infinity, is complete.
     """
     known = np.empty((len(reach), space.size), dtype=bool)
     for basis, part, level in zip(space.bases, space.parts, reach.T, strict=True):
-        limit = np.where(level == np.inf, np.inf, basis.position(level) - 0.5)
+        limit = np.minimum(basis.position(level) + _PAST_END, len(basis.breaks) - 1 - _PAST_END)
+        limit = np.where(np.isinf(level), level, limit)
         known[:, part] = basis.position(basis.nodes) <= limit[:, None]
     return np.logical_and.accumulate(known[:, space.downward], axis=1).sum(1)
 
