@@ -48,3 +48,14 @@ def test_format_1_with_the_papers_settings_keeps_its_numbers(prior):
     assert "format 1" not in repr(model)
     assert out.sizes["depth"] == 481
     xr.testing.assert_allclose(out.sel(depth=expected.depth), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("prior", ["global", "kernel", "kriging"])
+def test_format_2_gives_the_results_it_gave_when_saved(prior):
+    model = xfpca.load_model(STORED / f"format-2-{prior}.nc")
+    expected = xr.load_dataset(STORED / "format-2-results.nc").sel(prior=prior, drop=True)
+    dives = xr.load_dataset(STORED / "format-1-dives.nc")
+    out = dives.fpca.reconstruct(model, depth=expected.depth, interval=0.9, simultaneous=True)
+    out["draws"] = dives.fpca.sample(model, 2, 0, depth=out.depth, joint=True).temperature
+    assert type(model.prior).__name__.lower() == prior
+    xr.testing.assert_allclose(out, expected, rtol=1e-6)
