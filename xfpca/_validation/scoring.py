@@ -19,7 +19,7 @@ from xfpca._model.applying.reconstruction import match
 from xfpca._model.deriving.catalogue import Output
 from xfpca._model.deriving.derivation import DRAWS, fewest_draws
 from xfpca._model.deriving.quantities import Asked, Quantities
-from xfpca._model.deriving.reduction import PerProfile
+from xfpca._model.deriving.reduction import ProfileStatistics
 from xfpca._model.inputs import Input
 from xfpca._model.model import state_of
 from xfpca._model.state import State, sites_of
@@ -150,7 +150,7 @@ class Trial:
         """Of what ``derive`` gives; and the outputs that are scored, which have error bars."""
         wanted, levels = Quantities.of(asked, layer, self.state, self.profiles.labels), self.levels
         errors = CurveErrors(max(DRAWS, fewest_draws(tuple(levels))), seed)
-        job = PerProfile(Draws(wanted.levels, errors, "predictive"), wanted, tuple(levels))
+        job = ProfileStatistics(Draws(wanted.levels, errors, "predictive"), wanted, tuple(levels))
         scored = {c: each for c, each in enumerate(wanted.outputs) if each.summary != "share"}
         truths = self._truths(wanted)
 

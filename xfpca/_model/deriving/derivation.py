@@ -75,14 +75,16 @@ def derive(
     described = record.result_attrs(state, attrs, "derive", **options)
 
     if grouped is None:
-        arrays = apply(reduction.PerProfile(draws, wanted, intervals), state, profiles, progress)
+        arrays = apply(
+            reduction.ProfileStatistics(draws, wanted, intervals), state, profiles, progress
+        )
         fields = _fields(arrays["summary"], wanted, interval, "status", {})
         return profiles.wrap(with_per_profile(fields, arrays, profiles), {}, described)
 
     numbers, labels = grouped
     shape = labels.size, 2, len(wanted.outputs), n_draws
     arguments.check_size(labels.size, 8 * math.prod(shape[1:]), False, "Use fewer groups or draws.")
-    arrays = apply(reduction.PerLabel(draws, wanted, numbers), state, profiles, progress)
+    arrays = apply(reduction.GroupSums(draws, wanted, numbers), state, profiles, progress)
     summary, counts = _means(arrays, numbers, shape, wanted, intervals)
     fields = _fields(summary, wanted, interval, "n_profiles", {"comment": _OF_A_GROUP})
     fields["n_profiles"] = Field(counts, attrs={"long_name": "profiles with data", "units": "1"})

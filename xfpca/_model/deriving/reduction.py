@@ -51,7 +51,7 @@ class _Reduction(Job):
 
 
 @dataclass(frozen=True, eq=False)
-class PerProfile(_Reduction):
+class ProfileStatistics(_Reduction):
     intervals: tuple[float, ...]
 
     def shapes(self, state: State) -> Shapes:  # noqa: ARG002
@@ -63,7 +63,7 @@ class PerProfile(_Reduction):
 
 
 @dataclass(frozen=True, eq=False)
-class PerLabel(_Reduction):
+class GroupSums(_Reduction):
     """Each worker leaves its sums by label in the first of its rows, for :func:`total`.
 
     No profile's draws are kept, and the order of the additions does not depend on the threads.
