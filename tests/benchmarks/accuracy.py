@@ -4,7 +4,7 @@
     python tests/benchmarks/accuracy.py salinity   # some
     python tests/benchmarks/accuracy.py seas --folder FOLDER
 
-All but "simulated" need the sample data. "seas", "predictors" and "cost" need a folder of files
+All need the sample data. "seas", "predictors" and "cost" need a folder of files
 too, which seas.py describes.
 """
 
@@ -149,15 +149,7 @@ def cube():
         row(f"`{name}`", f"{first.mean():.3f} / {second.mean():.4f}", cover, widths)
 
 
-def simulated():
-    header("Withheld", *PRIORS)
-    ds = xfpca.datasets.simulate(111_289)
-    for label, split in (("at random", "random"), ("whole tracks", "platform")):
-        study = ds.fpca.cross_validate(domain=DOMAIN, cuts=[CUT], priors=PRIORS, split=split)
-        row(label, *summary(study))
-
-
-TABLES = {table.__name__: table for table in (errors, levels, salinity, cube, simulated)}
+TABLES = {table.__name__: table for table in (errors, levels, salinity, cube)}
 FROM_FOLDER = {"seas": seas.overview, "predictors": seas.predictors, "cost": seas.cost}
 
 if __name__ == "__main__":
