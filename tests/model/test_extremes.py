@@ -1,6 +1,7 @@
 """Odd but legitimate input gives a usable result."""
 
 import contextlib
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -153,3 +154,14 @@ def test_a_rare_water_mass_is_not_taken_for_a_fault():
     warm = ds.longitude > 79
     ds["temperature"] = ds.temperature.copy(data=0.2 * ds.temperature + 8 * warm)
     assert "300 complete" in repr(ds.fpca.fit(**QUICK))
+
+
+def test_finely_sampled_casts_do_not_take_a_hundred_times_their_memory():
+    ds = few(60).interp(depth=np.linspace(10, 500, 15_000))
+    tracemalloc.start()
+    try:
+        ds.fpca.fit(DOMAIN, n_basis=10, prior=xfpca.Global())
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 20 * ds.nbytes

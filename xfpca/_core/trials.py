@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, Mask, Measurements, group_by, take
+from xfpca._core.arrays import Floats, Integers, Mask, Measurements, group_by, pieces, take
 from xfpca._core.basis import Space
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence, nothing
@@ -31,6 +31,10 @@ _CUTS, _THINNED = (0.04, 0.98), 6
 #: The share of trials whose whole platform, or stretch of time, is left out with them. Profiles
 #: from a new deployment are far harder than those that have neighbours on their own track.
 _APART = 0.3
+#: Measurements that a trial is scored on. More would repeat each other, and only take memory.
+_MOST_SCORED = 250
+#: Values of a variable that are copied and cut at a time.
+_VALUES_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +77,7 @@ def make_folds(
     """
     rng = np.random.default_rng(0)
     count = min(count, (1 if bare else _REUSE) * len(sampled))
-    folds = []
+    folds, width = [], max(1, *(values.shape[1] for _, values in measurements))
     apart = 1.0 if bare else _APART
     # Each fold of a map is costly, and a few may hold enough trials.
     blocks = -(-_FOLDS * count // len(sampled)) if bare else _fold_count(curves, sampled)
@@ -91,22 +95,36 @@ def make_folds(
         for k in usable:
             rows = chosen[labels[sampled[chosen]] == k]
             if len(rows):
-                own, sites = take(measurements, rows), curves.sites[sampled[rows]]
+                sites, found = curves.sites[sampled[rows]], []
+                for some in pieces(rows, max(1, _VALUES_AT_ONCE // width)):
+                    own = take(measurements, some)
+                    if bare:
+                        found.append((nothing(space, len(some)), _everything(space, own)))
+                    else:
+                        kept, hidden = _withhold(space, own, rng)
+                        found.append((weigh(kept), hidden))
+                weighed, points = zip(*found, strict=True)
+                evidence = Evidence.concatenate(weighed)
+                withheld = tuple(map(Points.concatenate, zip(*points, strict=True)))
                 if bare:
-                    evidence, withheld = nothing(space, len(rows)), _everything(space, own)
                     undated = rng.random(len(rows)) < _BARE_MAP
                     sites = replace(sites, time=np.where(undated, np.nan, sites.time))
                 else:
-                    kept, withheld = _withhold(space, own, rng)
-                    evidence, sites = weigh(kept), _drop_coordinates(sites, rng)
+                    sites = _drop_coordinates(sites, rng)
                 sites = _drop_predictors(sites, predictors, _BARE_MAP if bare else _NO_PREDICTOR)
                 folds.append(Fold(labels != k, sites, evidence, withheld))
     return folds
 
 
+def _scored(levels: Floats, values: Floats, withheld: Mask) -> Points:
+    """The withheld measurements; of a finely sampled profile, every so many."""
+    step = -(-withheld.sum(1, keepdims=True).clip(1) // _MOST_SCORED)
+    return Points.of(levels, values, withheld & (withheld.cumsum(1) % step == 0))
+
+
 def _everything(space: Space, measurements: Measurements) -> tuple[Points, ...]:
     return tuple(
-        Points.of(levels, values, basis.contains(levels) & ~np.isnan(values))
+        _scored(levels, values, basis.contains(levels) & ~np.isnan(values))
         for basis, (levels, values) in zip(space.bases, measurements, strict=True)
     )
 
@@ -193,7 +211,7 @@ def _withhold(
         hidden |= absent & (dropped == i)
         hidden |= dense & (kind > 3 * _ODD) & (kind < 3 * _ODD + _SINGLE) & (lot < _SINGLE_LEVELS)
         kept.append((levels, np.where(hidden, np.nan, values)))
-        withheld.append(Points.of(levels, values, hidden & present))
+        withheld.append(_scored(levels, values, hidden & present))
     return kept, tuple(withheld)
 
 

@@ -25,6 +25,8 @@ MAX_CURVES = 200_000
 #: Profiles kept raw, of each kind, complete and short, for choosing and checking settings.
 _SAMPLE = 1000
 _SMOOTHING_SAMPLE = 100
+#: The most values of a variable that settings are chosen on, which bounds the memory they take.
+_MOST_VALUES = 400_000
 #: A dive that determines less than this share of the splines has nothing to teach.
 _SHORTEST = 0.15
 #: One profile in so many, at each extreme, does not count towards the range of plausible values.
@@ -50,7 +52,11 @@ class Sample:
         return Sample(self.rows[kept], self.spans[kept], take(self.measurements, kept))
 
     def spanning(self, most: int = _SMOOTHING_SAMPLE) -> Measurements:
-        """Of some profiles that span the domain."""
+        """Of some profiles that span the domain; of fewer, if they are finely sampled."""
+        levels = max(
+            np.count_nonzero(~np.isnan(y), axis=1).max(initial=1) for _, y in self.measurements
+        )
+        most = min(most, max(_MOST_VALUES // levels, FEW))
         return take(self.measurements, evenly(np.flatnonzero(self.spans), most))
 
 
