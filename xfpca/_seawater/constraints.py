@@ -19,9 +19,12 @@ from xfpca._profiles.units import conversion
 from xfpca._seawater import density
 from xfpca._seawater.teos import Array, Kinds, teos_units
 
-#: Salinity per metre: the inversion that is let pass, an N² of 1e-7 s^-2. Draws, which are many
-#: and far noisier, are spared a round by ten times that.
-TOLERANCE, DRAW_TOLERANCE = 1.3e-5, 1.3e-4
+#: Salinity per metre: the inversion that is let pass, an N² of 1e-7 s^-2; and ten times that in
+#: draws, which are many and far noisier.
+_TOLERANCE, _DRAW_TOLERANCE = 1.3e-5, 1.3e-4
+#: A draw's correction is not checked if it is under so many kelvins, this share of the way to the
+#: density maximum, and so much salinity. It then misses by a few thousandths of a kg/m3 at most.
+_SAFE_STEP, _SAFE_SHARE, _SAFE_SALTING = 0.3, 0.25, 0.1
 #: Each correction is linear, and is checked. Sea water needs one or two; fresh water near its
 #: density maximum halves its error in each.
 _ROUNDS = 30
@@ -93,7 +96,8 @@ class SeaWater:
         variances: list[Array],
         lines: list[Array],
         shared: np.ndarray,
-        tolerance: float,
+        *,
+        draws: bool,
     ) -> None:
         """Correct each variable's ``values`` in place.
 
@@ -123,6 +127,7 @@ class SeaWater:
         floor = np.where(shared, line[0], -np.inf)
 
         moving = free[part][:, 1:] | free[part][:, :-1]
+        tolerance = _DRAW_TOLERANCE if draws else _TOLERANCE
         slack = np.where(moving, tolerance * np.diff(depth) + _ROUNDING, np.inf)
 
         fresh = np.fmin(line[1], 0)
@@ -149,10 +154,17 @@ class SeaWater:
                     ratio[inverted],
                 )
             cooling, salting = _least_change(margins, ratio, *_rows(rows, depth, *spreads))
+            large = np.abs(salting).max(1) > _SAFE_SALTING
             t[rows] -= cooling
             s[rows] = np.maximum(
                 np.add(salting, s[rows], out=salting), _rows(rows, fresh)[0], out=salting
             )
+            if draws:
+                safe = np.minimum(_SAFE_STEP, _SAFE_SHARE * ratio.min(1) / _CABBELING)
+                rows = np.arange(len(t))[rows][large | (np.abs(cooling).max(1) > safe)]
+                if not len(rows):
+                    break
+        self._thaw(depth, t, s, floor)
         for own, found, (scale, offset) in zip(given, (t, s), self.units, strict=True):
             if found is not own:
                 np.copyto(own, (found - offset) / scale, where=free[part])

@@ -13,7 +13,6 @@ from xfpca._core.points import Points
 from xfpca._model.applying.engine import Group
 from xfpca._model.state import State
 from xfpca._priors.prediction import Prediction
-from xfpca._seawater.constraints import DRAW_TOLERANCE, TOLERANCE
 
 #: Nodes of the profiles that are worked out together: few enough for the processor's cache, and
 #: enough that threads do not spend their time handing each other the interpreter lock.
@@ -50,7 +49,7 @@ class Estimates:
             [variance[own] for variance in self.free_variances],
             [estimate.line[own] for estimate in self.variables],
             shared,
-            TOLERANCE if row is None else DRAW_TOLERANCE,
+            draws=row is not None,
         )
 
 
