@@ -54,8 +54,10 @@ def test_one_factor_kriges_each_depth_from_the_dives_that_reached_it():
     ).prior
     sites, evidence = prior.curves.sites[5:6], nothing(prior.space, 1)
     targets, found, valid = prior.neighbours(sites, evidence)
-    matrix = correlate(prior.parameters[0], prior.search.distances(targets, found), valid).matrix
-    around = Neighbourhood.of(prior.space, prior.curves, found, valid, prior.overall[0])
+    curves, known = prior.curves.coefficients[found], prior.curves.known[found] * valid
+    distances = prior.search.distances(targets, found, curves)
+    matrix = correlate(prior.parameters[0], distances, valid).matrix
+    around = Neighbourhood.of(prior.space, curves, known, prior.overall[0])
     assert len(set(prior.curves.known[found[0]])) > 2
 
     expected = []
@@ -64,7 +66,8 @@ def test_one_factor_kriges_each_depth_from_the_dives_that_reached_it():
         weights = np.linalg.solve(matrix[0][np.ix_(deep, deep)], matrix[0, deep, -1])
         expected.append(weights @ anomalies[deep])
     # Without a correlation in depth, no dive says anything below its end.
-    mean, _ = Solver(prior.space, np.eye(prior.space.size)).solve(matrix, around, prior.usual)
+    solver = Solver(prior.space, np.eye(prior.space.size), by_depth=False)
+    mean, _ = solver.solve(matrix, around, prior.usual, targets.distance)
     np.testing.assert_allclose(mean[0], around.centre[0] + expected)
 
 

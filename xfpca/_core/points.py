@@ -28,12 +28,15 @@ class Points:
     counts: Integers
     levels: Floats
     values: Floats
+    #: If the profiles share their levels: those, and which of them each has. Searches are quicker.
+    shared: tuple[Floats, Mask] | None = None
 
     @classmethod
     def of(cls, levels: Floats, values: Floats, keep: Mask | None = None) -> Self:
         """Those of (n, L) values that are present, or those that ``keep`` marks."""
         keep = ~np.isnan(values) if keep is None else keep
-        return cls(keep.sum(1), np.broadcast_to(levels, values.shape)[keep], values[keep])
+        own, shared = np.broadcast_to(levels, values.shape)[keep], (levels, keep)
+        return cls(keep.sum(1), own, values[keep], shared if levels.ndim == 1 else None)
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
@@ -54,6 +57,13 @@ class Points:
         totals[filled] = np.add.reduceat(terms, self.starts[filled]) if len(terms) else 0
         return totals
 
+    def cells(self, grid: Floats) -> Integers:
+        """For each measurement, the first level of the grid at or below it."""
+        if self.shared is None:
+            return np.searchsorted(grid, self.levels)
+        levels, keep = self.shared
+        return np.broadcast_to(np.searchsorted(grid, levels), keep.shape)[keep]
+
     def interpolate(self, grid: Floats) -> tuple[Floats, Floats, Floats]:
         """Straight lines between the measurements, held constant past the ends, on a grid.
 
@@ -61,7 +71,7 @@ class Points:
         Past an end the missing level is infinite. Every profile must have a measurement.
         """
         size = len(grid) + 1
-        cells = self.rows * size + np.searchsorted(grid, self.levels)
+        cells = self.rows * size + self.cells(grid)
         passed = np.bincount(cells, minlength=len(self.counts) * size).reshape(-1, size)
         passed = passed[:, :-1].cumsum(1)
         starts, counts = self.starts[:, None], self.counts[:, None]

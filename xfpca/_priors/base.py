@@ -15,7 +15,7 @@ from xfpca._core.covariances import Covariances, Shared
 from xfpca._core.curves import Curves, moments
 from xfpca._core.evidence import Evidence, nothing
 from xfpca._core.modes import Modes, decompose
-from xfpca._core.posterior import batch_size, by_pattern
+from xfpca._core.posterior import Posterior, batch_size, by_pattern, condition
 from xfpca._core.sites import Sites
 from xfpca._priors.predictors import Predictors
 
@@ -38,6 +38,16 @@ class Batch:
     alike: bool = False
     #: (n,): whether the learning set has nothing nearby, if the prior has its own measure of it.
     far: Mask | bool = False
+    #: (n, d): the share of the measurements' pull on the mean that is kept, if not all: a prior
+    #: that has looked at them itself would count them twice.
+    tempering: Floats | None = None
+
+    def given(self, evidence: Evidence) -> Posterior:
+        """Conditioned on the evidence of its own rows."""
+        posterior = condition(self.mean, self.covariance, evidence, self.alike)
+        if self.tempering is None:
+            return posterior
+        return replace(posterior, mean=self.mean + self.tempering * (posterior.mean - self.mean))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +109,7 @@ class Prior(ABC):
                 update = self._predictors.update(
                     strengths, batch.mean, batch.covariance, sites[rows]
                 )
-                yield Batch(rows, *update, far=batch.far)
+                yield Batch(rows, *update, far=batch.far, tempering=batch.tempering)
 
     @cached_property
     def _predictors(self) -> Predictors:

@@ -14,15 +14,17 @@ from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence
 from xfpca._core.noise import Noise
 from xfpca._core.points import Points
-from xfpca._core.posterior import condition
 from xfpca._core.threads import parallel_map
 from xfpca._core.trials import Fold, make_folds, typical_error
 from xfpca._priors.base import Batch, Prior
 from xfpca._priors.prediction import diagnose, predict
 
 #: Trials for calibration: the fewest, and as many for each regime. Cover is then known to about a
-#: percentage point. Settings are chosen on a share of them.
-_TRIALS, _FOR_TUNING = (1500, 450), 0.4
+#: percentage point.
+_TRIALS = (1500, 450)
+#: Settings are chosen on a share of them, but on so many if there are: with fewer, chance in the
+#: ranges costs half a percent of accuracy.
+_FOR_TUNING, _FEWEST_FOR_TUNING = 0.4, 1100
 #: The same for maps, whose trials each withhold a whole profile, and cost more.
 _MAP_TRIALS = (1000, 130)
 #: A predictor is used if it lowers the error by this share: more than chance does.
@@ -67,7 +69,9 @@ class Trials:
 
     @cached_property
     def for_tuning(self) -> list[Fold]:
-        return [fold.share(_FOR_TUNING) for fold in self.folds]
+        count = max(1, sum(len(fold.sites) for fold in self.folds))
+        share = min(max(_FOR_TUNING, _FEWEST_FOR_TUNING / count), 1)
+        return [fold.share(share) for fold in self.folds]
 
     def error(self, prior: Prior) -> float:
         """One number by which priors are compared; lower is better."""
@@ -121,8 +125,7 @@ def _errors_given(
 ) -> list[Points]:
     mean = np.empty(fold.evidence.data.shape)
     for batch in prior.informed(batches, fold.sites, strengths):
-        some = fold.evidence[batch.rows]
-        mean[batch.rows] = condition(batch.mean, batch.covariance, some, batch.alike).mean
+        mean[batch.rows] = batch.given(fold.evidence[batch.rows]).mean
     return _errors(prior.space, mean, fold)
 
 

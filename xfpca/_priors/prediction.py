@@ -10,7 +10,7 @@ from xfpca._core.calibration import Diagnostics
 from xfpca._core.design import variance_at
 from xfpca._core.evidence import Evidence
 from xfpca._core.noise import Noise
-from xfpca._core.posterior import Posterior, condition
+from xfpca._core.posterior import Posterior
 from xfpca._core.sites import Sites
 from xfpca._priors.base import Batch, Prior
 
@@ -64,7 +64,7 @@ def posteriors(
     regimes = prior.regime_weights(sites)
     for batch in prior.informed(prior.batches(sites, evidence), sites, prior.strengths):
         some = evidence[batch.rows]
-        posterior = condition(batch.mean, batch.covariance, some, batch.alike)
+        posterior = batch.given(some)
         band = batch.covariance.band()
         prediction = Prediction(
             batch.rows,

@@ -31,7 +31,7 @@ class Nodes:
     def of(cls, space: Space, grid: Floats, measured: Sequence[Points]) -> Self:
         count, slack = len(measured[0].counts), min(basis.slack for basis in space.bases)
         inside = [basis.contains(p.levels) for basis, p in zip(space.bases, measured, strict=True)]
-        cells = [np.searchsorted(grid, p.levels - slack).clip(max=len(grid) - 1) for p in measured]
+        cells = [p.cells(grid[:-1] + slack) for p in measured]
         between = [
             within & (np.abs(grid[cell] - p.levels) > slack) & (p.levels > grid[0])
             & (p.levels < grid[-1])

@@ -139,15 +139,20 @@ def condition(
 def stratification(slopes: Floats, steepness: Floats) -> Floats:
     """1 at the usual slope and 0 in a mixed layer; at most 2, as the curve rounds off a step."""
     squares = slopes * slopes
-    return 2 * squares / (squares + (steepness + np.finfo(float).tiny))
+    squares /= squares + (steepness + np.finfo(float).tiny)
+    return np.add(squares, squares, out=squares)
 
 
 def _heaving(fine: FineStructure, basis: Basis, grid: Floats, curve: Floats) -> Floats:
     """(n, M): the factor on the residuals' variance, from the curve's own slope."""
-    slopes = np.diff(curve, prepend=curve[:, :1]) / np.diff(grid, prepend=-np.inf)
-    slopes[:, 0] = slopes[:, 1]
-    steepness = np.interp(grid, basis.breaks, fine.steepness)
-    return 1 - fine.heave + fine.heave * stratification(slopes, steepness)
+    rises, steps = np.empty(curve.shape), np.diff(grid)
+    np.subtract(curve.ravel()[1:], curve.ravel()[:-1], out=rises.ravel()[1:])
+    rises[:, 0] = rises[:, 1]
+    usual = np.interp(grid, basis.breaks, fine.steepness) * np.r_[steps[0], steps] ** 2
+    factor = stratification(rises, usual)
+    factor *= fine.heave
+    factor += 1 - fine.heave
+    return factor
 
 
 def _in_gaps(

@@ -8,7 +8,7 @@ from xfpca._core.arrays import Floats, Integers
 from xfpca._core.calibration import Diagnostics, multiplier
 from xfpca._core.design import curve_at, variance_at
 from xfpca._core.linalg import band_of_product
-from xfpca._core.posterior import Posterior, condition
+from xfpca._core.posterior import Posterior
 from xfpca._model.applying.engine import Group, Job, Shapes
 from xfpca._model.applying.estimates import estimates_of
 from xfpca._model.state import State
@@ -74,8 +74,7 @@ class Completion(Job):
                 return mean, _projected_band(posterior.covariance(), keep), None
         bands = []
         for part in space.parts:
-            evidence = group.evidence[batch.rows].only(part)
-            alone = condition(batch.mean, batch.covariance, evidence, batch.alike)
+            alone = batch.given(group.evidence[batch.rows].only(part))
             band = alone.band() if keep is None else _projected_band(alone.covariance(), keep)
             bands.append(band[..., part])
         return mean, np.concatenate(bands, axis=-1), None

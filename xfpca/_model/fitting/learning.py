@@ -178,7 +178,8 @@ def fit_curves(
 
     totals = [np.zeros((2, len(grid))) for grid in grids]
     with bar(len(selected), "Smoothing", progress) as advance:
-        for tallies in visit(profiles, slots >= 0, smooth, advance):
+        # Profiles that end at the same level share most of their work.
+        for tallies in visit(profiles, slots >= 0, smooth, advance, found.bottom.sum(1)):
             totals = [total + tally for total, tally in zip(totals, tallies, strict=True)]
     if faulty.any():
         warn(

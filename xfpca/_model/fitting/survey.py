@@ -49,8 +49,12 @@ def visit(
     wanted: Mask,
     function: Callable[[Block, Integers, Measurements], Result],
     advance: Callable[[int], None] = lambda _: None,
+    key: Floats | None = None,
 ) -> Iterator[Result]:
-    """Call a function on the wanted profiles, in order, a few hundred at a time."""
+    """Call a function on the wanted profiles, a few hundred at a time.
+
+    They come in order, or within each block in that of a ``key`` for every profile.
+    """
     for block in profiles.blocks():
 
         def run(rows: Integers, block: Block = block) -> Result:
@@ -58,6 +62,8 @@ def visit(
             return function(block, rows, block.measurements(as_slice(rows)))
 
         rows = np.flatnonzero(wanted[block.start : block.start + block.size])
+        if key is not None:
+            rows = rows[np.argsort(key[block.start + rows], kind="stable")]
         yield from parallel_map(run, pieces(rows, 512))
 
 

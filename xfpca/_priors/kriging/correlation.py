@@ -81,6 +81,6 @@ def pairwise(offsets: Floats, out: Floats) -> None:
     left[:, :-1, -2] = right[:, -1, :-1] = np.einsum("nmc,nmc->nm", offsets, offsets)
     left[..., -1] = right[:, -2] = 1
     np.matmul(left, right, out=out)
-    np.maximum(out, 0, out=out)
+    np.abs(out, out=out)
     # Exactly, since a square root would magnify the rounding.
     np.einsum("nii->ni", out)[...] = 0

@@ -9,24 +9,25 @@ from xfpca._core.arrays import Floats, Integers, Mask, Table, evenly, group_by, 
 from xfpca._core.basis import Space
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence
-from xfpca._core.linalg import band_solve
 from xfpca._core.sites import Sites
 from xfpca._priors.kriging.correlation import EAST, NORTH, SHAPE, TIME, pairwise
 from xfpca._priors.kriging.embedding import Embedding
 from xfpca._priors.kriging.regimes import Regimes
+from xfpca._priors.kriging.shapes import Shapes
 
 #: More neighbours cost time, and barely lower the error.
 _COUNT = 32
+#: The most of them that are taken for being near and deep; near, from one class of short dives; and
+#: for being alike.
+_DEEP, _SHORT, _ALIKE = 20, 8, _COUNT
 #: Likenesses are sought among at most this many deep curves, so the cost stays linear.
 _LIBRARY = 1500
-#: Short dives are searched in this many sets, each going deeper than the one before.
-_STEPS = 7
+#: Short dives are searched in so many classes of depth. One helps if its class lies this share of the
+#: domain or more below the end of the target.
+_CLASSES, _LEAD = 7, 0.03
 #: A regime's neighbours are sought among the curves with at least this probability of being in it,
 #: which reach about half its width beyond its edge.
 _HALO = 1e-3
-#: Shapes are compared over this share of the domain next to the missing part, and elsewhere with
-#: this weight. A missing part smaller than the last share counts for less.
-_EDGE, _ELSEWHERE, _GAP = 0.03, 0.005, 0.2
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,11 @@ class Targets(Table):
     usable: Mask
     #: (n, R): the weight of each regime.
     regimes: Floats
-    #: (n, d): a rough curve through the measurements.
-    shape: Floats
-    #: (n, d): each coefficient's weight in a squared distance between shapes.
-    emphasis: Floats
-    #: (n,): how many coefficients, from the top down, lie above the last measurement.
-    reach: Integers
+    shapes: Shapes
+    #: (n, d): from each spline to the nearest measurement, as a share of the domain.
+    distance: Floats
+    #: (n,): the share of the domain that lies above the last measurement.
+    reach: Floats
     #: By which a learning profile is recognised; see ``Search.same``.
     first: Floats
     position: Floats
@@ -55,38 +55,55 @@ class Targets(Table):
 class _Pool:
     """The curves in and around one regime."""
 
-    def __init__(self, curves: Curves, points: Floats, rows: Integers) -> None:
-        self._rows, self._known, self._points = rows, curves.known[rows], points
-        self._trees: dict[tuple[float, ...], tuple[KDTree, Integers]] = {}
+    def __init__(self, space: Space, curves: Curves, points: Floats, rows: Integers) -> None:
+        self._points, known = points, curves.known[rows]
+        self._trees: dict[tuple[float, ...], KDTree] = {}
         # Deep means complete, unless too few curves are.
-        self.deep = int(np.sort(self._known)[::-1][min(len(rows) - 1, _COUNT // 2)])
-        self._library = evenly(rows[self._known >= self.deep], _LIBRARY)
+        deep = known >= np.sort(known)[::-1][min(len(rows) - 1, _DEEP)]
+        depth = space.fraction[space.downward][known - 1]
+        classes = np.where(deep, _CLASSES, (depth * _CLASSES).astype(int).clip(0, _CLASSES - 1))
+        self._classes = [rows[classes == k] for k in range(_CLASSES + 1)]
+        self._library = evenly(rows[deep], _LIBRARY)
         library = np.hstack([points[self._library], curves.coefficients[self._library]])
         self._middle = library.mean(0)
-        library -= self._middle
-        self._terms = np.hstack([library**2, -2 * library]).T.copy()
+        self._terms = (library - self._middle).T.copy()
+        self._squares = self._terms**2
 
-    def nearest(self, points: Floats, weights: Floats, depth: int) -> Integers:
-        """In space and time, among the curves with at least ``depth`` known coefficients."""
-        key, factors = (depth, *weights), np.sqrt(weights)
+    def _query(self, k: int, points: Floats, weights: Floats) -> tuple[Floats, Integers]:
+        rows, key, factors = self._classes[k], (k, *weights), np.sqrt(weights)
         if key not in self._trees:
-            rows = self._rows[self._known >= depth]
-            tree = KDTree(self._points[rows] * factors, leafsize=24, balanced_tree=False)
-            self._trees[key] = tree, rows
-        tree, rows = self._trees[key]
-        found, count = np.full((len(points), _COUNT), -1), min(_COUNT * 5 // 8, len(rows))
-        found[:, :count] = rows[tree.query(points * factors, count)[1]].reshape(-1, count)
-        return found
+            self._trees[key] = KDTree(self._points[rows] * factors, 24, balanced_tree=False)
+        count = min(_DEEP if k == _CLASSES else _SHORT, len(rows))
+        distances, found = self._trees[key].query(points * factors, np.arange(count) + 1)
+        return distances, rows[found]
+
+    def nearest(self, points: Floats, weights: Floats, reach: Floats) -> tuple[Integers, Floats]:
+        """Candidates in space and time, and the rank of each: how many closer ones go as deep.
+
+        So the closest curve that reaches any one depth comes first, whatever that depth is.
+        """
+        shape = len(points), _DEEP + _CLASSES * _SHORT
+        found, ranks = np.full(shape, -1), np.full(shape, np.inf)
+        closest, start = np.full((len(points), _DEEP), np.inf), 0
+        for k in range(_CLASSES, -1, -1):
+            rows = np.flatnonzero((reach + _LEAD <= (k + 0.5) / _CLASSES) | (k == _CLASSES))
+            if len(rows) and len(self._classes[k]):
+                distances, own = self._query(k, points[rows], weights)
+                closer = (closest[rows, None] <= distances[..., None]).sum(2)
+                columns = slice(start, start := start + own.shape[1])
+                found[rows, columns], ranks[rows, columns] = own, closer + np.arange(own.shape[1])
+                closest[rows] = np.sort(np.hstack([closest[rows], distances]), axis=1)[:, :_DEEP]
+        return found, ranks
 
     def likest(self, points: Floats, weights: Floats) -> Integers:
-        """In space, time and shape, among the library."""
-        found, count = np.full((len(points), _COUNT), -1), min(_COUNT, len(self._library))
-        terms = np.hstack([weights, weights * (points - self._middle)])
+        """In space, time and shape, among the library; the likest first."""
+        found, count = np.full((len(points), _ALIKE), -1), min(_ALIKE, len(self._library))
+        slopes = -2 * weights * (points - self._middle)
         for block in slices(len(points), 128):
-            distances = terms[block] @ self._terms
-            best = np.argpartition(distances, count - 1, axis=1)[:, :count]
-            order = np.argsort(np.take_along_axis(distances, best, 1), axis=1)
-            found[block, :count] = self._library[np.take_along_axis(best, order, 1)]
+            used = np.flatnonzero(weights[block].any(0))
+            terms = np.hstack([weights[block][:, used], slopes[block][:, used]])
+            distances = terms @ np.vstack([self._squares[used], self._terms[used]])
+            found[block, :count] = self._library[_smallest(distances, count)]
         return found
 
 
@@ -102,7 +119,7 @@ class Search:
         self._pools, variances = [], []
         for chance in chances.T:
             near = (chance > _HALO) | ((curves.complete & (chance > _HALO)).sum() < 2)
-            self._pools.append(_Pool(curves, points, np.flatnonzero(near)))
+            self._pools.append(_Pool(space, curves, points, np.flatnonzero(near)))
             rows = evenly(np.flatnonzero(near & curves.complete), _LIBRARY)
             shapes, weights = curves.coefficients[rows], chance[rows] + 1e-300
             mean = np.average(shapes, 0, weights)
@@ -115,32 +132,27 @@ class Search:
         self._log_variance = np.log(np.where(variance > (1e-9 * mean) ** 2, variance, 1e300))
 
     def targets(self, sites: Sites, evidence: Evidence) -> Targets:
-        space = self._space
-        band, right = evidence.gram()
-        for basis, part in zip(space.bases, space.parts, strict=True):
-            # A light penalty on slope joins the measurements by nearly straight lines.
-            strength = band[:, 0, part].max(1, keepdims=True)
-            band[..., part] += 0.01 * strength[..., None] * basis.slope
-            band[:, 0, part] += strength == 0
-        deepest = np.nan_to_num(np.fmax.reduce(evidence.bottom, axis=1), nan=-np.inf)
-        shape, emphasis = band_solve(band, right), self._emphasis(evidence)
+        space, distance = self._space, evidence.distance(self._space)
+        shapes = Shapes.of(space, evidence, distance)
         regimes = self._regimes.weights(sites.position)
         if len(self._regimes) > 1 and not sites.located.all():
             lost = ~sites.located
-            regimes[lost] = self._regimes_by_shape(shape[lost], emphasis[lost])
+            regimes[lost] = self._regimes_by_shape(shapes.coefficients[lost], distance[lost] == 0)
+        shapes.weights[:] *= np.exp(-shapes.at_stations(regimes @ self._log_variance))
+        deepest = np.nan_to_num(np.fmax.reduce(evidence.bottom, axis=1), nan=space.top)
         return Targets(
             *self.embedding(sites),
             usable=self.embedding.usable(sites),
             regimes=regimes,
-            shape=shape,
-            emphasis=emphasis * np.exp(-regimes @ self._log_variance),
-            reach=np.searchsorted(space.nodes[space.downward], deepest, side="right"),
+            shapes=shapes,
+            distance=distance,
+            reach=(deepest - space.top) / (space.bottom - space.top),
             first=evidence.first,
             position=sites.position,
             date=sites.time,
         )
 
-    def _regimes_by_shape(self, shape: Floats, emphasis: Floats) -> Floats:
+    def _regimes_by_shape(self, shape: Floats, seen: Mask) -> Floats:
         """A profile without a position takes the regimes of the curve that is most like it."""
         curves = self._curves
         rows = evenly(np.flatnonzero(curves.located & curves.complete), _LIBRARY)
@@ -148,52 +160,39 @@ class Search:
             return self._regimes.weights(np.full((len(shape), 3), np.nan))
         middle = curves.coefficients[rows].mean(0)
         library = curves.coefficients[rows] - middle
-        weights = (emphasis > 0) * np.exp(-self._log_variance.mean(0))
+        weights = seen * np.exp(-self._log_variance.mean(0))
         distances = weights @ library.T**2 - 2 * (weights * (shape - middle)) @ library.T
         return self._regimes.weights(curves.position[rows[distances.argmin(1)]])
-
-    def _emphasis(self, evidence: Evidence) -> Floats:
-        """Shapes are compared where measured, and most next to the part that is missing."""
-        weights = np.full(evidence.data.shape, _ELSEWHERE)
-        for i, (basis, part) in enumerate(zip(self._space.bases, self._space.parts, strict=True)):
-            for end, limit in ((evidence.top, basis.top), (evidence.bottom, basis.bottom)):
-                missing = np.minimum(np.abs(end[:, i, None] - limit) / (_GAP * basis.length), 1)
-                away = np.abs(basis.nodes - end[:, i, None]) / (_EDGE * basis.length)
-                weights[:, part] += missing**2 * np.exp(-away)
-        weights = np.where(evidence.distance(self._space) < 0.01, weights, 0)
-        return weights / np.maximum(weights.sum(1, keepdims=True), 1e-12)
 
     def find(self, targets: Targets, parameters: Floats) -> tuple[Integers, Mask]:
         """(n, m) neighbours, deepest first, and which of them are real and not padding.
 
-        ``parameters`` are each regime's, with the near and the broad correlation first. Three
-        lists take turns: the nearest deep curves, so that short dives cannot crowd those out; the
-        nearest of all that go about as deep as the target; and the deep curves most like it.
+        ``parameters`` are each regime's, with the near and the broad correlation first. The nearest
+        curves at each depth below the target take turns with the deep curves most like it.
         """
-        homes, fraction = targets.regimes.argmax(1), self._space.fraction[self._space.downward]
-        # In steps of depth, since knots may be uneven.
-        stops = np.searchsorted(fraction, np.arange(_STEPS + 1) / _STEPS + 1e-9)
-        steps = np.round(fraction[targets.reach.clip(1) - 1] * _STEPS).astype(int)
-        lists = np.full((len(targets), _COUNT, 3), -1)
-        points = np.hstack([targets.place, targets.time])
+        homes, shapes = targets.regimes.argmax(1), targets.shapes
+        size = len(targets), _ALIKE + _DEEP + _CLASSES * _SHORT
+        found, ranks = np.full(size, -1), np.full(size, np.inf)
+        ranks[:, :_ALIKE] = np.arange(_ALIKE) + 0.5
+        points, emphasis = np.hstack([targets.place, targets.time]), shapes.emphasis()
         usable = np.repeat(targets.usable, (9, 2), axis=1)
         for home in group_by(homes):
             pool, ranges = self._pools[homes[home[0]]], parameters[homes[home[0]], :2, 1:]
             across = np.sqrt(ranges[:, EAST] * ranges[:, NORTH])
             near, broad = np.repeat(np.c_[across, ranges[:, TIME]], (9, 2), axis=1)
-            depths = np.minimum(stops[steps[home]], pool.deep)
-            for some in group_by(4 * depths + targets.usable[home] @ (1, 2)):
-                rows, depth = home[some], depths[some[0]]
+            for some in group_by(targets.usable[home] @ (1, 2)):
+                rows = home[some]
                 if (weights := near * usable[rows[0]]).any():
-                    lists[rows, :, 0] = pool.nearest(points[rows], weights, pool.deep)
-                    if depth < pool.deep:
-                        lists[rows, :, 1] = pool.nearest(points[rows], weights, depth)
-            lists[home, :, 2] = pool.likest(
-                np.hstack([points[home], targets.shape[home]]),
-                np.hstack([broad * usable[home], ranges[1, SHAPE] * targets.emphasis[home]]),
+                    found[rows, _ALIKE:], ranks[rows, _ALIKE:] = pool.nearest(
+                        points[rows], weights, targets.reach[rows]
+                    )
+            found[home, :_ALIKE] = pool.likest(
+                np.hstack([points[home], shapes.coefficients[home]]),
+                np.hstack([broad * usable[home], ranges[1, SHAPE] * emphasis[home]]),
             )
 
-        found: Integers = lists.reshape(len(targets), -1)
+        found = np.take_along_axis(found, np.argsort(ranks, axis=1, kind="stable"), 1)
+        found = found[:, : 2 * _COUNT]
         valid = (found >= 0) & _first_occurrences(found)
         found, valid = _reordered(
             np.argsort(~valid, axis=1, kind="stable")[:, :_COUNT], found, valid
@@ -222,19 +221,33 @@ class Search:
         same[rows, columns] = ~(apart > 0.005) & np.where(elsewhere, certain, alike)
         return same
 
-    def distances(self, targets: Targets, found: Integers) -> Floats:
-        """Squared, in each sense, (n, F, m + 1, m + 1); the target is last."""
+    def distances(self, targets: Targets, found: Integers, coefficients: Floats) -> Floats:
+        """Squared, in each sense, (n, F, m + 1, m + 1); the target is last.
+
+        ``coefficients`` are those of the curves found.
+        """
         count, size = found.shape
         distances = np.empty((count, SHAPE + 1, size + 1, size + 1))
-        place = (self._place[found] - targets.place[:, None]) * targets.usable[:, :1, None]
-        time = (self._time[found] - targets.time[:, None]) * targets.usable[:, 1:, None]
+        place, time = self._place.take(found, 0), self._time.take(found, 0)
+        place -= targets.place[:, None]
+        time -= targets.time[:, None]
+        place[~targets.usable[:, 0]] = time[~targets.usable[:, 1]] = 0
         self.embedding.distances(targets.place, place, time, distances)
-        used = np.flatnonzero(targets.emphasis.any(0))
-        shape = self._curves.coefficients[found].take(used, axis=2)
-        shape -= targets.shape[:, None, used]
-        shape *= np.sqrt(targets.emphasis[:, None, used])
-        pairwise(shape, distances[:, SHAPE])
+        pairwise(targets.shapes.offsets(coefficients), distances[:, SHAPE])
         return distances
+
+
+def _smallest(values: Floats, count: int) -> Integers:
+    """The columns of each row's smallest values, in order; the values are overwritten.
+
+    With its column written into each value's last bits, this is five times as fast as
+    ``argpartition``, and values that differ by rounding alone keep their order.
+    """
+    mask, bits = 2 ** values.shape[1].bit_length() - 1, values.view(np.int64)
+    bits &= ~mask
+    bits |= np.arange(values.shape[1])
+    values.partition(count - 1, axis=1)
+    return np.sort(values[:, :count], axis=1).view(np.int64) & mask
 
 
 def _first_occurrences(indices: Integers) -> Mask:

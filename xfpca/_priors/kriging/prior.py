@@ -31,11 +31,18 @@ from xfpca._priors.kriging.system import Neighbourhood, Solver
 _VERTICAL = ((100.0, 0.35), (0.1, 1.0))
 #: The second is taken if it lowers the error by this share; a smaller gain does not hold up.
 _MARGIN = 0.03
+#: The share of a short dive's anomaly that is its own noise, and not carried on below its end.
+_UNCARRIED = 0.15
+#: Shape has already used the measurements once. At these shares of the domain away from them, these
+#: shares of their pull on the mean are kept.
+_TEMPERING = (0.02, 0.2), (1.0, 0.6)
 #: Past these factors on the variance, it is the noise that is wrong.
 _SCALES = (0.25, 16.0)
 #: That factor is judged on so many trials of each of two folds, this share of the domain or more
 #: from the measurements.
 _FOR_SCALE, _AWAY = 210, 0.03
+#: Batches whose neighbours are sought together: more would not stay in the processor's cache.
+_SEARCHED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +85,9 @@ class KrigingPrior(Prior):
             return [np.array(part) for part in zip(*parts, strict=True)]
 
         # A short dive is carried far on this one, so it is always the cautious estimate.
-        continuation, priors = structures(_VERTICAL[0][0])[1].mean(0), []
+        continuation = structures(_VERTICAL[0][0])[1].mean(0)
+        continuation += _UNCARRIED * (np.eye(space.size) - continuation)
+        priors = []
         for shrinkage, trust in options:
             usual, estimate, plain = structures(shrinkage)
             correlations = trust * estimate + (1 - trust) * plain
@@ -152,19 +161,24 @@ class KrigingPrior(Prior):
         return targets, *self.search.find(targets, self.parameters)
 
     def batches(self, sites: Sites, evidence: Evidence) -> Iterator[Batch]:
-        targets, found, valid = self.neighbours(sites, evidence)
-        for rows in by_reach(evidence):
-            weights, distances = (
-                targets.regimes[rows],
-                self.search.distances(targets[rows], found[rows]),
-            )
-            matrix = correlate(blend(self.parameters, weights), distances, valid[rows]).matrix
-            around = Neighbourhood.of(
-                self.space, self.curves, found[rows], valid[rows], self.overall[0]
-            )
-            mean, spread = self.solver.solve(matrix, around, blend(self.usual, weights))
-            covariance = Blended(self.correlations, weights, np.sqrt(self.scale) * spread)
-            yield Batch(rows, mean, covariance)
+        batches = by_reach(evidence)
+        for start in range(0, len(batches), _SEARCHED):
+            rows = np.concatenate(together := batches[start : start + _SEARCHED])
+            targets, found, valid = self.neighbours(sites[rows], evidence[rows])
+            for some in np.split(np.arange(len(rows)), np.cumsum([*map(len, together)])[:-1]):
+                yield self._krige(rows[some], targets[some], found[some], valid[some])
+
+    def _krige(self, rows: Integers, targets: Targets, found: Integers, valid: Mask) -> Batch:
+        weights, coefficients = targets.regimes, self.curves.coefficients.take(found, 0)
+        distances = self.search.distances(targets, found, coefficients)
+        matrix = correlate(blend(self.parameters, weights), distances, valid).matrix
+        known = self.curves.known[found] * valid
+        around = Neighbourhood.of(self.space, coefficients, known, self.overall[0])
+        usual = blend(self.usual, weights)
+        mean, spread = self.solver.solve(matrix, around, usual, targets.distance)
+        covariance = Blended(self.correlations, weights, np.sqrt(self.scale) * spread)
+        tempering = np.interp(targets.distance, *_TEMPERING) if self.trust < 1 else None
+        return Batch(rows, mean, covariance, tempering=tempering)
 
 
 def _first_guess(radius: float, duration: float) -> Floats:

@@ -90,15 +90,15 @@ def _pose(priors: Sequence["KrigingPrior"], fold: Fold) -> list[Problems]:
     """One fold's problems under each prior; they share the neighbours."""
     space, curves, evidence = priors[0].space, priors[0].curves, fold.evidence
     targets, found, valid = priors[0].neighbours(fold.sites, evidence)
+    shapes, band = curves.coefficients[found], evidence.gram()[0]
     # Single precision halves the memory, and is ample for choosing ranges to two digits.
-    distances: Any = priors[0].search.distances(targets, found).astype(np.float32)
+    distances: Any = priors[0].search.distances(targets, found, shapes).astype(np.float32)
     design, values = _probes(space, fold)
     rank = np.argsort(space.downward) + 1
     needed = (rank * ((design > 0.1) | evidence.touched[:, None])).max(2)
     known = curves.known[found] * valid
     needed = np.minimum(needed, known.max(1, keepdims=True)).clip(1)
     reached = known[..., None] >= needed[:, None]
-    shapes, band = curves.coefficients[found], evidence.gram()[0]
     centre = shapes[:, : max(1, found.shape[1] // 2)].mean(1)
     shapes -= centre[:, None]
     home, present = targets.regimes.argmax(1), np.any(design != 0, axis=2)
