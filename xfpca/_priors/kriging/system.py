@@ -10,9 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, Mask
+from xfpca._core.arrays import Floats, Integers
 from xfpca._core.basis import Space
-from xfpca._core.curves import Curves
 from xfpca._core.linalg import whiten
 from xfpca._priors.kriging.vertical import lags
 
@@ -20,7 +19,10 @@ from xfpca._priors.kriging.vertical import lags
 _USUAL = 1.0
 #: The spread among neighbours is pooled over this share of the domain.
 _POOLED = 0.08
-#: What is thinner than that is barely shared between neighbours, and kriging's large weights would
+#: Where only distant curves go deep enough, their agreement among themselves says too little of the
+#: error. The spread grows by this further power of the kriging variance's rise with depth.
+_UNVISITED = 0.15
+#: What is thinner than the pooling is barely shared between neighbours, and kriging's large weights would
 #: copy it. So this share of it is taken from their plain mean, fully so from the second share of
 #: the domain beyond the measurements.
 _DETAIL, _DETAIL_FROM = 0.5, 0.1
@@ -103,7 +105,9 @@ class Solver:
         # From a mean absolute error to a standard deviation.
         nugget = np.sqrt(np.pi / 2) * nugget + 1e-3
         variance, trust = diagonal[..., -1] - explained, count / (count + _USUAL)
-        spread = usual * (nugget * np.sqrt(variance @ self.pooling)) ** trust
+        pooled = variance @ self.pooling
+        spread = usual * (nugget * np.sqrt(pooled)) ** trust
+        spread *= (pooled / pooled.min(1, keepdims=True)) ** _UNVISITED
 
         # Short neighbours go on by their own spread, however far they are from the target.
         own = usual * (nugget * np.sqrt(variance.mean(1, keepdims=True))) ** trust
