@@ -41,7 +41,8 @@ class Points:
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
         columns = zip(*((p.counts, p.levels, p.values) for p in parts), strict=True)
-        return cls(*map(np.concatenate, columns))
+        counts, levels, values = map(np.concatenate, columns)
+        return cls(counts, levels, values)
 
     @cached_property
     def rows(self) -> Integers:

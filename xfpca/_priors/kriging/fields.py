@@ -19,11 +19,11 @@ VARIANCE, EAST, NORTH, TIME, SEASON = range(5)
 #: and in season as a chord of the year's unit circle, at which the annual harmonic dominates.
 _GUESS = np.array(
     [
-        [30, 3.5, 1.7, np.inf, np.inf],
-        [3, 4, 3, np.inf, 2],
+        [30, 2.6, 1.3, np.inf, np.inf],
+        [3, 3, 2.2, np.inf, 2],
         [1.5, 0.8, 0.6, np.inf, np.inf],
-        [3, 0.3, 0.22, 0.15, np.inf],
-        [1, 1.8, 1.2, 1, np.inf],
+        [3, 0.22, 0.16, 0.11, np.inf],
+        [0.7, 1.8, 1.2, 1, np.inf],
     ]
 )
 #: Variance of the mean level, relative to that of the other terms.
@@ -34,9 +34,9 @@ _WIDEST, _LONGEST = 500.0, 400.0
 _SEASONS = 90.0
 #: The pull of each logarithm towards the first guess, in units of twice the log-likelihood.
 #: A float drifts with its water, so the likelihood alone overrates how long eddies last.
-_STIFFNESS = 2.0
+_STIFFNESS = 1.0
 #: Evaluations of the likelihood. Later ones no longer change a map.
-_STEPS = 10
+_STEPS = 14
 
 
 def first_guess(radius: float, duration: float) -> Floats:

@@ -12,7 +12,6 @@ from functools import cached_property, lru_cache, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import scipy.linalg
 from scipy.spatial import KDTree
 
 from xfpca._core.arrays import Floats, Integers, evenly, pieces, slices
@@ -23,35 +22,22 @@ from xfpca._core.evidence import Evidence
 from xfpca._core.sites import Sites
 from xfpca._core.threads import parallel_map
 from xfpca._priors.base import GROUP_SIZE, Batch, Prior, shared_batches
-from xfpca._priors.kriging import fields, regimes, vertical
+from xfpca._priors.kriging import fields, regimes
 from xfpca._priors.kriging.embedding import extent
 from xfpca._priors.kriging.regimes import Regimes, blend
-from xfpca._priors.kriging.system import Solver, reached_by
+from xfpca._priors.kriging.tile import BLOCK, NEAREST, Tile, band_shares
 
-#: Shares of the domain at which the covariance is estimated, and between which maps are blended:
-#: the seasonal layer, the thermocline, and the water beneath.
-_BANDS = (0.02, 0.15, 0.5)
 #: The most curves of a tile that are its own; with its surroundings'; and if it is the only one.
 #: Time grows with the cube of these.
 _OWN, _POOL, _ALONE = 900, 1200, 1600
-#: Past the most tiles, curves are left out. Those last used stay solved, at 40 MB each.
-_TILES, _KEPT = 100, 24
+#: Past the most tiles, curves are left out. Of those last used, so many bands stay solved, at
+#: 13 MB each.
+_TILES, _KEPT = 100, 96
 #: Of the first guess of an eddy's ranges: closer curves repeat each other, and one stands for all.
 _CELL = 0.1
 #: The covariance is estimated from so many clusters of so many curves, which show both its long
 #: and its short ranges.
-_CLUSTERS, _CLUSTER = 80, 6
-#: Errors are averaged over about this many of the nearest curves to give the local variance.
-_NEAREST = 20
-#: In curves: the weight of the plain model in the vertical correlation.
-_SHRINKAGE = 30.0
-#: Places kriged at once.
-_BLOCK = 256
-
-
-def _bands(space: Space) -> Floats:
-    """(B, d): each coefficient's share in each band."""
-    return np.array([np.interp(space.fraction, _BANDS, unit) for unit in np.eye(len(_BANDS))])
+_CLUSTERS, _CLUSTER = 160, 3
 
 
 def _in_eddies(sites: Sites) -> Floats:
@@ -64,7 +50,7 @@ def _in_eddies(sites: Sites) -> Floats:
 def _thinned(curves: Curves) -> Curves:
     """The deepest curve of each cell in space and time, among those that can be placed."""
     usable = curves.located
-    if (usable & curves.complete).sum() < min(_NEAREST, curves.complete.sum() / 2 + 1):
+    if (usable & curves.complete).sum() < min(NEAREST, curves.complete.sum() / 2 + 1):
         # Too few to map by place.
         curves, usable = replace(curves, position=np.nan * curves.position), usable | True
     rows = np.flatnonzero(usable)[np.argsort(-curves.known[usable], kind="stable")]
@@ -72,7 +58,7 @@ def _thinned(curves: Curves) -> Curves:
     # From the first curve, so that the cells do not depend on the meridian or the epoch.
     cells = np.round((points - points[0]) / _CELL)
     kept = np.sort(rows[np.unique(cells, axis=0, return_index=True)[1]])
-    kept = kept if curves.complete[kept].sum() >= _NEAREST else np.sort(rows)
+    kept = kept if curves.complete[kept].sum() >= NEAREST else np.sort(rows)
     return curves[evenly(kept, _TILES * _OWN * 2 // 3)]
 
 
@@ -85,119 +71,10 @@ def _estimate(space: Space, curves: Curves) -> Floats:
         curves = curves[np.unique(KDTree(points).query(seeds, _CLUSTER)[1])]
     distances = fields.Frame(curves).distances(curves, curves)
     anomalies, found = curves.coefficients - curves.coefficients.mean(0), []
-    for shares in _bands(space):
-        values = anomalies * np.sqrt(shares)
-        # Variables count alike by what differs between successive curves, not by their whole range.
-        steps = np.bincount(space.owner, np.abs(np.diff(values, axis=0)).sum(0))
-        values = (values / (steps[space.owner] + 1e-150))[:, shares > 0]
+    for shares in band_shares(space):
+        values = (anomalies * np.sqrt(shares))[:, shares > 0]
         found.append(fields.estimate(guess, distances, values) if values.any() else guess)
     return np.array(found)
-
-
-class _Tile:
-    """The kriging equations of one tile's curves, solved for each band.
-
-    The curves are sorted deepest first, so that one factor serves every depth.
-    """
-
-    def __init__(self, space: Space, curves: Curves, parameters: Floats) -> None:
-        self._curves = curves = curves[np.argsort(-curves.known, kind="stable")]
-        self._parameters, self._frame, self._bands = parameters, fields.Frame(curves), _bands(space)
-        self._reached = reached_by(space, curves.known)
-        self._centre = curves.coefficients[curves.complete].mean(0)
-        anomalies = curves.coefficients - self._centre
-
-        matrices = np.empty((len(parameters), len(curves), len(curves)))
-        for rows in slices(len(curves), 32):
-            above = curves.sites[: rows.stop]
-            distances = self._frame.distances(curves.sites[rows], above)
-            for matrix, own in zip(matrices, parameters, strict=True):
-                matrix[rows, : rows.stop] = fields.covariance(own, distances)
-        self._inverses, whitened, errors, misses = [], [], [], []
-        for matrix in matrices:
-            np.einsum("ii->i", matrix)[...] += 1
-            root = scipy.linalg.cholesky(matrix.T, overwrite_a=True, check_finite=False)
-            inverse = scipy.linalg.lapack.dtrtri(root, overwrite_c=True)[0].T
-            self._inverses.append(inverse)
-            whitened.append((inverse @ anomalies) * self._reached)
-            # Each curve's error when left out; and the same in its own standard deviations.
-            precisions = inverse.T**2 @ self._reached + 1e-300
-            misses.append(inverse.T @ whitened[-1] / precisions)
-            errors.append(np.abs(misses[-1]) * np.sqrt(precisions))
-
-        missed = np.einsum("bd,bnd->nd", self._bands, np.array(misses))[:, space.downward]
-        step = max(1, space.size // vertical.STEPS)
-        known = np.where(curves.complete, space.size, curves.known // step * step)
-        missed *= np.arange(space.size) < known[:, None]
-        found = vertical.Anomalies(space, np.arange(len(curves)), missed, known)
-        spread, self.correlation, _ = found.structure(curves, (known > 0).astype(float), _SHRINKAGE)
-        solver = Solver(space, self.correlation)
-        self._whitened = [solver.continued(w / spread, self._reached) * spread for w in whitened]
-        self._pooling, self._spread, self._errors = (
-            solver.pooling,
-            spread,
-            np.array(errors) / spread,
-        )
-        apart = KDTree(np.nan_to_num(curves.position))
-        count = min(_NEAREST, len(curves))
-        self._width = np.percentile(apart.query(apart.data, [count])[0], 75) + 1.0
-
-    def _weights(self, sites: Sites, distances: Floats) -> Iterator[Floats]:
-        """For each band, (n, m): the weights of the whitened curves."""
-        for own, inverse in zip(self._parameters, self._inverses, strict=True):
-            cross = np.empty(distances.shape[1:])
-            for rows in slices(len(sites), 16):
-                for function, chosen in (
-                    (fields.covariance, sites.dated[rows]),
-                    (fields.of_climate, ~sites.dated[rows]),
-                ):
-                    if chosen.any():
-                        cross[rows][chosen] = function(own, distances[:, rows])[chosen]
-            yield scipy.linalg.blas.dtrmm(1.0, inverse.T, cross.T, trans_a=True, overwrite_b=True).T
-
-    def _krige(self, sites: Sites, distances: Floats) -> tuple[Floats, Floats]:
-        """The mean, (n, d); and each band's variance in units of its nugget, (B, n, d)."""
-        mean, variances = np.tile(self._centre, (len(sites), 1)), []
-        for b, weights in enumerate(self._weights(sites, distances)):
-            mean += self._bands[b] * (weights @ self._whitened[b])
-            left = fields.total(self._parameters[b]) - weights**2 @ self._reached
-            variances.append(left @ self._pooling)
-        return mean, np.array(variances)
-
-    @cached_property
-    def _errors_of_climate(self) -> Floats:
-        """Like ``_errors``, from the long-term mean: the seasons then count as errors too."""
-        curves, errors = self._curves, np.empty(self._errors.shape)
-        undated = replace(curves.sites, time=np.full(len(curves), np.nan))
-        for rows in slices(len(curves), _BLOCK):
-            mean, variances = self._krige(
-                undated[rows], self._frame.distances(undated[rows], curves)
-            )
-            errors[:, rows] = np.abs(curves.coefficients[rows] - mean) / np.sqrt(variances)
-        return errors * self._reached / self._spread
-
-    def predict(self, sites: Sites) -> tuple[Floats, Floats]:
-        """The mean and the variance of each coefficient, (n, d)."""
-        distances = self._frame.distances(sites, self._curves)
-        mean, variances = self._krige(sites, distances)
-        closeness = 1 / (1 + (distances[0] + distances[1]) / self._width**2) ** 3
-        # Far from all curves, the whole tile counts alike.
-        closeness += 1 / closeness.shape[1]
-        undated = ~sites.dated & self._curves.dated.any()
-        nuggets = np.empty(variances.shape)
-        nuggets[:, ~undated] = closeness[~undated] @ self._errors
-        if undated.any():
-            nuggets[:, undated] = closeness[undated] @ self._errors_of_climate
-        nuggets = nuggets @ self._pooling / (closeness @ self._reached @ self._pooling) + 1e-3
-        variance = (self._bands[:, None] * variances * nuggets**2).sum(0)
-        # From a mean absolute error to a variance.
-        return mean, np.pi / 2 * variance * self._spread**2
-
-    def effective_size(self, sites: Sites) -> Floats:
-        """In the middle band."""
-        middle = len(self._inverses) // 2
-        weights = list(self._weights(sites, self._frame.distances(sites, self._curves)))[middle]
-        return 1 / ((weights @ self._inverses[middle]) ** 2).sum(1).clip(1 / weights.shape[1], 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,7 +92,7 @@ class MapPrior(Prior):
         curves = _thinned(curves)
         complete = curves[curves.complete]
         members = (found.weights(complete.position) > 0).T
-        members |= members.sum(1, keepdims=True) < _NEAREST
+        members |= members.sum(1, keepdims=True) < NEAREST
         estimates = parallel_map(lambda rows: _estimate(space, complete[rows]), members)
         return cls(space, curves, found, np.array(estimates))
 
@@ -224,12 +101,12 @@ class MapPrior(Prior):
         """The tiles, and a function that solves one, or remembers it."""
         position = np.nan_to_num(self.curves.position)
         tiles = regimes.tiles(position, _OWN, _TILES if len(position) > _ALONE else 1)
-        solve = lru_cache(_KEPT)(
+        solve = lru_cache(max(4, _KEPT // self.parameters.shape[1]))(
             partial(_solve, self.space, self.curves, tiles, self._settings(tiles))
         )
         locks = [threading.Lock() for _ in range(len(tiles))]
 
-        def once(tile: int) -> _Tile:
+        def once(tile: int) -> Tile:
             with locks[tile]:
                 return solve(tile)
 
@@ -241,12 +118,12 @@ class MapPrior(Prior):
     def _placed(self, sites: Sites) -> Integers:
         return np.flatnonzero(sites.located | (extent(self.curves)[0] == 0))
 
-    def _shares(self, sites: Sites) -> Iterator[tuple[_Tile, Integers, Floats]]:
+    def _shares(self, sites: Sites) -> Iterator[tuple[Tile, Integers, Floats]]:
         """Each tile that the sites are in, some of those sites, and its weight at them."""
         tiles, solved = self._layout
         weights = tiles.weights(sites.position)
         for tile in np.flatnonzero(weights.any(0)):
-            for rows in pieces(np.flatnonzero(weights[:, tile]), _BLOCK):
+            for rows in pieces(np.flatnonzero(weights[:, tile]), BLOCK):
                 yield solved(tile), rows, weights[rows, tile]
 
     def regime_weights(self, sites: Sites) -> Floats:
@@ -258,7 +135,7 @@ class MapPrior(Prior):
             tiles.weights(sites.position[rows]).argmax(1) for rows in slices(len(sites), GROUP_SIZE)
         ]
         order = np.argsort(np.concatenate([np.zeros(0), *homes]), kind="stable")
-        return pieces(order, 4 * _BLOCK)
+        return pieces(order, 4 * BLOCK)
 
     def batches(self, sites: Sites, evidence: Evidence) -> Iterator[Batch]:
         placed = self._placed(sites)
@@ -276,7 +153,7 @@ class MapPrior(Prior):
             shares.setdefault(key, (tile.correlation, np.zeros(len(placed))))[1][rows] = weights
         if shares:
             correlations, blends = map(np.array, zip(*shares.values(), strict=True))
-            for rows in pieces(np.arange(len(placed)), 2 * _BLOCK):
+            for rows in pieces(np.arange(len(placed)), 2 * BLOCK):
                 covariance = Blended(correlations, blends.T[rows], np.sqrt(variance[rows]))
                 yield Batch(placed[rows], mean[rows], covariance)
 
@@ -288,12 +165,12 @@ class MapPrior(Prior):
         return size.clip(1)
 
 
-def _solve(space: Space, curves: Curves, tiles: Regimes, settings: Floats, tile: int) -> _Tile:
+def _solve(space: Space, curves: Curves, tiles: Regimes, settings: Floats, tile: int) -> Tile:
     """From the curves most likely to be in the tile; and some complete ones, whatever happens."""
     chances = tiles.log_probabilities(np.nan_to_num(curves.position))[:, tile].round(6)
     # Ties, as at a mooring, are broken evenly over time.
     order = np.lexsort((np.arange(len(curves)) * (np.sqrt(5) - 1) / 2 % 1, -chances))
     rows = np.union1d(
-        order[: _POOL if len(tiles) > 1 else _ALONE], order[curves.complete[order]][:_NEAREST]
+        order[: _POOL if len(tiles) > 1 else _ALONE], order[curves.complete[order]][:NEAREST]
     )
-    return _Tile(space, curves[rows], settings[tile])
+    return Tile(space, curves[rows], settings[tile])

@@ -22,8 +22,8 @@ _COUNT = 32
 _DEEP, _SHORT, _ALIKE = 20, 8, _COUNT
 #: Likenesses are sought among at most this many deep curves, so the cost stays linear.
 _LIBRARY = 1500
-#: Short dives are searched in so many classes of depth. One helps if its class lies this share of the
-#: domain or more below the end of the target.
+#: Short dives are searched in so many classes of depth. One helps if its class lies this share of
+#: the domain or more below the end of the target.
 _CLASSES, _LEAD = 7, 0.03
 #: A regime's neighbours are sought among the curves with at least this probability of being in it,
 #: which reach about half its width beyond its edge.

@@ -14,7 +14,7 @@ from xfpca._core.basis import Space
 from xfpca._core.evidence import Evidence
 from xfpca._core.linalg import WIDTH, band_solve
 
-#: Stations at each end of the measured part: how far in, as shares of the domain, and their weights.
+#: Stations at each end of the measured part: how far in, as shares of the domain; their weights.
 _OFFSETS, _AT_END = np.array([0, 0.015, 0.04, 0.1]), np.array([0.6, 0.2, 0.1, 0.04])
 #: Stations spread over all of it, which show the water mass and the season; and the weight of each.
 _SPREAD, _ELSEWHERE = np.linspace(0, 0.8, 5), 0.015
@@ -85,7 +85,7 @@ class Shapes(Table):
         used = self.weights.any((0, 1))
         design = (self.design * np.sqrt(self.weights)[..., None])[:, :, used]
         count, variables, stations, _ = design.shape
-        matrix = np.zeros((count, variables, stations, curves.shape[2]))
-        np.put_along_axis(matrix, self.splines[:, :, used], design, 3)
-        matrix = matrix.reshape(count, -1, curves.shape[2]).transpose(0, 2, 1)
+        dense = np.zeros((count, variables, stations, curves.shape[2]))
+        np.put_along_axis(dense, self.splines[:, :, used], design, 3)
+        matrix = dense.reshape(count, variables * stations, curves.shape[2]).mT
         return curves @ matrix - self.coefficients[:, None] @ matrix

@@ -22,9 +22,9 @@ _POOLED = 0.08
 #: Where only distant curves go deep enough, their agreement among themselves says too little of the
 #: error. The spread grows by this further power of the kriging variance's rise with depth.
 _UNVISITED = 0.15
-#: What is thinner than the pooling is barely shared between neighbours, and kriging's large weights would
-#: copy it. So this share of it is taken from their plain mean, fully so from the second share of
-#: the domain beyond the measurements.
+#: What is thinner than the pooling is barely shared between neighbours, and kriging's large
+#: weights would copy it. So this share of it is taken from their plain mean, fully so from the
+#: second share of the domain beyond the measurements.
 _DETAIL, _DETAIL_FROM = 0.5, 0.1
 
 
