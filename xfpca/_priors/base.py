@@ -153,11 +153,15 @@ class Prior(ABC):
 
     def is_far(self, sites: Sites) -> Mask:
         """Whether a site is further from all learning profiles than their layout can vouch for."""
-        far = np.zeros(len(sites), dtype=bool)
+        return self.remoteness(sites) > 1
+
+    def remoteness(self, sites: Sites) -> Floats:
+        """The distance to the nearest learning profile, in units of that limit; 0 if unknown."""
+        remoteness = np.zeros(len(sites))
         if self.curves.located.any():
             tree, radius = self._footprint
-            far[sites.located] = tree.query(sites.position[sites.located])[0] > radius
-        return far
+            remoteness[sites.located] = tree.query(sites.position[sites.located])[0] / radius
+        return remoteness
 
     @cached_property
     def _footprint(self) -> tuple[KDTree, float]:

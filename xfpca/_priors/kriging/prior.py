@@ -36,6 +36,10 @@ _UNCARRIED = 0.15
 #: Shape has already used the measurements once. At these shares of the domain away from them, these
 #: shares of their pull on the mean are kept.
 _TEMPERING = (0.02, 0.2), (1.0, 0.6)
+#: Far from all learning profiles the water may be of another kind, which neither the neighbours nor
+#: the trials can show. At this ``remoteness``, this share of the overall variance is added, in
+#: proportion to the distance from the measurements.
+_FOREIGN = (0.5, 2.0), (0.0, 1.0)
 #: Past these factors on the variance, it is the noise that is wrong.
 _SCALES = (0.25, 16.0)
 #: That factor is judged on so many trials of each of two folds, this share of the domain or more
@@ -161,24 +165,26 @@ class KrigingPrior(Prior):
         return targets, *self.search.find(targets, self.parameters)
 
     def batches(self, sites: Sites, evidence: Evidence) -> Iterator[Batch]:
-        batches = by_reach(evidence)
+        batches, foreign = by_reach(evidence), np.interp(self.remoteness(sites), *_FOREIGN)
         for start in range(0, len(batches), _SEARCHED):
             rows = np.concatenate(together := batches[start : start + _SEARCHED])
             targets, found, valid = self.neighbours(sites[rows], evidence[rows])
             for some in np.split(np.arange(len(rows)), np.cumsum([*map(len, together)])[:-1]):
-                yield self._krige(rows[some], targets[some], found[some], valid[some])
+                own, distance = targets[some], targets.distance[some]
+                mean, spread = self._krige(own, found[some], valid[some])
+                unseen = foreign[rows[some], None] * distance * np.diag(self.overall[1])
+                spread = np.sqrt(self.scale * spread**2 + unseen)
+                covariance = Blended(self.correlations, own.regimes, spread)
+                tempering = np.interp(distance, *_TEMPERING) if self.trust < 1 else None
+                yield Batch(rows[some], mean, covariance, tempering=tempering)
 
-    def _krige(self, rows: Integers, targets: Targets, found: Integers, valid: Mask) -> Batch:
+    def _krige(self, targets: Targets, found: Integers, valid: Mask) -> tuple[Floats, Floats]:
         weights, coefficients = targets.regimes, self.curves.coefficients.take(found, 0)
         distances = self.search.distances(targets, found, coefficients)
         matrix = correlate(blend(self.parameters, weights), distances, valid).matrix
         known = self.curves.known[found] * valid
         around = Neighbourhood.of(self.space, coefficients, known, self.overall[0])
-        usual = blend(self.usual, weights)
-        mean, spread = self.solver.solve(matrix, around, usual, targets.distance)
-        covariance = Blended(self.correlations, weights, np.sqrt(self.scale) * spread)
-        tempering = np.interp(targets.distance, *_TEMPERING) if self.trust < 1 else None
-        return Batch(rows, mean, covariance, tempering=tempering)
+        return self.solver.solve(matrix, around, blend(self.usual, weights), targets.distance)
 
 
 def _first_guess(radius: float, duration: float) -> Floats:

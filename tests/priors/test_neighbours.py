@@ -1,0 +1,129 @@
+"""Which curves inform a profile, and what is made of them, on simulated seas."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import xfpca
+from tests.priors.seas import DEPTH, SMALL, completed, sea
+from xfpca._model.model import state_of
+from xfpca._priors.kriging import neighbours, system
+from xfpca._priors.kriging.shapes import Shapes
+
+
+@pytest.fixture(scope="module")
+def state():
+    ds = sea(600, 0).drop_vars("time")
+    ends = np.where(np.arange(600) % 12, np.random.default_rng(0).uniform(100, 470, 600), 500)
+    ds = ds.where(ds.depth <= xr.DataArray(ends, dims="profile"))
+    return state_of(ds.fpca.fit((0, 500), n_basis=20, prior="kriging", calibrate=False))
+
+
+def seen_to(state, values, depth):
+    return state.weigh([(DEPTH, np.where(depth >= DEPTH, values, np.nan))])
+
+
+def test_the_closest_curve_that_reaches_any_depth_is_a_neighbour(state):
+    prior = state.prior
+    parameters = prior.parameters.copy()
+    parameters[..., 2] = parameters[..., 1]
+    sites = replace(prior.curves.sites[:20], position=prior.curves.position[:20] + 3)
+    evidence = seen_to(state, sea(20, 1).temperature.values, 100)
+    found, valid = prior.search.find(prior.search.targets(sites, evidence), parameters)
+    reach = prior.space.fraction[prior.curves.known - 1]
+    assert valid.all()
+    for position, chosen in zip(sites.position, found, strict=True):
+        apart = np.linalg.norm(prior.curves.position - position, axis=1)
+        assert len(set(chosen)) == len(chosen)
+        assert reach[chosen].min() > 0.2
+        for depth in (2 / 7, 4 / 7, 6 / 7, 1):
+            assert np.where(reach >= depth, apart, np.inf).argmin() in chosen
+
+
+def test_shapes_differ_most_next_to_the_missing_part_and_not_in_it(state):
+    space, evidence = state.space, seen_to(state, 10 - DEPTH[None] / 100, 250)
+    shapes = Shapes.of(space, evidence, evidence.distance(space))
+    bumps = np.array([np.abs(space.nodes - depth) < 40 for depth in (100, 250, 400)])
+    offsets = shapes.offsets(shapes.coefficients[:, None] + bumps)[0]
+    above, beside, below = (offsets**2).sum(1)
+    assert beside > 10 * above > 0
+    assert below == pytest.approx(0, abs=1e-20)
+    assert shapes.at_stations(shapes.coefficients).min() == pytest.approx(7.5, abs=0.02)
+
+
+def test_the_smallest_are_found_in_order():
+    values = np.random.default_rng(0).standard_normal((40, 1024))
+    np.testing.assert_array_equal(
+        neighbours._smallest(values.copy(), 30), np.argsort(values)[:, :30]
+    )
+
+
+def test_errors_when_left_out_are_those_of_kriging_without_each():
+    rng = np.random.default_rng(0)
+    root, values, weights = rng.random((7, 7)), rng.random((6, 3)), rng.random(6)
+    matrix, reaching = root @ root.T + np.eye(7), np.array([6, 4, 2])
+    expected = np.zeros(3)
+    for k, count in enumerate(reaching):
+        for j in range(count):
+            rest = np.delete(np.arange(count), j)
+            kriging = np.linalg.solve(matrix[np.ix_(rest, rest)], matrix[rest, j])
+            spread = np.sqrt(matrix[j, j] - kriging @ matrix[rest, j])
+            expected[k] += weights[j] * abs(values[j, k] - kriging @ values[rest, k]) / spread
+    inverse = system.inverse_root(matrix[None])
+    whitened = inverse @ values * (np.arange(6)[:, None] < reaching)
+    found = system._left_out(inverse, whitened, weights[None, None], reaching[None])
+    np.testing.assert_allclose(found[0], expected)
+
+
+def test_the_mean_has_no_step_where_short_neighbours_end(state):
+    space = state.space
+    known = np.array([[space.size] * 4 + [space.size // 2] * 4])
+    curves = np.where(known[..., None] < space.size, 1.0, np.zeros(space.size))
+    matrix = 50 + np.eye(9)
+    matrix[4:, 4:] += 20
+    around = system.Neighbourhood.of(space, curves, known, np.zeros(space.size))
+    solver = system.Solver(space, 0.999 + 0.001 * np.eye(space.size))
+    mean, _ = solver.solve(matrix[None], around, *np.ones((2, 1, space.size)))
+    assert mean.min() > 0.5
+    assert np.ptp(mean) < 0.01
+
+
+def test_tempering_keeps_the_measurements_and_weakens_their_pull_far_below(state):
+    prior = replace(state.prior, trust=0.35)
+    evidence = seen_to(state, sea(5, 1).temperature.values + 1, 150)
+    (batch,) = prior.batches(prior.curves.sites[:5], evidence)
+    pulls = [
+        each.given(evidence[batch.rows]).mean - batch.mean
+        for each in (batch, replace(batch, tempering=None))
+    ]
+    np.testing.assert_allclose(pulls[0][:, :6], pulls[1][:, :6])
+    np.testing.assert_allclose(pulls[0][:, -6:], 0.6 * pulls[1][:, -6:])
+
+
+def basin(size, seed, longitude, deep):
+    """Calm water, whose lower half is warmer by ``deep``; nothing above shows it."""
+    ds = sea(size, seed, longitude, eddies=0.05, width=1).drop_vars("time")
+    eddies = 0.05 * np.random.default_rng(seed).standard_normal((size, 1))
+    values = 12 - DEPTH / 100 + eddies + deep * (DEPTH / 250 - 1).clip(0)
+    values += 0.005 * np.random.default_rng(seed).standard_normal(values.shape)
+    return ds.copy(data={"temperature": values}).assign_coords(latitude=ds.latitude / 8)
+
+
+def test_intervals_hold_in_a_basin_that_no_learning_profile_visited():
+    learning = xr.concat([basin(100, 0, 0, 0), basin(100, 1, 6, 2)], "profile")
+    model = learning.fpca.fit(**SMALL, prior="kriging")
+    assert completed(basin(50, 2, 0, 0), model)[0] < 0.05
+    assert completed(basin(50, 2, -8, 0.4), model)[1] > 0.85
+
+
+def test_a_map_is_barely_moved_by_one_wild_profile():
+    ds = sea(250, 0)
+    wild = ds.assign(temperature=ds.temperature + 6 * (np.arange(250) == 7)[:, None])
+    where = {name: ds[name].values[7] for name in ("longitude", "latitude", "time")}
+    plain, disturbed = (
+        each.fpca.fit(**SMALL, prior=xfpca.Kriging()).predict(**where, depth=300).temperature
+        for each in (ds, wild)
+    )
+    assert abs(disturbed - plain) < 1
