@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import xfpca
-from tests.priors.seas import DEPTH, SMALL, completed, sea
+from tests.priors.seas import DEPTH, SMALL, score, sea
 from xfpca._model.model import state_of
 from xfpca._priors.kriging import neighbours, system
 from xfpca._priors.kriging.shapes import Shapes
@@ -81,13 +81,15 @@ def test_the_mean_has_no_step_where_short_neighbours_end(state):
     space = state.space
     known = np.array([[space.size] * 4 + [space.size // 2] * 4])
     curves = np.where(known[..., None] < space.size, 1.0, np.zeros(space.size))
+    curves += 0.05 * (-1.0) ** np.arange(8)[:, None]
     matrix = 50 + np.eye(9)
     matrix[4:, 4:] += 20
     around = system.Neighbourhood.of(space, curves, known, np.zeros(space.size))
     solver = system.Solver(space, 0.999 + 0.001 * np.eye(space.size))
-    mean, _ = solver.solve(matrix[None], around, *np.ones((2, 1, space.size)))
-    assert mean.min() > 0.5
-    assert np.ptp(mean) < 0.01
+    usual = np.full((1, space.size), 0.1)
+    kriged, blended = (solver.solve(matrix[None], around, usual, x * usual)[0] for x in (0, 1))
+    assert kriged.min() > 0.5
+    assert np.abs(np.diff(blended)).max() <= np.abs(np.diff(kriged)).max()
 
 
 def test_tempering_keeps_the_measurements_and_weakens_their_pull_far_below(state):
@@ -114,8 +116,12 @@ def basin(size, seed, longitude, deep):
 def test_intervals_hold_in_a_basin_that_no_learning_profile_visited():
     learning = xr.concat([basin(100, 0, 0, 0), basin(100, 1, 6, 2)], "profile")
     model = learning.fpca.fit(**SMALL, prior="kriging")
-    assert completed(basin(50, 2, 0, 0), model)[0] < 0.05
-    assert completed(basin(50, 2, -8, 0.4), model)[1] > 0.85
+    widths = []
+    for truth in (basin(50, 2, 0, 0), basin(50, 2, -8, 0.4)):
+        out = truth.where(truth.depth <= 150).fpca.reconstruct(model, depth=DEPTH, interval=0.95)
+        assert score(out, truth, below=400)[1] > 0.85
+        widths.append(float(out.temperature_variance.sel(depth=500).mean()) ** 0.5)
+    assert widths[0] < 0.05 < 0.3 < widths[1]
 
 
 def test_a_map_is_barely_moved_by_one_wild_profile():

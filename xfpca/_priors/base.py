@@ -109,7 +109,8 @@ class Prior(ABC):
                 update = self._predictors.update(
                     strengths, batch.mean, batch.covariance, sites[rows]
                 )
-                yield Batch(rows, *update, far=batch.far, tempering=batch.tempering)
+                # Not tempered: the measurements now tell how much of a predictor's signal is below.
+                yield Batch(rows, *update, far=batch.far)
 
     @cached_property
     def _predictors(self) -> Predictors:

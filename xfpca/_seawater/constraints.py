@@ -9,7 +9,7 @@ Arrays are (profile or draw, node). Those that draws share may have one row.
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -40,6 +40,17 @@ _GROSS_INVERSION = 0.1
 def _near_freezing(s: Array, depth: Array | float) -> Array:
     """A plane just above the freezing point of any kind of temperature, which spares most work."""
     return 0.02 - 0.052 * s - 7e-4 * depth
+
+
+class _Limits(NamedTuple):
+    """What the measurements themselves allow."""
+
+    #: Between nodes: the margin to reach, and how far short of it is let pass.
+    least: Array
+    slack: Array
+    #: At nodes: a temperature that is allowed even if frozen, and the least salinity.
+    coldest: Array
+    freshest: Array
 
 
 @dataclass(frozen=True)
@@ -118,19 +129,31 @@ class SeaWater:
             variances[i][part] * shared * units[0] ** 2
             for i, units in zip(pair, self.units, strict=True)
         ]
+        moving = free[part][:, 1:] | free[part][:, :-1]
+        tolerance = _DRAW_TOLERANCE if draws else _TOLERANCE
+        limits = _Limits(
+            least=self._least_margins(depth, line, shared),
+            slack=np.where(moving, tolerance * np.diff(depth) + _ROUNDING, np.inf),
+            coldest=np.where(shared, line[0], -np.inf),
+            freshest=np.fmin(line[1], 0),
+        )
+        self._settle(depth, t, s, spreads, limits, draws)
+        for own, found, (scale, offset) in zip(given, (t, s), self.units, strict=True):
+            if found is not own:
+                np.copyto(own, (found - offset) / scale, where=free[part])
+
+    def _least_margins(self, depth: Array, line: list[Array], shared: np.ndarray) -> Array:
         least = np.zeros((len(line[0]), line[0].shape[1] - 1))
         if len(known := np.flatnonzero(~np.isnan(line[0] + line[1]).all(0))):
             measured = (x[:, : known[-1] + 1] for x in (depth, *line))
             least[:, : known[-1]] = np.fmin(density.margins(self.kinds, *measured)[0], 0)
-        if not shared.all():
-            least = least - _APART * (shared[:, 1:] != shared[:, :-1])
-        floor = np.where(shared, line[0], -np.inf)
+        return least if shared.all() else least - _APART * (shared[:, 1:] != shared[:, :-1])
 
-        moving = free[part][:, 1:] | free[part][:, :-1]
-        tolerance = _DRAW_TOLERANCE if draws else _TOLERANCE
-        slack = np.where(moving, tolerance * np.diff(depth) + _ROUNDING, np.inf)
-
-        fresh = np.fmin(line[1], 0)
+    def _settle(
+        self, depth: Array, t: Array, s: Array, spreads: list[Array], limits: _Limits, draws: bool
+    ) -> None:
+        """Thaw and stabilise in turn, in place, the rows that are still inverted."""
+        least, slack, floor, fresh = limits
         np.maximum(s, fresh, out=s)
         rows: slice | np.ndarray = slice(None)
         for _ in range(_ROUNDS):
@@ -165,9 +188,6 @@ class SeaWater:
                 if not len(rows):
                     break
         self._thaw(depth, t, s, floor)
-        for own, found, (scale, offset) in zip(given, (t, s), self.units, strict=True):
-            if found is not own:
-                np.copyto(own, (found - offset) / scale, where=free[part])
 
     def bound(self, depth: Array, means: list[Array], lowers: list[Array]) -> None:
         """Raise lower bounds, in place, to the freezing point and to fresh water.
