@@ -45,10 +45,13 @@ def domain_of(ds):
 
 def withheld(ds, rng):
     """A third of the platforms; or of fifteen stretches of time, if there are fewer than four."""
-    platforms, block = np.unique(ds.platform.values, return_inverse=True)
-    if len(platforms) < 4:
-        block = ds.time.values.argsort().argsort() * 15 // len(block)
-    return rng.permutation(block.max() + 1)[block] % 3 == 0
+    names, size = ds.platform.values, ds.sizes["profile"]
+    if len(set(names)) < 4:
+        names = np.empty(size, int)
+        names[np.argsort(ds.time.values)] = np.linspace(0, 15, size, endpoint=False)
+    candidates = sorted(set(names))
+    lots = rng.permutation(len(candidates))
+    return np.isin(names, [name for name, lot in zip(candidates, lots, strict=True) if not lot % 3])
 
 
 def cut(ds, limits):
