@@ -118,7 +118,7 @@ class Prior(ABC):
 
     def groups(self, sites: Sites) -> list[Integers]:
         """Split profiles into the groups that :meth:`batches` is quickest on."""
-        return pieces(np.arange(len(sites)), min(GROUP_SIZE, max(256, len(sites) // 4)))
+        return pieces(np.arange(len(sites)), min(GROUP_SIZE, max(256, len(sites) // 16)))
 
     def at(self, sites: Sites) -> Iterator[Batch]:
         """The priors at places alone, where nothing was measured; rows count all the sites."""

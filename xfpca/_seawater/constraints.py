@@ -28,6 +28,8 @@ _SAFE_STEP, _SAFE_SHARE, _SAFE_SALTING = 0.3, 0.25, 0.1
 #: Each correction is linear, and is checked. Sea water needs one or two; fresh water near its
 #: density maximum halves its error in each.
 _ROUNDS = 30
+#: An inversion that a round changes by less than this share is held by the measurements around it.
+_STALLED = 1e-3
 #: Per kelvin: the change of alpha / beta in cold fresh water, where it is greatest. A step of
 #: temperature at most doubles or cancels that ratio, plus enough to leave the density maximum.
 _CABBELING, _SHORTEST_STEP = 0.02, 0.02
@@ -156,6 +158,7 @@ class SeaWater:
         least, slack, floor, fresh = limits
         np.maximum(s, fresh, out=s)
         rows: slice | np.ndarray = slice(None)
+        worst = np.full(len(t), np.inf)
         for _ in range(_ROUNDS):
             (z,), heat, salt = _rows(rows, depth), t[rows], s[rows]
             self._thaw(z, heat, salt, *_rows(rows, floor))
@@ -167,7 +170,9 @@ class SeaWater:
                 margins, ratio = density.margins(self.kinds, z, heat, salt)
                 margins -= _rows(rows, least)[0]
             t[rows] = heat
-            inverted = (margins < -_rows(rows, slack)[0]).any(1)
+            lack = -(margins + _rows(rows, slack)[0]).min(1)
+            inverted = (lack > 0) & (np.abs(lack - worst[rows]) > _STALLED * lack)
+            worst[rows] = lack
             if not inverted.any():
                 break
             if not inverted.all():

@@ -120,8 +120,11 @@ def condition(
 
     if len(within):
         z, scale = (np.broadcast_to(x, curve.shape).take(within) for x in (levels, decay))
-        keys = points.rows + 1j * points.levels
-        gap = np.searchsorted(keys, within // curve.shape[1] + 1j * z) - 1
+        # The number of the last measurement above each node, which may be above the domain.
+        last = np.zeros(curve.shape, dtype=np.intp)
+        last[:, 0] = points.starts + points.totals(1.0 * (points.levels < basis.top)) - 1
+        last.ravel()[pins] = np.flatnonzero(inside)
+        gap = np.maximum.accumulate(last, axis=1).take(within)
         straight, cubic, walk, trust = _in_gaps(fine, basis, points, gap, z, chosen, in_depth)
         upper, lower = (np.exp(-np.abs(z - points.levels[gap + end]) / scale) for end in (0, 1))
         tied = upper * (1 - lower) * residuals[gap] + lower * (1 - upper) * residuals[gap + 1]

@@ -34,16 +34,10 @@ class Embedding:
 
         self._adrift = set(learning.platform[learning.dated & ~learning.located].tolist())
         fixes = learning.sites[learning.located & learning.dated]
-        fixes = fixes[np.argsort(fixes.time, kind="stable")]
-        self._tracks = {
-            str(fixes.platform[rows[0]]): (fixes.time[rows], fixes.position[rows] - self._centre)
-            for rows in group_by(fixes.platform)
-        }
-        speeds = [np.zeros(0)]
-        for time, position in self._tracks.values():
-            steps = np.linalg.norm(np.diff(position, axis=0), axis=1)
-            speeds.append(steps / np.maximum(np.diff(time), 1e-3))
-        moved = np.concatenate(speeds)
+        self._fixes = fixes = fixes[np.lexsort((fixes.time, fixes.platform))]
+        steps = np.linalg.norm(np.diff(fixes.position, axis=0), axis=1)
+        speeds = steps / np.maximum(np.diff(fixes.time), 1e-3)
+        moved = speeds[fixes.platform[1:] == fixes.platform[:-1]]
         self._speed = float(np.median(moved)) if len(moved) else self.radius
 
     def __call__(self, sites: Sites) -> tuple[Floats, Floats]:
@@ -96,11 +90,16 @@ class Embedding:
         pairwise(northward, out[:, NORTH])
         pairwise(time, out[:, TIME])
 
+    def _track(self, platform: str) -> slice:
+        """Of the fixes, in order of time."""
+        names = self._fixes.platform
+        return slice(np.searchsorted(names, platform), np.searchsorted(names, platform, "right"))
+
     def _doubt(self, platform: str, time: Floats) -> Floats:
         """From 0, at a known position of the platform, to 1 where it could be anywhere."""
-        if platform not in self._tracks:
+        times = self._fixes.time[self._track(platform)]
+        if not len(times):
             return np.ones(len(time))
-        times = self._tracks[platform][0]
         after = np.searchsorted(times, time).clip(max=len(times) - 1)
         lag = np.minimum(np.abs(times[after] - time), np.abs(times[(after - 1).clip(0)] - time))
         return np.fmin(self._speed * lag / self.radius / 2, 1)
@@ -108,9 +107,9 @@ class Embedding:
     def _guess(self, platform: str, time: Floats) -> Floats:
         doubt, position = self._doubt(platform, time), np.zeros((len(time), 3))
         when = np.where(np.isnan(time), self._epoch, time)
-        if platform in self._tracks:
-            times, positions = self._tracks[platform]
-            position = np.stack([np.interp(when, times, x) for x in positions.T], axis=1)
+        if len(track := self._fixes[self._track(platform)]):
+            along = (track.position - self._centre).T
+            position = np.stack([np.interp(when, track.time, x) for x in along], axis=1)
         phases = np.random.default_rng(zlib.crc32(platform.encode())).uniform(0, 2 * np.pi, 3)
         travelled = self._speed * (when - self._epoch) / self.radius
         angles = phases + np.outer(travelled, _FREQUENCIES)

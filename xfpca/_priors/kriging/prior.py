@@ -29,8 +29,6 @@ from xfpca._priors.kriging.system import Neighbourhood, Solver
 #: curves, and the share of the estimate in the prior. The first suits real water, where shape has
 #: already taken most of what the upper part says; the second, curves with few and smooth modes.
 _VERTICAL = ((100.0, 0.35), (0.1, 1.0))
-#: The second is taken if it lowers the error by this share; a smaller gain does not hold up.
-_MARGIN = 0.03
 #: The share of a short dive's anomaly that is its own noise, and not carried on below its end.
 _UNCARRIED = 0.15
 #: Shape has already used the measurements once. At these shares of the domain away from them, these
@@ -110,13 +108,10 @@ class KrigingPrior(Prior):
             members = [curves.sites[trials.homes == home] for home in range(len(found))]
         guess = np.array([_first_guess(*extent(sites)) for sites in members])
 
-        def candidates(learning: Mask) -> list[Self]:
-            return cls.of(space, curves[learning], found, guess, _VERTICAL)
+        def candidates(learning: Mask, which: slice) -> list[Self]:
+            return cls.of(space, curves[learning], found, guess, _VERTICAL[which])
 
-        options = ranges.pose(candidates, trials.for_tuning)
-        losses = ranges.compare(guess, options)
-        best = int(np.argmax(losses <= losses.min() + _MARGIN))
-        parameters = ranges.optimise(guess, options[best])
+        best, parameters = ranges.choose(candidates, guess, trials.for_tuning)
         (prior,) = cls.of(space, curves, found, parameters, _VERTICAL[best : best + 1])
         some = [fold.share(min(1, _FOR_SCALE / len(fold.sites))) for fold in trials.folds[:2]]
         return replace(prior, scale=_scale(space, try_out(prior, trials.noises, some)))

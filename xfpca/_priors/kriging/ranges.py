@@ -42,6 +42,9 @@ _SLACK = 1.5
 _REACH = (-9, 7)
 #: Evaluations of the loss. The last ones gain less than a thousandth.
 _STEPS = 16
+#: Candidates are compared on so many folds. A later one is taken if it lowers the error by this
+#: share; a smaller gain does not hold up.
+_COMPARED, _MARGIN = 2, 0.03
 
 
 @dataclass(frozen=True)
@@ -59,17 +62,23 @@ class Problems(Table):
     present: Mask
 
 
-def pose(
-    candidates: Callable[[Mask], Sequence["KrigingPrior"]], folds: Sequence[Fold]
-) -> list[Problems]:
-    """The problems under each of the candidates that learn from a fold's curves."""
-    posed = parallel_map(lambda fold: _pose(candidates(fold.learning), fold), folds)
-    joined = [Problems.concatenate([each[0] for each in posed])]
-    for i in range(1, len(posed[0])):
-        own = ("residuals", "target")
-        columns = {name: np.concatenate([vars(each[i])[name] for each in posed]) for name in own}
-        joined.append(Problems(**vars(joined[0]) | columns))
-    return joined
+def choose(
+    candidates: Callable[[Mask, slice], Sequence["KrigingPrior"]],
+    guess: Floats,
+    folds: Sequence[Fold],
+) -> tuple[int, Floats]:
+    """The best of the candidates that learn from a fold's curves, and then its parameters."""
+
+    def posed(which: slice, some: Sequence[Fold]) -> list[list[Problems]]:
+        return parallel_map(lambda fold: _pose(candidates(fold.learning, which), fold), some)
+
+    compared = posed(slice(None), folds[:_COMPARED])
+    losses = _compare(guess, [Problems.concatenate(each) for each in zip(*compared, strict=True)])
+    best = int(np.argmax(losses <= losses.min() + _MARGIN))
+    rest = posed(slice(best, best + 1), folds[_COMPARED:])
+    problems = Problems.concatenate([each[best] for each in compared] + [one for (one,) in rest])
+    del compared, rest
+    return best, _optimise_each(guess, problems)
 
 
 def _probes(space: Space, fold: Fold) -> tuple[Floats, Floats]:
@@ -128,7 +137,7 @@ def _times_band(vectors: Floats, band: Floats) -> Floats:
     return result
 
 
-def compare(guess: Floats, options: Sequence[Problems]) -> Floats:
+def _compare(guess: Floats, options: Sequence[Problems]) -> Floats:
     """Each option's loss under the regimes' first guesses. Every trial counts the same."""
     losses = np.zeros(len(options))
     for regime, parameters in enumerate(guess):
@@ -138,10 +147,13 @@ def compare(guess: Floats, options: Sequence[Problems]) -> Floats:
     return losses / len(options[0])
 
 
-def optimise(guess: Floats, problems: Problems) -> Floats:
+def _optimise_each(guess: Floats, problems: Problems) -> Floats:
     """Each regime's parameters, from its first guess and its own trials."""
-    own = (problems[problems.home == regime] for regime in range(len(guess)))
-    return np.array([_optimise(*pair) for pair in zip(guess, own, strict=True)])
+    found = parallel_map(
+        lambda regime: _optimise(guess[regime], problems[problems.home == regime]),
+        range(len(guess)),
+    )
+    return np.array(found)
 
 
 def _optimise(guess: Floats, problems: Problems) -> Floats:
