@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import xfpca
+from tests.model.samples import fitted
 from tests.priors.seas import DEPTH, SMALL, score, sea
 from xfpca._model.model import state_of
 from xfpca._priors.kriging import neighbours, system
@@ -133,3 +134,13 @@ def test_a_map_is_barely_moved_by_one_wild_profile():
         for each in (ds, wild)
     )
     assert abs(disturbed - plain) < 1
+
+
+def test_to_predict_a_whole_variable_every_depth_of_the_other_counts():
+    state = state_of(fitted("kriging"))
+    space, levels = state.space, np.arange(20.0, 501)
+    values = np.array([[5.0], [5.0]]) - levels / 200
+    evidence = state.weigh([(levels, values), (levels, values * [[1], [np.nan]])])
+    both, alone = Shapes.of(space, evidence, evidence.distance(space)).weights > 0
+    assert alone[0].sum() > 3 * both[0].sum() > 0
+    assert not alone[1].any()

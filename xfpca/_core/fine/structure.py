@@ -122,7 +122,7 @@ def condition(
         z, scale = (np.broadcast_to(x, curve.shape).take(within) for x in (levels, decay))
         # The number of the last measurement above each node, which may be above the domain.
         last = np.zeros(curve.shape, dtype=np.intp)
-        last[:, 0] = points.starts + points.totals(1.0 * (points.levels < basis.top)) - 1
+        last[:, 0] = points.starts + points.totals((points.levels < basis.top).astype(float)) - 1
         last.ravel()[pins] = np.flatnonzero(inside)
         gap = np.maximum.accumulate(last, axis=1).take(within)
         straight, cubic, walk, trust = _in_gaps(fine, basis, points, gap, z, chosen, in_depth)

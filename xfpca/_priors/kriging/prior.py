@@ -28,7 +28,7 @@ from xfpca._priors.kriging.system import Neighbourhood, Solver
 #: The ways to estimate the vertical correlation that are tried: the weight of the plain model in
 #: curves, and the share of the estimate in the prior. The first suits real water, where shape has
 #: already taken most of what the upper part says; the second, curves with few and smooth modes.
-_VERTICAL = ((100.0, 0.35), (0.1, 1.0))
+_VERTICAL: tuple[tuple[float, float], ...] = ((100.0, 0.35), (0.1, 1.0))
 #: The share of a short dive's anomaly that is its own noise, and not carried on below its end.
 _UNCARRIED = 0.15
 #: Shape has already used the measurements once. At these shares of the domain away from them, these
@@ -170,7 +170,10 @@ class KrigingPrior(Prior):
                 unseen = foreign[rows[some], None] * distance * np.diag(self.overall[1])
                 spread = np.sqrt(self.scale * spread**2 + unseen)
                 covariance = Blended(self.correlations, own.regimes, spread)
-                tempering = np.interp(distance, *_TEMPERING) if self.trust < 1 else None
+                # A variable without any measurement is predicted from the others in full.
+                tempering = (
+                    np.interp(distance * (distance < 1), *_TEMPERING) if self.trust < 1 else None
+                )
                 yield Batch(rows[some], mean, covariance, tempering=tempering)
 
     def _krige(self, targets: Targets, found: Integers, valid: Mask) -> tuple[Floats, Floats]:

@@ -18,6 +18,8 @@ from xfpca._core.linalg import WIDTH, band_solve
 _OFFSETS, _AT_END = np.array([0, 0.015, 0.04, 0.1]), np.array([0.6, 0.2, 0.1, 0.04])
 #: Stations spread over all of it, which show the water mass and the season; and the weight of each.
 _SPREAD, _ELSEWHERE = np.linspace(0, 0.8, 5), 0.015
+#: Further ones where a whole variable is to be predicted, and so every depth matters.
+_BETWEEN = np.setdiff1d(np.arange(16), np.arange(0, 15, 3)) / 15
 #: An end counts for less if what is missing beyond it is under this share of the domain.
 _GAP = 0.2
 #: A station this share of the domain or more from any measurement is in a hole, and does not count.
@@ -41,6 +43,10 @@ class Shapes(Table):
         """``distance`` is that of each spline from the measurements."""
         band, right = evidence.gram()
         splines, design, weights = [], [], []
+        lacking = np.isnan(evidence.top).any(1, keepdims=True)
+        between = _BETWEEN if lacking.any() else _BETWEEN[:0]
+        shares = np.r_[_SPREAD, between]
+        elsewhere = _ELSEWHERE * (lacking | (np.arange(len(shares)) < len(_SPREAD)))
         for i, (basis, part) in enumerate(zip(space.bases, space.parts, strict=True)):
             strength = band[:, 0, part].max(1, keepdims=True)
             band[..., part] += _TAUT * strength[..., None] * basis.slope
@@ -51,12 +57,12 @@ class Shapes(Table):
                 for end in (evidence.top, evidence.bottom)
             )
             inward = np.minimum(_OFFSETS * basis.length, bottom - top)
-            levels = np.hstack([top + inward, top + (bottom - top) * _SPREAD, bottom - inward])
+            levels = np.hstack([top + inward, top + (bottom - top) * shares, bottom - inward])
             above, below = (
                 np.minimum(missing / (_GAP * basis.length), 1) ** 2 * _AT_END
                 for missing in (top - basis.top, basis.bottom - bottom)
             )
-            weights.append(np.c_[above, np.full((len(top), len(_SPREAD)), _ELSEWHERE), below])
+            weights.append(np.c_[above, elsewhere, below])
             interval, offset = basis.locate(levels)
             powers = np.vander(offset.ravel(), WIDTH, increasing=True).reshape(*offset.shape, WIDTH)
             splines.append(part.start + interval[..., None] + np.arange(WIDTH))
