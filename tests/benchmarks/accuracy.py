@@ -4,7 +4,7 @@
     python tests/benchmarks/accuracy.py salinity   # some
     python tests/benchmarks/accuracy.py seas --folder FOLDER
 
-All need the sample data. "seas", "predictors" and "cost" need a folder of files
+All need the sample data. "seas", "sources", "predictors" and "cost" need a folder of files
 too, which seas.py describes.
 """
 
@@ -150,7 +150,12 @@ def cube():
 
 
 TABLES = {table.__name__: table for table in (errors, levels, salinity, cube)}
-FROM_FOLDER = {"seas": seas.overview, "predictors": seas.predictors, "cost": seas.cost}
+FROM_FOLDER = {
+    "seas": seas.overview,
+    "sources": seas.sources,
+    "predictors": seas.predictors,
+    "cost": seas.cost,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

@@ -110,18 +110,21 @@ def cell(found):
 
 
 def overview(folder, seed):
-    yield "Sea", "Profiles", "Domain, m", "Below: paper", "Below: default", "Map", "Credit"
+    yield "Sea", "Profiles", "Domain, m", "Below: paper", "Below: default", "Map"
     for name, ds in load(folder).items():
         study = Study(ds, seed)
         model = study.fit()
         found = study.below(study.fit(**PAPER)), study.below(model), study.mapped(model)
-        credit = "; ".join(
-            ds.attrs[key].rstrip(".") for key in ("source", "license") if key in ds.attrs
-        )
-        credit = re.sub(r";? [0-9a-f]{40}", "", credit)  # a commit
-        credit = "[sample set](sample-data.md)" if name in SAMPLES else credit
         domain = "{} to {}".format(*study.domain)
-        yield f"`{name}`", f"{ds.sizes['profile']:,}", domain, *map(cell, found), credit
+        yield f"`{name}`", f"{ds.sizes['profile']:,}", domain, *map(cell, found)
+
+
+def sources(folder, _seed):
+    yield "Sea", "Credit"
+    for name, ds in load(folder).items():
+        if name not in SAMPLES:
+            parts = (ds.attrs[key].rstrip(".") for key in ("source", "license") if key in ds.attrs)
+            yield f"`{name}`", re.sub(r";? [0-9a-f]{40}", "", "; ".join(parts))  # less a commit
 
 
 def with_stand_ins(ds, seed):
