@@ -7,13 +7,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, Mask, significant, stored
+from xfpca._core.arrays import Floats, Integers, Mask, pieces, significant, stored
 from xfpca._core.basis import Space
 from xfpca._core.calibration import multiplier
 from xfpca._core.covariances import Blended
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence
-from xfpca._core.posterior import by_reach
+from xfpca._core.posterior import batch_size, by_reach
 from xfpca._core.sites import Sites
 from xfpca._priors.base import Batch, Prior
 from xfpca._priors.checking import Outcome, Trials, try_out
@@ -160,11 +160,10 @@ class KrigingPrior(Prior):
         return targets, *self.search.find(targets, self.parameters)
 
     def batches(self, sites: Sites, evidence: Evidence) -> Iterator[Batch]:
-        batches, foreign = by_reach(evidence), np.interp(self.remoteness(sites), *_FOREIGN)
-        for start in range(0, len(batches), _SEARCHED):
-            rows = np.concatenate(together := batches[start : start + _SEARCHED])
+        size, foreign = batch_size(self.space.size), np.interp(self.remoteness(sites), *_FOREIGN)
+        for rows in by_reach(evidence, _SEARCHED * size):
             targets, found, valid = self.neighbours(sites[rows], evidence[rows])
-            for some in np.split(np.arange(len(rows)), np.cumsum([*map(len, together)])[:-1]):
+            for some in pieces(np.arange(len(rows)), size):
                 own, distance = targets[some], targets.distance[some]
                 mean, spread = self._krige(own, found[some], valid[some])
                 unseen = foreign[rows[some], None] * distance * np.diag(self.overall[1])
