@@ -1,4 +1,4 @@
-"""The calls into SciPy's table of routines, and the public wrappers that stand in for them."""
+"""The kernels, the calls into SciPy's table of routines, and SciPy's public wrappers."""
 
 from types import SimpleNamespace
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.linalg import cython_lapack
 
-from xfpca._core import linalg
+from xfpca._core import compiled, linalg
 
 TABLES = {
     "gone": {},
@@ -20,8 +20,10 @@ TABLES = {
 }
 
 
-@pytest.fixture(params=["as installed", *TABLES])
+@pytest.fixture(params=["as installed", "without kernels", *TABLES])
 def table(request, monkeypatch):
+    if request.param != "as installed":
+        monkeypatch.setattr(compiled, "library", lambda: None)
     linalg._routine.cache_clear()
     if request.param in TABLES:
         for module in ("cython_blas", "cython_lapack"):
@@ -44,9 +46,7 @@ def test_every_route_agrees_with_numpy(table, count):
         linalg.band_solve(band, right[..., 0]), np.linalg.solve(matrix, right)[..., 0]
     )
     expected = np.linalg.solve(root, right)
-    linalg.whiten(matrix, right)
-    np.testing.assert_allclose(right, expected)
-    np.testing.assert_allclose(np.tril(matrix), root, atol=1e-12)
+    np.testing.assert_allclose(linalg.whiten(np.tril(matrix), right), expected)
 
 
 def test_every_route_refuses_a_matrix_that_is_not_positive(table):

@@ -68,7 +68,7 @@ def test_stacked_solvers():
     root, right = rng.normal(size=(3, 9, 9)), rng.normal(size=(3, 9, 4))
     matrix = root @ root.transpose(0, 2, 1) + 40 * np.eye(9)
     whitened = right.copy()
-    whiten(matrix.copy(), whitened)
+    whitened = whiten(matrix.copy(), whitened)
     np.testing.assert_allclose(np.linalg.cholesky(matrix) @ whitened, right)
     band = band_of(matrix)
     solved = band_solve(band, right[..., 0])

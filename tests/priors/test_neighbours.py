@@ -47,15 +47,17 @@ def test_shapes_differ_most_next_to_the_missing_part_and_not_in_it(state):
     space, evidence = state.space, seen_to(state, 10 - DEPTH[None] / 100, 250)
     shapes = Shapes.of(space, evidence, evidence.distance(space))
     bumps = np.array([np.abs(space.nodes - depth) < 40 for depth in (100, 250, 400)])
-    offsets = shapes.offsets(shapes.coefficients[:, None] + bumps)[0]
+    offsets = shapes.offsets(shapes.coefficients + bumps, np.arange(3)[None])[0]
     above, beside, below = (offsets**2).sum(1)
     assert beside > 10 * above > 0
     assert below == pytest.approx(0, abs=1e-20)
     assert shapes.at_stations(shapes.coefficients).min() == pytest.approx(7.5, abs=0.02)
 
 
-def test_the_smallest_are_found_in_order():
-    values = np.random.default_rng(0).standard_normal((40, 1024))
+@pytest.mark.parametrize("columns", [30, 185, 186, 1024, 1499])
+def test_the_smallest_are_found_in_order(columns):
+    values = np.random.default_rng(0).standard_normal((40, columns))
+    values[:2] = np.sort(values[0]), -np.sort(values[1])
     np.testing.assert_array_equal(
         neighbours._smallest(values.copy(), 30), np.argsort(values)[:, :30]
     )
@@ -85,10 +87,10 @@ def test_the_mean_has_no_step_where_short_neighbours_end(state):
     curves += 0.05 * (-1.0) ** np.arange(8)[:, None]
     matrix = 50 + np.eye(9)
     matrix[4:, 4:] += 20
-    around = system.Neighbourhood.of(space, curves, known, np.zeros(space.size))
+    around = curves[0], np.arange(8)[None], known, np.zeros(space.size)
     solver = system.Solver(space, 0.999 + 0.001 * np.eye(space.size))
     usual = np.full((1, space.size), 0.1)
-    kriged, blended = (solver.solve(matrix[None], around, usual, x * usual)[0] for x in (0, 1))
+    kriged, blended = (solver.solve(matrix[None], *around, usual, x * usual)[0] for x in (0, 1))
     assert kriged.min() > 0.5
     assert np.abs(np.diff(blended)).max() <= np.abs(np.diff(kriged)).max()
 

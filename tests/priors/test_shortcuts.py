@@ -9,8 +9,8 @@ from xfpca._core.sites import Sites, on_sphere, squared_distances
 from xfpca._model.model import state_of
 from xfpca._priors.kernel import skeleton
 from xfpca._priors.kriging import fields
-from xfpca._priors.kriging.correlation import correlate
-from xfpca._priors.kriging.system import Neighbourhood, Solver
+from xfpca._priors.kriging.correlation import correlate, covariances
+from xfpca._priors.kriging.system import Solver, reached_by
 
 
 @pytest.mark.parametrize(
@@ -54,21 +54,21 @@ def test_one_factor_kriges_each_depth_from_the_dives_that_reached_it():
     ).prior
     sites, evidence = prior.curves.sites[5:6], nothing(prior.space, 1)
     targets, found, valid = prior.neighbours(sites, evidence)
-    curves, known = prior.curves.coefficients[found], prior.curves.known[found] * valid
-    distances = prior.search.distances(targets, found, curves)
-    matrix = correlate(prior.parameters[0], distances, valid).matrix
-    around = Neighbourhood.of(prior.space, curves, known, prior.overall[0])
+    curves, known = prior.curves.coefficients, prior.curves.known[found] * valid
+    matrix = covariances(prior.parameters[:1], prior.search.offsets(targets, found), valid)
+    centre = curves[found[known == prior.space.size]].mean(0)
     assert len(set(prior.curves.known[found[0]])) > 2
 
     expected = []
-    for reached, anomalies in zip(around.reached[0].T, around.anomalies[0].T, strict=True):
+    columns = reached_by(prior.space, known[0]).T, (curves[found[0]] - centre).T
+    for reached, anomalies in zip(*columns, strict=True):
         deep = np.flatnonzero(reached)
         weights = np.linalg.solve(matrix[0][np.ix_(deep, deep)], matrix[0, deep, -1])
         expected.append(weights @ anomalies[deep])
     # Without a correlation in depth, no dive says anything below its end.
     solver = Solver(prior.space, np.eye(prior.space.size), by_depth=False)
-    mean, _ = solver.solve(matrix, around, prior.usual, targets.distance)
-    np.testing.assert_allclose(mean[0], around.centre[0] + expected)
+    mean, _ = solver.solve(matrix, curves, found, known, 0 * centre, prior.usual, targets.distance)
+    np.testing.assert_allclose(mean[0], centre + expected)
 
 
 def test_the_ranges_of_a_simulated_field_are_found():

@@ -11,11 +11,14 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, cholesky_banded, cython_blas, cython_lapack, solve_triangular
 
+from xfpca._core import compiled
 from xfpca._core.arrays import Floats
 from xfpca._core.threads import stop_if_abandoned
 
 #: Cubic B-splines overlap their three neighbours on each side.
 WIDTH = 4
+#: Rows. A larger matrix does not fit the cache, and LAPACK is then faster than the kernel.
+_SMALL = 200
 #: What each routine is called with: pointers to characters, integers and doubles.
 _ARGUMENTS = {"dpotrf": "cidii", "dtrsm": "cccciiddidi", "dpbtrf": "ciidii", "dtbsv": "ccciididi"}
 
@@ -53,11 +56,13 @@ def _address(array: Floats) -> int:
     return int(array.ctypes.data)
 
 
-def whiten(matrix: Floats, right: Floats) -> None:
-    """In place, ``right <- L⁻¹ right`` where ``matrix = L L'``; shapes (n, p, p) and (n, p, r).
+def whiten(matrix: Floats, right: Floats) -> Floats:
+    """``L⁻¹ right`` where ``matrix = L L'``; shapes (n, p, p) and (n, p, r).
 
-    ``matrix`` is left holding ``L`` in its lower triangle.
+    Only the lower triangle of ``matrix`` is read. Both arrays may be overwritten.
     """
+    if compiled.library() and matrix.shape[1] <= _SMALL:
+        return compiled.run("whiten", "npp,npr->npr", matrix, right)[0]
     stop_if_abandoned()
     (factor, integer), (solve, _) = _routine("dpotrf"), _routine("dtrsm")
     if matrix.shape != right.shape[:2] + right.shape[1:2]:
@@ -66,7 +71,7 @@ def whiten(matrix: Floats, right: Floats) -> None:
         matrix[:] = np.linalg.cholesky(matrix)
         for root, columns in zip(matrix, right, strict=True) if right.size else ():
             columns[:] = solve_triangular(root, columns, lower=True, check_finite=False)
-        return
+        return right
     info = integer()
     p, r = (ctypes.byref(integer(size)) for size in right.shape[1:])
     one, status = ctypes.byref(ctypes.c_double(1.0)), ctypes.byref(info)
@@ -78,6 +83,7 @@ def whiten(matrix: Floats, right: Floats) -> None:
             raise np.linalg.LinAlgError("matrix is not positive definite")
         solve(b"R", b"U", b"N", b"N", r, p, one, a, p, b, r)
         a, b = a + matrix[0].nbytes, b + right[0].nbytes
+    return right
 
 
 def band_root(band: Floats) -> Floats:
@@ -120,6 +126,8 @@ def band_substitute(root: Floats, right: Floats, *, transposed: bool = False) ->
 
 
 def band_solve(band: Floats, right: Floats) -> Floats:
+    if compiled.library():
+        return compiled.run("band_solve", "n4d,nd->nd", band, right)[0]
     root = band_root(band)
     return band_substitute(root, band_substitute(root, right), transposed=True)
 

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, Mask
+from xfpca._core.arrays import Floats, Integers, Mask, distinct_rows
 
 
 def extent(levels: Floats, present: Mask) -> tuple[Floats, Floats]:
@@ -19,6 +19,19 @@ def extent(levels: Floats, present: Mask) -> tuple[Floats, Floats]:
     last = present.shape[1] - 1 - present[:, ::-1].argmax(1)
     levels, found = np.broadcast_to(levels, present.shape), present[rows, first]
     return np.where(found, levels[rows, first], np.nan), np.where(found, levels[rows, last], np.nan)
+
+
+def straight_lines(levels: Floats, values: Floats, grid: Floats) -> Floats:
+    """The values of ``Points.interpolate``. On shared levels, gaps are found once a pattern."""
+    if levels.ndim > 1 or not len(values):
+        return Points.of(levels, values).interpolate(grid)[0]
+    index, pattern = distinct_rows(~np.isnan(values))
+    _, upper, lower = Points.of(levels, values[index]).interpolate(grid)
+    upper, lower = np.where(np.isinf(upper), lower, upper), np.where(np.isinf(lower), upper, lower)
+    share = ((grid - upper) / np.where(upper == lower, np.inf, lower - upper))[pattern]
+    starts = values.shape[1] * np.arange(len(values))[:, None]
+    above, below = (values.take(levels.searchsorted(z)[pattern] + starts) for z in (upper, lower))
+    return above + share * (below - above)
 
 
 @dataclass(frozen=True, eq=False)

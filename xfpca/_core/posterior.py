@@ -6,15 +6,21 @@ variances, draws and likelihood; it never inverts ``V``, which local fits often 
 and it is only as large as the number of splines that the measurements touch.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from xfpca._core import compiled
 from xfpca._core.arrays import Floats, Integers, group_by, pieces
-from xfpca._core.covariances import Covariances
+from xfpca._core.covariances import Blended, Covariances
 from xfpca._core.evidence import Evidence
 from xfpca._core.linalg import WIDTH, band_of_product, transposed_times, whiten
+
+#: Added to the diagonal of ``I + R' V R``, this share of its largest entry outweighs the rounding
+#: that could make a singular prior look indefinite.
+_ROUNDING = 1e-14
 
 
 def batch_size(size: int) -> int:
@@ -33,19 +39,18 @@ class Posterior:
     #: (n,): the squared length of the measurements' whitened departure from the prior.
     departure: Floats
     prior: Covariances
-    #: (n or 1, p, d): Z.
-    gain: Floats
-
-    def explained(self) -> Floats:
-        """The band of what the measurements take off the prior covariance."""
-        return band_of_product(self.gain, self.gain)
+    #: (n or 1, 4, d): the band of Z' Z, which the measurements take off the prior covariance.
+    explained: Floats
+    #: (n or 1, p, d): Z. A function, since it is large and means and variances do without it.
+    gain: Callable[[], Floats]
 
     def band(self) -> Floats:
         """The band of the covariance, which is all that pointwise variances need."""
-        return self.prior.band() - self.explained()
+        return self.prior.band() - self.explained
 
     def covariance(self) -> Floats:
-        return self.prior.full() - self.gain.transpose(0, 2, 1) @ self.gain
+        gain = self.gain()
+        return self.prior.full() - gain.mT @ gain
 
 
 def condition(
@@ -56,8 +61,22 @@ def condition(
     ``alike`` says that all profiles share the covariance and the same G.
     """
     root = evidence.root[:1] if alike else evidence.root
-    count, size = len(root), root.shape[-1]
     residual = evidence.data - transposed_times(root, mean)
+    if compiled.library() and isinstance(covariance, Blended) and not alike:
+        given = root, residual, covariance.correlations, covariance.weights, covariance.spread
+        update = partial(compiled.run, "update", "n4d,nd,rdd,nr,nd,->nd,n,n4d,npd", *given)
+        shift, departure, explained, _ = update(_ROUNDING, p=0)
+        most = int(evidence.touched.sum(1).max(initial=0))
+        return Posterior(
+            mean + shift, departure, covariance, explained, lambda: update(_ROUNDING, p=most)[3]
+        )
+    shift, departure, explained, gain = _update(root, residual, covariance, alike)
+    return Posterior(mean + shift, departure, covariance, explained, lambda: gain)
+
+
+def _update(root: Floats, residual: Floats, covariance: Covariances, alike: bool) -> list[Floats]:
+    """The shift of the mean, the departure, the band of Z' Z, and Z."""
+    count, size = len(root), root.shape[-1]
     active = np.flatnonzero(root[:, 0].any(0))
     residual = residual[:, active]
 
@@ -73,13 +92,12 @@ def condition(
             out=inner[:, rows, : rows.stop],
         )
     diagonal = np.einsum("nii->ni", inner)
-    # The second term outweighs the rounding that could make a singular prior look indefinite.
-    diagonal += 1 + 1e-14 * diagonal.max(1, keepdims=True, initial=0)
-    whiten(inner, right)
+    diagonal += 1 + _ROUNDING * diagonal.max(1, keepdims=True, initial=0)
+    right = whiten(inner, right)
 
     gain, whitened = right[..., :size], right[..., size:].transpose(0, 2, 1)
     shift = (whitened @ gain).reshape(-1, size)
-    return Posterior(mean + shift, (whitened**2).sum(2).ravel(), covariance, gain)
+    return [shift, (whitened**2).sum(2).ravel(), band_of_product(gain, gain), gain]
 
 
 def _blocks(root: Floats, active: Integers) -> Iterator[tuple[slice, slice, Floats]]:

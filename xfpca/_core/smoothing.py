@@ -9,7 +9,7 @@ from xfpca._core import design
 from xfpca._core.arrays import Floats, Mask, distinct_rows, significant, take
 from xfpca._core.basis import Basis
 from xfpca._core.linalg import band_solve, symmetric
-from xfpca._core.points import Points, extent
+from xfpca._core.points import Points, extent, straight_lines
 
 #: In margins: how far up from the bottom a profile's trend is taken.
 _TREND = 3.0
@@ -76,19 +76,19 @@ class Smoother:
             measured = Points.of(levels, values, inside)
             band, right = design.at_points(basis, measured, np.ones(len(measured.levels)))
         grid, rows = basis.subdivide(_BRIDGING), np.flatnonzero(weights.sum(1)[pattern])
-        line = self._line(Points.of(*take([(levels, values)], rows)[0]), grid)
+        line = self._line(*take([(levels, values)], rows)[0], grid)
         extra_band, extra_right = design.on_grid(
             basis, grid, weights, weights[pattern[rows]] * line
         )
         right[rows] += extra_right
         return (band + extra_band)[pattern], right, centre, reach[pattern]
 
-    def _line(self, points: Points, grid: Floats) -> Floats:
-        line = points.interpolate(grid)[0]
+    def _line(self, levels: Floats, values: Floats, grid: Floats) -> Floats:
+        line = straight_lines(levels, values, grid)
         if margin := self.margins[1]:
-            last = points.levels[points.starts + points.counts - 1][:, None]
+            last = extent(levels, ~np.isnan(values))[1][:, None]
             start = self.basis.bottom - _TREND * margin
-            rise = line[:, -1:] - points.interpolate(np.array([start]))[0]
+            rise = line[:, -1:] - straight_lines(levels, values, np.array([start]))
             past = np.maximum(grid - last, 0) * (last >= self.basis.bottom - margin)
             line += past * rise / np.maximum(last - start, margin)
         return line

@@ -69,7 +69,7 @@ def posteriors(
         prediction = Prediction(
             batch.rows,
             posterior.mean,
-            band - posterior.explained(),
+            band - posterior.explained,
             batch.mean,
             band[:, 0],
             (posterior.departure + some.misfit + 1) / (some.count + 1),

@@ -138,8 +138,9 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
         serial(lazy),
         bar(block.size, "Reconstructing", progress and not lazy) as advance,
     ):
-        # Profiles of about the same length share most of their work.
+        # Profiles of about the same length share most of their work. The longest go first, so that
+        # no thread is left alone with them at the end.
         lengths = parallel_map(prepare, slices(block.size, 1024))
-        order = np.argsort(np.concatenate([np.zeros(0), *lengths]), kind="stable")
+        order = np.argsort(-np.concatenate([np.zeros(0), *lengths]), kind="stable")
         parallel_map(work, [order[rows] for rows in state.prior.groups(sites[order])])
     return out

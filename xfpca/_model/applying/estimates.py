@@ -16,7 +16,7 @@ from xfpca._priors.prediction import Prediction
 
 #: Nodes of the profiles that are worked out together: few enough for the processor's cache, and
 #: enough that threads do not spend their time handing each other the interpreter lock.
-_NODES_AT_ONCE = 60_000
+_NODES_AT_ONCE = 125_000
 
 
 @dataclass(frozen=True, eq=False)

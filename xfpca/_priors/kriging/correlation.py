@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xfpca._core import compiled
 from xfpca._core.arrays import Floats, Mask
 
 #: The senses, in the order of ``distances``. The season is not one: a profile's shape shows it.
@@ -72,8 +73,25 @@ def correlate(parameters: Floats, distances: Floats, valid: Mask) -> Correlation
     return Correlations(parameters, distances, terms, exponents, matrix)
 
 
-def pairwise(offsets: Floats, out: Floats) -> None:
-    """Squared distances, (n, m + 1, m + 1), from (n, m, c) offsets from the target."""
+def covariances(parameters: Floats, offsets: list[Floats], valid: Mask) -> Floats:
+    """The matrix alone, under each target's own parameters. See :func:`distances_of`."""
+    if not compiled.library():
+        return correlate(parameters, distances_of(offsets), valid).matrix
+    senses = np.repeat(np.arange(len(offsets)), [each.shape[2] for each in offsets])
+    given = parameters, np.concatenate(offsets, axis=2), senses, valid, _LEVEL
+    return compiled.run("covariances", "ntf,nmc,c,nm,->nss", *given, s=valid.shape[1] + 1)[0]
+
+
+def distances_of(offsets: list[Floats]) -> Floats:
+    """Squared, (n, F, m + 1, m + 1), from (n, m, c) offsets from the target in each sense."""
+    count, size, _ = offsets[0].shape
+    distances = np.empty((count, len(offsets), size + 1, size + 1))
+    for sense, own in enumerate(offsets):
+        _pairwise(own, distances[:, sense])
+    return distances
+
+
+def _pairwise(offsets: Floats, out: Floats) -> None:
     count, size, width = offsets.shape
     left, right = np.zeros((count, size + 1, width + 2)), np.zeros((count, width + 2, size + 1))
     left[:, :-1, :-2] = offsets

@@ -1,5 +1,7 @@
 """Coordinates for every profile, also for those without a position or a time."""
 
+import functools
+import itertools
 import zlib
 
 import numpy as np
@@ -7,7 +9,6 @@ import numpy as np
 from xfpca._core.arrays import Floats, Mask, group_by
 from xfpca._core.curves import Curves
 from xfpca._core.sites import Sites
-from xfpca._priors.kriging.correlation import EAST, NORTH, TIME, pairwise
 
 #: Radians per distance travelled, in units of the learning set's radius; no two in simple ratio.
 _FREQUENCIES = np.array([0.61, 1.0, 1.73])
@@ -15,6 +16,8 @@ _FREQUENCIES = np.array([0.61, 1.0, 1.73])
 RESOLUTION = 0.05, 1e-4
 #: Until ranges are known, a typical distance in time counts for this much of one in space.
 _TIME_WEIGHT = 0.3
+#: Days. Fixes closer in time than this say nothing of a platform's speed.
+_BRIEFEST = 1e-3
 
 
 class Embedding:
@@ -34,10 +37,18 @@ class Embedding:
 
         self._adrift = set(learning.platform[learning.dated & ~learning.located].tolist())
         fixes = learning.sites[learning.located & learning.dated]
-        self._fixes = fixes = fixes[np.lexsort((fixes.time, fixes.platform))]
+        fixes = fixes[np.lexsort((fixes.time, fixes.platform))]
         steps = np.linalg.norm(np.diff(fixes.position, axis=0), axis=1)
-        speeds = steps / np.maximum(np.diff(fixes.time), 1e-3)
-        moved = speeds[fixes.platform[1:] == fixes.platform[:-1]]
+        speeds = steps / np.maximum(np.diff(fixes.time), _BRIEFEST)
+        onward = fixes.platform[1:] == fixes.platform[:-1]
+        moved, ends = speeds[onward], np.r_[0, np.flatnonzero(~onward) + 1, len(fixes)]
+        along = (fixes.position - self._centre).T.copy()
+        #: By platform: the times of its fixes, in order, and their (3, n) positions.
+        self._tracks = {
+            str(fixes.platform[a]): (fixes.time[a:b], along[:, a:b])
+            for a, b in itertools.pairwise(ends)
+            if a < b
+        }
         self._speed = float(np.median(moved)) if len(moved) else self.radius
 
     def __call__(self, sites: Sites) -> tuple[Floats, Floats]:
@@ -48,10 +59,7 @@ class Embedding:
             time[:, 1] = np.where(sites.dated, 0, self.duration)
         if self.radius:
             space[:, :3] = np.nan_to_num(sites.position - self._centre)
-            lost = np.flatnonzero(~sites.located)
-            for some in group_by(sites.platform[lost]):
-                rows = lost[some]
-                space[rows] = self._guess(str(sites.platform[rows[0]]), sites.time[rows])
+            space[~sites.located] = self._guess(sites.sites[~sites.located])
         return space, time
 
     def usable(self, sites: Sites) -> Mask:
@@ -63,9 +71,7 @@ class Embedding:
         lost = np.flatnonzero(sites.dated & ~sites.located & (self.radius > 0))
         for some in group_by(sites.platform[lost]):
             platform, rows = str(sites.platform[lost[some[0]]]), lost[some]
-            placed[rows] = (platform in self._adrift) | (
-                self._doubt(platform, sites.time[rows]) < 1
-            )
+            placed[rows] = platform in self._adrift or self._doubt(platform, sites.time[rows]) < 1
         dated = sites.dated & (self.duration > 0) & (placed | (self.radius == 0))
         return np.stack([placed, dated], axis=1)
 
@@ -75,46 +81,46 @@ class Embedding:
         days = _TIME_WEIGHT * time / (self.duration or 1)
         return np.hstack([place / (self.radius or 1), days])
 
-    def distances(self, at: Floats, place: Floats, time: Floats, out: Floats) -> None:
-        """Fill in the squared distances in space and time, from offsets from targets placed ``at``.
+    def east_and_north(self, at: Floats, offsets: Floats) -> tuple[Floats, Floats]:
+        """Those parts of (n, m, 9) offsets from targets placed ``at``.
 
         North is that of the target. Whatever is not along it counts as east.
         """
         up = at[:, :3] + self._centre
         north = np.array([0, 0, 1.0]) * (up**2).sum(1, keepdims=True) - up * up[:, 2:]
         north /= np.linalg.norm(north, axis=1, keepdims=True) + 1e-300
-        northward = place[..., :3] @ north[..., None]
-        across = place.copy()
-        across[..., :3] -= northward * north[:, None]
-        pairwise(across, out[:, EAST])
-        pairwise(northward, out[:, NORTH])
-        pairwise(time, out[:, TIME])
-
-    def _track(self, platform: str) -> slice:
-        """Of the fixes, in order of time."""
-        names = self._fixes.platform
-        return slice(np.searchsorted(names, platform), np.searchsorted(names, platform, "right"))
+        north = np.hstack([north, np.zeros((len(north), 6))])
+        northward = offsets @ north[..., None]
+        return offsets - northward * north[:, None], northward
 
     def _doubt(self, platform: str, time: Floats) -> Floats:
         """From 0, at a known position of the platform, to 1 where it could be anywhere."""
-        times = self._fixes.time[self._track(platform)]
-        if not len(times):
+        if platform not in self._tracks:
             return np.ones(len(time))
-        after = np.searchsorted(times, time).clip(max=len(times) - 1)
-        lag = np.minimum(np.abs(times[after] - time), np.abs(times[(after - 1).clip(0)] - time))
-        return np.fmin(self._speed * lag / self.radius / 2, 1)
+        times = self._tracks[platform][0]
+        after = np.searchsorted(times, time)
+        around = times.take([after - 1, after], mode="clip")
+        return np.fmin(self._speed * np.abs(around - time).min(0) / self.radius / 2, 1)
 
-    def _guess(self, platform: str, time: Floats) -> Floats:
-        doubt, position = self._doubt(platform, time), np.zeros((len(time), 3))
-        when = np.where(np.isnan(time), self._epoch, time)
-        if len(track := self._fixes[self._track(platform)]):
-            along = (track.position - self._centre).T
-            position = np.stack([np.interp(when, track.time, x) for x in along], axis=1)
-        phases = np.random.default_rng(zlib.crc32(platform.encode())).uniform(0, 2 * np.pi, 3)
+    def _guess(self, lost: Sites) -> Floats:
+        doubt, (position, phases) = np.ones((len(lost), 1)), np.zeros((2, len(lost), 3))
+        when = np.where(lost.dated, lost.time, self._epoch)
+        for rows in group_by(lost.platform):
+            platform = str(lost.platform[rows[0]])
+            phases[rows] = _phases(platform)
+            if platform in self._tracks:
+                times, along = self._tracks[platform]
+                doubt[rows, 0] = self._doubt(platform, lost.time[rows])
+                position.T[:, rows] = [np.interp(when[rows], times, x) for x in along]
         travelled = self._speed * (when - self._epoch) / self.radius
         angles = phases + np.outer(travelled, _FREQUENCIES)
         offset = np.hstack([np.cos(angles), np.sin(angles)]) * self.radius / np.sqrt(3)
-        return np.hstack([position * (1 - doubt[:, None] ** 2), offset * doubt[:, None]])
+        return np.hstack([position * (1 - doubt**2), offset * doubt])
+
+
+@functools.lru_cache(maxsize=4096)
+def _phases(platform: str) -> Floats:
+    return np.random.default_rng(zlib.crc32(platform.encode())).uniform(0, 2 * np.pi, 3)
 
 
 def extent(sites: Sites) -> tuple[float, float]:

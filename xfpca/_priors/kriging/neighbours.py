@@ -10,7 +10,7 @@ from xfpca._core.basis import Space
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence
 from xfpca._core.sites import Sites
-from xfpca._priors.kriging.correlation import EAST, NORTH, SHAPE, TIME, pairwise
+from xfpca._priors.kriging.correlation import EAST, NORTH, SHAPE, TIME
 from xfpca._priors.kriging.embedding import Embedding
 from xfpca._priors.kriging.regimes import Regimes
 from xfpca._priors.kriging.shapes import Shapes
@@ -28,6 +28,8 @@ _CLASSES, _LEAD = 7, 0.03
 #: A regime's neighbours are sought among the curves with at least this probability of being in it,
 #: which reach about half its width beyond its edge.
 _HALO = 1e-3
+#: Likenesses are first compared in groups of so many, which leaves the fewest to sort.
+_GROUPED = 6
 
 
 @dataclass(frozen=True)
@@ -221,20 +223,14 @@ class Search:
         same[rows, columns] = ~(apart > 0.005) & np.where(elsewhere, certain, alike)
         return same
 
-    def distances(self, targets: Targets, found: Integers, coefficients: Floats) -> Floats:
-        """Squared, in each sense, (n, F, m + 1, m + 1); the target is last.
-
-        ``coefficients`` are those of the curves found.
-        """
-        count, size = found.shape
-        distances = np.empty((count, SHAPE + 1, size + 1, size + 1))
+    def offsets(self, targets: Targets, found: Integers) -> list[Floats]:
+        """(n, m, c) for each sense: from each target to the curves found for it."""
         place, time = self._place.take(found, 0), self._time.take(found, 0)
         place -= targets.place[:, None]
         time -= targets.time[:, None]
         place[~targets.usable[:, 0]] = time[~targets.usable[:, 1]] = 0
-        self.embedding.distances(targets.place, place, time, distances)
-        pairwise(targets.shapes.offsets(coefficients), distances[:, SHAPE])
-        return distances
+        east, north = self.embedding.east_and_north(targets.place, place)
+        return [east, north, time, targets.shapes.offsets(self._curves.coefficients, found)]
 
 
 def _smallest(values: Floats, count: int) -> Integers:
@@ -243,11 +239,18 @@ def _smallest(values: Floats, count: int) -> Integers:
     With its column written into each value's last bits, this is five times as fast as
     ``argpartition``, and values that differ by rounding alone keep their order.
     """
-    mask, bits = 2 ** values.shape[1].bit_length() - 1, values.view(np.int64)
+    rows, columns = values.shape
+    mask, bits = 2 ** columns.bit_length() - 1, values.view(np.int64)
     bits &= ~mask
-    bits |= np.arange(values.shape[1])
-    values.partition(count - 1, axis=1)
-    return np.sort(values[:, :count], axis=1).view(np.int64) & mask
+    bits |= np.arange(columns)
+    if (groups := columns // _GROUPED) > count:
+        # They can only be in the groups with the smallest minima, or among the columns left over.
+        least = values[:, : groups * _GROUPED].reshape(rows, _GROUPED, groups).min(1)
+        best = (np.sort(least)[:, :count].view(np.int64) & mask) % groups
+        best += columns * np.arange(rows)[:, None]
+        members = values.take(best[:, None] + groups * np.arange(_GROUPED)[:, None])
+        values = np.hstack([members.reshape(rows, -1), values[:, groups * _GROUPED :]])
+    return np.sort(values)[:, :count].view(np.int64) & mask
 
 
 def _first_occurrences(indices: Integers) -> Mask:

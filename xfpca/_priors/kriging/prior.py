@@ -18,12 +18,12 @@ from xfpca._core.sites import Sites
 from xfpca._priors.base import Batch, Prior
 from xfpca._priors.checking import Outcome, Trials, try_out
 from xfpca._priors.kriging import ranges, regimes, vertical
-from xfpca._priors.kriging.correlation import EAST, NORTH, SHAPE, TIME, correlate
+from xfpca._priors.kriging.correlation import EAST, NORTH, SHAPE, TIME, covariances
 from xfpca._priors.kriging.embedding import Embedding, extent
 from xfpca._priors.kriging.maps import MapPrior
 from xfpca._priors.kriging.neighbours import Search, Targets
 from xfpca._priors.kriging.regimes import Regimes, blend
-from xfpca._priors.kriging.system import Neighbourhood, Solver
+from xfpca._priors.kriging.system import Solver
 
 #: The ways to estimate the vertical correlation that are tried: the weight of the plain model in
 #: curves, and the share of the estimate in the prior. The first suits real water, where shape has
@@ -43,8 +43,9 @@ _SCALES = (0.25, 16.0)
 #: That factor is judged on so many trials of each of two folds, this share of the domain or more
 #: from the measurements.
 _FOR_SCALE, _AWAY = 210, 0.03
-#: Batches whose neighbours are sought together: more would not stay in the processor's cache.
-_SEARCHED = 8
+#: In units of ``batch_size``: the profiles whose neighbours are sought together, and those that are
+#: kriged together. More would not stay in the processor's cache.
+_SEARCHED, _KRIGED = 16, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +164,7 @@ class KrigingPrior(Prior):
         size, foreign = batch_size(self.space.size), np.interp(self.remoteness(sites), *_FOREIGN)
         for rows in by_reach(evidence, _SEARCHED * size):
             targets, found, valid = self.neighbours(sites[rows], evidence[rows])
-            for some in pieces(np.arange(len(rows)), size):
+            for some in pieces(np.arange(len(rows)), _KRIGED * size):
                 own, distance = targets[some], targets.distance[some]
                 mean, spread = self._krige(own, found[some], valid[some])
                 unseen = foreign[rows[some], None] * distance * np.diag(self.overall[1])
@@ -176,12 +177,12 @@ class KrigingPrior(Prior):
                 yield Batch(rows[some], mean, covariance, tempering=tempering)
 
     def _krige(self, targets: Targets, found: Integers, valid: Mask) -> tuple[Floats, Floats]:
-        weights, coefficients = targets.regimes, self.curves.coefficients.take(found, 0)
-        distances = self.search.distances(targets, found, coefficients)
-        matrix = correlate(blend(self.parameters, weights), distances, valid).matrix
-        known = self.curves.known[found] * valid
-        around = Neighbourhood.of(self.space, coefficients, known, self.overall[0])
-        return self.solver.solve(matrix, around, blend(self.usual, weights), targets.distance)
+        weights, offsets = targets.regimes, self.search.offsets(targets, found)
+        matrix = covariances(blend(self.parameters, weights), offsets, valid)
+        known, usual = self.curves.known[found] * valid, blend(self.usual, weights)
+        return self.solver.solve(
+            matrix, self.curves.coefficients, found, known, self.overall[0], usual, targets.distance
+        )
 
 
 def _first_guess(radius: float, duration: float) -> Floats:

@@ -19,7 +19,7 @@ from xfpca._core.linalg import WIDTH
 from xfpca._core.posterior import by_reach, condition
 from xfpca._core.threads import parallel_map
 from xfpca._core.trials import Fold
-from xfpca._priors.kriging.correlation import EAST, NORTH, correlate
+from xfpca._priors.kriging.correlation import EAST, NORTH, correlate, distances_of
 from xfpca._priors.kriging.embedding import RESOLUTION
 from xfpca._priors.kriging.system import inverse_root
 
@@ -101,7 +101,7 @@ def _pose(priors: Sequence["KrigingPrior"], fold: Fold) -> list[Problems]:
     targets, found, valid = priors[0].neighbours(fold.sites, evidence)
     shapes, band = curves.coefficients[found], evidence.gram()[0]
     # Single precision halves the memory, and is ample for choosing ranges to two digits.
-    distances: Any = priors[0].search.distances(targets, found, shapes).astype(np.float32)
+    distances: Any = distances_of(priors[0].search.offsets(targets, found)).astype(np.float32)
     design, values = _probes(space, fold)
     rank = np.argsort(space.downward) + 1
     needed = (rank * ((design > 0.1) | evidence.touched[:, None])).max(2)
@@ -121,8 +121,8 @@ def _pose(priors: Sequence["KrigingPrior"], fold: Fold) -> list[Problems]:
             covariance = Blended(prior.correlations, weights, spread)
             posterior = condition(centre[rows], covariance, evidence[rows])
             target[rows] = values[rows] - np.einsum("npd,nd->np", probes, posterior.mean)
-            cross = covariance.times(probes)
-            cross -= (probes @ posterior.gain.transpose(0, 2, 1)) @ posterior.gain
+            cross, gain = covariance.times(probes), posterior.gain()
+            cross -= (probes @ gain.mT) @ gain
             functional[rows] -= _times_band(cross, band[rows])
         residuals = shapes @ functional.transpose(0, 2, 1)
         problems.append(Problems(home, distances, valid, residuals, reached, target, present))

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from xfpca._core import compiled
 from xfpca._core.arrays import Floats, Integers, Table
 from xfpca._core.basis import Space
 from xfpca._core.evidence import Evidence
@@ -86,12 +87,16 @@ class Shapes(Table):
         totals = np.bincount(self._cells().ravel(), shares, self.coefficients.size)
         return totals.reshape(self.coefficients.shape).clip(0)
 
-    def offsets(self, curves: Floats) -> Floats:
-        """(n, m, d) curves to (n, m, c) points, with each profile itself at the origin."""
+    def offsets(self, curves: Floats, found: Integers) -> Floats:
+        """(n, m) rows of the curves to (n, m, c) points, with each profile itself at the origin."""
         used = self.weights.any((0, 1))
         design = (self.design * np.sqrt(self.weights)[..., None])[:, :, used]
         count, variables, stations, _ = design.shape
-        dense = np.zeros((count, variables, stations, curves.shape[2]))
+        if compiled.library():
+            firsts = self.splines[:, :, used, 0].reshape(count, variables * stations)
+            given = curves, found, self.coefficients, firsts, design.reshape(*firsts.shape, WIDTH)
+            return compiled.run("offsets", "ld,nm,nd,nq,nq4->nmq", *given)[0]
+        dense = np.zeros((count, variables, stations, curves.shape[1]))
         np.put_along_axis(dense, self.splines[:, :, used], design, 3)
-        matrix = dense.reshape(count, variables * stations, curves.shape[2]).mT
-        return curves @ matrix - self.coefficients[:, None] @ matrix
+        matrix = dense.reshape(count, variables * stations, curves.shape[1]).mT
+        return curves.take(found, 0) @ matrix - self.coefficients[:, None] @ matrix

@@ -5,11 +5,9 @@ Cholesky factor of their correlations serves all depths, and a short dive inform
 it saw.
 """
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 
+from xfpca._core import compiled
 from xfpca._core.arrays import Floats, Integers
 from xfpca._core.basis import Space
 from xfpca._core.linalg import whiten
@@ -17,6 +15,8 @@ from xfpca._priors.kriging.vertical import lags
 
 #: The usual spread counts as this many of the closest neighbours.
 _USUAL = 1.0
+#: As a share of the usual spread: neighbours that agree exactly still leave this much.
+_LEAST_NUGGET = 1e-3
 #: The spread among neighbours is pooled over this share of the domain.
 _POOLED = 0.08
 #: Where only distant curves go deep enough, their agreement among themselves says too little of the
@@ -35,32 +35,8 @@ def reached_by(space: Space, known: Integers) -> Floats:
 
 def inverse_root(matrix: Floats) -> Floats:
     """(n, m, m): the inverse Cholesky factor of the neighbours' part of the correlations."""
-    inverse = np.tile(np.eye(matrix.shape[1] - 1), (len(matrix), 1, 1))
-    whiten(np.ascontiguousarray(matrix[:, :-1, :-1]), inverse)
-    return inverse
-
-
-@dataclass(frozen=True, eq=False)
-class Neighbourhood:
-    """The curves around each of ``n`` targets."""
-
-    #: (n, d): the mean of the complete ones.
-    centre: Floats
-    #: (n, m, d): each curve less that, and 0 where it is not known; and 1 where it is, else 0.
-    anomalies: Floats
-    reached: Floats
-    #: How many of the curves are complete, for every target.
-    complete: int
-
-    @classmethod
-    def of(cls, space: Space, coefficients: Floats, known: Integers, fallback: Floats) -> Self:
-        """The (n, m, d) coefficients are overwritten."""
-        complete, reached = (known == space.size)[:, None] * 1.0, reached_by(space, known)
-        count = complete.sum(2)
-        centre = np.where(count > 0, (complete @ coefficients)[:, 0] / count.clip(1), fallback)
-        coefficients -= centre[:, None]
-        coefficients *= reached
-        return cls(centre, coefficients, reached, int(count.min()))
+    identity = np.tile(np.eye(matrix.shape[1] - 1), (len(matrix), 1, 1))
+    return whiten(matrix[:, :-1, :-1].copy(), identity)
 
 
 class Solver:
@@ -70,11 +46,12 @@ class Solver:
         """Unless ``by_depth``, the spread is the usual one times a single factor, and the mean is
         the kriging's alone.
         """
+        self._space = space
         order, back = space.downward, np.argsort(space.downward)
         # An innovation is what a coefficient adds to all that lies above it.
         root = np.linalg.cholesky(correlation[np.ix_(order, order)])
         self._to_curves = root[np.ix_(back, back)].T.copy()
-        self._to_innovations = np.tril(np.linalg.inv(root))[np.ix_(back, back)].T.copy()
+        self._whitener = np.tril(np.linalg.inv(root))[np.ix_(back, back)]
         apart = np.where(space.owner[:, None] == space.owner, lags(space) / _POOLED, np.inf)
         pooling, smoothing = np.exp(-apart), np.exp(-(apart**2) / 2)
         pooling = pooling if by_depth else np.ones(pooling.shape)
@@ -82,59 +59,98 @@ class Solver:
         self._detail = by_depth * _DETAIL * (np.eye(space.size) - smoothing / smoothing.sum(0))
 
     def solve(
-        self, matrix: Floats, around: Neighbourhood, usual: Floats, distance: Floats
+        self,
+        matrix: Floats,
+        curves: Floats,
+        found: Integers,
+        known: Integers,
+        fallback: Floats,
+        usual: Floats,
+        distance: Floats,
     ) -> tuple[Floats, Floats]:
         """The mean and the standard deviation of each coefficient, (n, d).
 
-        ``usual`` is the standard deviation to expect before the neighbours are seen. Where the
-        closest of them are hard to predict from each other, so is the target. ``distance`` is that
-        of each coefficient from the target's measurements.
+        The neighbours are the (n, m) rows ``found`` of the curves, of which so many coefficients
+        are ``known``. Anomalies are from the mean of the complete curves, or without any from
+        ``fallback``. ``usual`` is the standard deviation to expect before the neighbours are seen.
+        Where the closest of them are hard to predict from each other, so is the target.
+        ``distance`` is that of each coefficient from the target's measurements.
         """
-        inverse, reached = inverse_root(matrix), around.reached
-        whitened, weights = inverse @ around.anomalies, (inverse @ matrix[:, :-1, -1:]).mT
-        whitened *= reached
-        diagonal = np.einsum("nii->ni", matrix)[:, None]
-        apart = diagonal[..., :-1] + diagonal[..., -1:] - 2 * matrix[:, -1:, :-1]
-        closeness = apart.min(2, keepdims=True) / apart
-        terms = np.hstack([weights**2, closeness, closeness**2, np.ones(apart.shape)])
-        explained, count, total, depth = (terms @ reached).transpose(1, 0, 2)
-
-        errors = _left_out(inverse, whitened, closeness, depth.astype(np.intp))
+        diagonal = np.einsum("nii->ni", matrix)
+        apart = diagonal[:, :-1] + diagonal[:, -1:] - 2 * matrix[:, -1, :-1]
+        closeness = apart.min(1, keepdims=True) / apart
+        centre, reaching, explained, count, errors, slopes, pulls = _sum_neighbours(
+            self._space, matrix, curves, found, known, closeness, fallback
+        )
         count = count @ self.pooling
         nugget = (errors / usual) @ self.pooling / (count + 1e-300)
         # From a mean absolute error to a standard deviation.
-        nugget = np.sqrt(np.pi / 2) * nugget + 1e-3
-        variance, trust = diagonal[..., -1] - explained, count / (count + _USUAL)
+        nugget = np.sqrt(np.pi / 2) * nugget + _LEAST_NUGGET
+        variance, trust = diagonal[:, -1:] - explained, count / (count + _USUAL)
         pooled = variance @ self.pooling
         spread = usual * (nugget * np.sqrt(pooled)) ** trust
         spread *= (pooled / pooled.min(1, keepdims=True)) ** _UNVISITED
 
         # Short neighbours go on by their own spread, however far they are from the target.
         own = usual * (nugget * np.sqrt(variance.mean(1, keepdims=True))) ** trust
-        first = around.complete
-        mean = (weights[..., :first] @ whitened[:, :first])[:, 0]
-        innovations = self._innovations(
-            whitened[:, first:] * (1 / own[:, None]), reached[:, first:]
-        )
-        mean += (weights[..., first:] @ innovations)[:, 0] @ self._to_curves * own
-
+        mean = _sum_innovations(pulls, own, reaching, self._whitener) @ self._to_curves * own
         # Summed from slopes, so that it has no step where a neighbour ends.
-        slopes = np.diff(around.anomalies)
-        slopes *= reached[..., 1:]
-        plain = np.zeros(mean.shape)
-        np.cumsum((closeness**2 @ slopes)[:, 0] / (total[:, 1:] + 1e-300), 1, out=plain[:, 1:])
+        plain = slopes.cumsum(1)
         mean += np.minimum(distance / _DETAIL_FROM, 1) * ((plain - mean) @ self._detail)
-        return around.centre + mean, spread
+        return centre + mean, spread
 
     def continued(self, standardised: Floats, reached: Floats) -> Floats:
         """(n, d) anomalies, with what they did not reach predicted from what they did."""
-        return self._innovations(standardised, reached) @ self._to_curves
+        return (standardised @ self._whitener.T * reached) @ self._to_curves
 
-    def _innovations(self, standardised: Floats, reached: Floats) -> Floats:
-        innovations = standardised.reshape(-1, reached.shape[-1]) @ self._to_innovations
-        innovations = innovations.reshape(reached.shape)
-        innovations *= reached
-        return innovations
+
+def _sum_neighbours(
+    space: Space,
+    matrix: Floats,
+    curves: Floats,
+    found: Integers,
+    known: Integers,
+    closeness: Floats,
+    fallback: Floats,
+) -> list[Floats]:
+    """What the neighbours that reach each coefficient give; (n, d) each, but for the last.
+
+    In order: the centre of the anomalies; how many reach; the variance that they explain; their
+    summed closeness; their summed errors when left out; their mean rise from the coefficient
+    before; and, (n, m, d), what each adds to the kriged anomaly, given the deeper ones.
+    """
+    if compiled.library():
+        given = matrix, curves, found, known, closeness, np.argsort(space.downward), fallback
+        return compiled.run("sum_neighbours", "nss,ld,nm,nm,nm,d,d->nd,nd,nd,nd,nd,nd,nmd", *given)
+    complete, reached = (known == space.size)[:, None] * 1.0, reached_by(space, known)
+    number, anomalies = complete.sum(2), curves.take(found, 0)
+    centre = np.where(number > 0, (complete @ anomalies)[:, 0] / number.clip(1), fallback)
+    anomalies -= centre[:, None]
+    anomalies *= reached
+
+    inverse, closeness = inverse_root(matrix), closeness[:, None]
+    whitened, weights = inverse @ anomalies, inverse @ matrix[:, :-1, -1:]
+    whitened *= reached
+    terms = np.hstack([np.ones(closeness.shape), weights.mT**2, closeness, closeness**2])
+    reaching, explained, count, total = (terms @ reached).transpose(1, 0, 2)
+    errors = _left_out(inverse, whitened, closeness, reaching.astype(np.intp))
+    rises, slopes = np.diff(anomalies), np.zeros(centre.shape)
+    rises *= reached[..., 1:]
+    slopes[:, 1:] = (closeness**2 @ rises)[:, 0] / (total[:, 1:] + 1e-300)
+    whitened *= weights
+    return [centre, reaching, explained, count, errors, slopes, whitened]
+
+
+def _sum_innovations(pulls: Floats, spread: Floats, reaching: Floats, whitener: Floats) -> Floats:
+    """(n, d): of the pulls, in units of ``spread``, over the neighbours that reach each."""
+    if compiled.library():
+        given = pulls, spread, reaching, whitener
+        return compiled.run("sum_innovations", "nmd,nd,nd,dd->nd", *given)[0]
+    first = int(reaching.min())
+    short = pulls[:, first:] / spread[:, None]
+    innovations = (short.reshape(-1, len(whitener)) @ whitener.T).reshape(short.shape)
+    innovations *= np.arange(first, pulls.shape[1])[:, None] < reaching[:, None]
+    return innovations.sum(1) + (pulls[:, :first].sum(1) / spread) @ whitener.T
 
 
 def _left_out(inverse: Floats, whitened: Floats, weights: Floats, reaching: Integers) -> Floats:

@@ -1,0 +1,18 @@
+/* The twin of `Shapes.offsets` in shapes.py. */
+
+#include "kernels.h"
+
+/* `firsts` number the first of the splines alive at each of the q stations. */
+int offsets(Size l, Size d, Size n, Size m, Size q, const double *curves, const double *found,
+            const double *centres, const double *firsts, const double *designs, double *out) {
+    EACH(i, n) EACH(a, m) {
+        const double *curve = row_of(curves, l, d, found, i * m + a, n * m);
+        EACH(station, q) {
+            Size first = firsts[i * q + station];
+            Quad terms = QUAD(curve + first) - QUAD(centres + i * d + first);
+            terms *= QUAD(designs + (i * q + station) * WIDTH);
+            out[(i * m + a) * q + station] = (terms[0] + terms[1]) + (terms[2] + terms[3]);
+        }
+    }
+    return DONE;
+}
