@@ -38,6 +38,7 @@ CASES = {
 }
 SEAL = """import sys, xfpca
 print(xfpca.open_profiles(sys.argv[1]).fpca.reconstruct(domain=(20, 500)).sizes["profile"])"""
+KERNELS = "from xfpca._core import compiled; print(bool(compiled.library()))"
 
 
 class CaseError(Exception):
@@ -217,7 +218,8 @@ def main():
     failed = False
     with tempfile.TemporaryDirectory(dir=options.folder) as folder:
         benchmark = Benchmark(options, Path(folder).resolve())
-        print(f"{hardware()}\n{benchmark.size:,} simulated profiles", flush=True)
+        kernels = "with" if python("-c", KERNELS) == "True" else "without"
+        print(f"{hardware()}\n{benchmark.size:,} simulated profiles, {kernels} the C kernels")
         for case in options.cases:
             try:
                 for line in getattr(benchmark, f"run_{case.replace('-', '_')}")():

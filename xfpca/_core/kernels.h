@@ -40,15 +40,9 @@ static inline double dot(const double *a, const double *b, Size count) {
     return sum;
 }
 
-/* Row `rows[at]` of a large table, counted as in NumPy. Meanwhile a later one of the `count` is
- * fetched from memory. */
-static inline const double *row_of(const double *table, Size height, Size width, const double *rows,
-                                   Size at, Size count) {
-    enum { AHEAD = 4, CACHE_LINE = 8 };
-    if (at + AHEAD < count && rows[at + AHEAD] >= 0)
-        for (Size k = 0; k < width; k += CACHE_LINE)
-            __builtin_prefetch(table + (Size)rows[at + AHEAD] * width + k);
-    return table + (Size)(rows[at] < 0 ? rows[at] + height : rows[at]) * width;
+/* A row of a table, counted as in NumPy. */
+static inline const double *row_of(const double *table, Size height, Size width, Size row) {
+    return table + (row < 0 ? row + height : row) * width;
 }
 
 /* out += sign * left' right, for shapes (4, columns), (depth, 4) and (depth, columns).

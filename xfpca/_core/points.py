@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xfpca._core.arrays import Floats, Integers, Mask, distinct_rows
 
@@ -71,12 +72,16 @@ class Points:
         totals[filled] = np.add.reduceat(terms, self.starts[filled]) if len(terms) else 0
         return totals
 
-    def cells(self, grid: Floats) -> Integers:
-        """For each measurement, the first level of the grid at or below it."""
+    @property
+    def distinct_levels(self) -> Floats:
+        """The shared levels if there are such, on which a function of the level is quicker."""
+        return self.levels if self.shared is None else self.shared[0]
+
+    def at_each(self, terms: NDArray[Any]) -> NDArray[Any]:
+        """From a term for each of ``distinct_levels`` to one for each measurement."""
         if self.shared is None:
-            return np.searchsorted(grid, self.levels)
-        levels, keep = self.shared
-        return np.broadcast_to(np.searchsorted(grid, levels), keep.shape)[keep]
+            return terms
+        return np.broadcast_to(terms, self.shared[1].shape)[self.shared[1]]
 
     def interpolate(self, grid: Floats) -> tuple[Floats, Floats, Floats]:
         """Straight lines between the measurements, held constant past the ends, on a grid.
@@ -85,7 +90,7 @@ class Points:
         Past an end the missing level is infinite. Every profile must have a measurement.
         """
         size = len(grid) + 1
-        cells = self.rows * size + self.cells(grid)
+        cells = self.rows * size + self.at_each(np.searchsorted(grid, self.distinct_levels))
         passed = np.bincount(cells, minlength=len(self.counts) * size).reshape(-1, size)
         passed = passed[:, :-1].cumsum(1)
         starts, counts = self.starts[:, None], self.counts[:, None]

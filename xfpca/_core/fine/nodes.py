@@ -30,17 +30,16 @@ class Nodes:
     @classmethod
     def of(cls, space: Space, grid: Floats, measured: Sequence[Points]) -> Self:
         count, slack = len(measured[0].counts), min(basis.slack for basis in space.bases)
-        inside = [basis.contains(p.levels) for basis, p in zip(space.bases, measured, strict=True)]
-        cells = [p.cells(grid[:-1] + slack) for p in measured]
-        between = [
-            within & (np.abs(grid[cell] - p.levels) > slack) & (p.levels > grid[0])
-            & (p.levels < grid[-1])
-            for p, within, cell in zip(measured, inside, cells, strict=True)
-        ]  # fmt: skip
+        cells, between = [], []
+        for basis, points in zip(space.bases, measured, strict=True):
+            z = points.distinct_levels
+            cell = np.where(basis.contains(z), np.searchsorted(grid[:-1] + slack, z), -1)
+            apart = (cell >= 0) & (np.abs(grid[cell] - z) > slack) & (z > grid[0]) & (z < grid[-1])
+            cells.append(points.at_each(cell))
+            between.append(points.at_each(apart))
         if not any(mask.any() for mask in between):
-            columns = tuple(np.where(*pair, -1) for pair in zip(inside, cells, strict=True))
             whole = np.ones((1, len(grid)), dtype=bool)
-            return cls(grid, grid[None], whole, np.full(count, len(grid)), columns)
+            return cls(grid, grid[None], whole, np.full(count, len(grid)), tuple(cells))
 
         # Complex numbers sort by profile, then by level.
         keys = [p.rows + 1j * p.levels for p in measured]
@@ -56,8 +55,8 @@ class Nodes:
         levels = np.full(on_grid.shape, grid[-1])
         levels[on_grid], levels[at] = np.tile(grid, count), extra.imag
         columns = tuple(
-            np.where(within, cell + np.searchsorted(extra, key) - starts[p.rows], -1)
-            for p, within, cell, key in zip(measured, inside, cells, keys, strict=True)
+            np.where(cell >= 0, cell + np.searchsorted(extra, key) - starts[p.rows], -1)
+            for p, cell, key in zip(measured, cells, keys, strict=True)
         )
         return cls(grid, levels, on_grid, counts, columns)
 

@@ -20,6 +20,8 @@ Result = TypeVar("Result")
 
 #: Complete profiles: the fewest that have a covariance to check, and the fewest to rely on.
 FEWEST, FEW = 3, 10
+#: The most profiles that are visited together, and the most values of each variable.
+_PROFILES_AT_ONCE, _VALUES_AT_ONCE = 2048, 750_000
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def visit(
     advance: Callable[[int], None] = lambda _: None,
     key: Floats | None = None,
 ) -> Iterator[Result]:
-    """Call a function on the wanted profiles, a few hundred at a time.
+    """Call a function on the wanted profiles, a thousand or so at a time.
 
     They come in order, or within each block in that of a ``key`` for every profile.
     """
@@ -64,7 +66,9 @@ def visit(
         rows = np.flatnonzero(wanted[block.start : block.start + block.size])
         if key is not None:
             rows = rows[np.argsort(key[block.start + rows], kind="stable")]
-        yield from parallel_map(run, pieces(rows, 512))
+        width = max(1, *(values.shape[1] for _, values in block.measurements(slice(1))))
+        step = int(np.clip(_VALUES_AT_ONCE // width, 1, _PROFILES_AT_ONCE))
+        yield from parallel_map(run, pieces(rows, step))
 
 
 def look_at(given: Input, covariates: Sequence[str], progress: bool) -> tuple[ProfileSet, Survey]:

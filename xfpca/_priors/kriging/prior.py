@@ -45,7 +45,7 @@ _SCALES = (0.25, 16.0)
 _FOR_SCALE, _AWAY = 210, 0.03
 #: In units of ``batch_size``: the profiles whose neighbours are sought together, and those that are
 #: kriged together. More would not stay in the processor's cache.
-_SEARCHED, _KRIGED = 16, 2
+_SEARCHED, _KRIGED = 8, 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,6 +45,8 @@ _STEPS = 16
 #: Candidates are compared on so many folds. A later one is taken if it lowers the error by this
 #: share; a smaller gain does not hold up.
 _COMPARED, _MARGIN = 2, 0.03
+#: Trials whose loss is worked out together: few enough to stay in the processor's cache.
+_BLOCK = 96
 
 
 @dataclass(frozen=True)
@@ -199,9 +201,7 @@ def _floors(problems: Problems) -> Floats:
 
 def loss(parameters: Floats, problems: Problems, floors: Floats) -> tuple[float, Floats]:
     """The logarithm of ``typical_error``, and its gradient in the logarithms of the parameters."""
-    # Blocks that stay in the processor's cache.
-    step = max(4, 35_000 // problems.valid.shape[1] ** 2)
-    blocks = [problems[rows] for rows in slices(len(problems), step)]
+    blocks = [problems[rows] for rows in slices(len(problems), _BLOCK)]
     losses, gradients = zip(
         *parallel_map(lambda b: _summed_loss(parameters, b, floors), blocks), strict=True
     )

@@ -6,7 +6,7 @@
 int offsets(Size l, Size d, Size n, Size m, Size q, const double *curves, const double *found,
             const double *centres, const double *firsts, const double *designs, double *out) {
     EACH(i, n) EACH(a, m) {
-        const double *curve = row_of(curves, l, d, found, i * m + a, n * m);
+        const double *curve = row_of(curves, l, d, found[i * m + a]);
         EACH(station, q) {
             Size first = firsts[i * q + station];
             Quad terms = QUAD(curve + first) - QUAD(centres + i * d + first);

@@ -56,14 +56,14 @@ int sum_neighbours(Size n, Size s, Size l, Size d, Size m, const double *matrice
 
         Size complete = 0;
         EACH(a, m) if (known[a] == d) {
-            const double *curve = row_of(curves, l, d, found, i * m + a, n * m);
+            const double *curve = row_of(curves, l, d, found[i * m + a]);
             EACH(k, d) centre[k] += curve[k];
             complete++;
         }
         EACH(k, d) centre[k] = complete ? centre[k] / complete : fallback[k];
 
         EACH(a, m) {
-            const double *curve = row_of(curves, l, d, found, i * m + a, n * m);
+            const double *curve = row_of(curves, l, d, found[i * m + a]);
             double *row = work + a * width, *restrict anomaly = row + 2 * size, reach = known[a];
             clear(row, 2 * size);
             copy(row, matrix + a * s, m);
