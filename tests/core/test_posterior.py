@@ -62,3 +62,13 @@ def test_a_measurement_past_the_end_counts_the_more_the_closer_it_is():
     assert 0.5 < far < close
     assert none == 0
     np.testing.assert_array_equal(evidence.observed[:, 0, 1], [101, 200, 60])
+
+
+def test_a_spline_is_touched_by_a_measurement_within_its_span_in_either_layout():
+    rng, basis = np.random.default_rng(0), Basis(np.array([0, 7.3, 11.9, 40.1, 77.7, 100]))
+    levels = np.sort(np.r_[basis.breaks, basis.breaks[1:] - 1e-4, basis.breaks[:-1] + 1e-4])
+    values = np.where(rng.random((200, len(levels))) < 0.15, 1.0, np.nan)
+    expected = ~np.isnan(values) @ (basis.design(levels) > 0)
+    for layout in (levels, np.tile(levels, (200, 1))):
+        evidence = weigh(Space((basis,)), [NOISE], np.zeros(1), [(layout, values)])
+        np.testing.assert_array_equal(evidence.touched, expected)

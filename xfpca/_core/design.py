@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, slices
+from xfpca._core.arrays import Floats, Integers, Mask, slices
 from xfpca._core.basis import PAIRS, Basis
 from xfpca._core.linalg import WIDTH
 from xfpca._core.points import Points
@@ -102,4 +102,21 @@ def at_points(basis: Basis, points: Points, weights: Floats) -> tuple[Floats, Fl
         right[spline : spline + intervals] += by_spline[:, spline]
     for pair, (first, second) in enumerate(PAIRS):
         band[second - first, first : first + intervals] += by_pair[:, pair]
+    # Where a spline vanishes, its polynomial leaves rounding, by which it would seem measured.
+    touched = _touched(basis, points, starts, filled)
+    band[0] = np.maximum(band[0], np.finfo(float).tiny) * touched
     return band.transpose(2, 0, 1), right.T
+
+
+def _touched(basis: Basis, points: Points, starts: Integers, cells: Integers) -> Mask:
+    """(K, n): whether a measurement lies strictly within each spline's span.
+
+    ``starts`` are the first measurements of these cells, one for each profile and knot interval.
+    """
+    rows, intervals = np.divmod(cells, len(basis.breaks) - 1)
+    first, last = points.levels[starts], np.maximum.reduceat(points.levels, starts)
+    knots = np.r_[-np.inf, np.pad(basis.breaks, WIDTH - 2, "edge"), np.inf]
+    touched = np.zeros((basis.size, len(points.counts)), dtype=bool)
+    for spline in intervals + np.arange(WIDTH)[:, None]:
+        touched[spline, rows] |= (last > knots[spline]) & (first < knots[spline + WIDTH])
+    return touched
