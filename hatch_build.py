@@ -21,8 +21,8 @@ def build(package: Path) -> Path:
     """In place, so that the checkout's tests use it too; named as ``_core/compiled.py`` expects."""
     sources = sorted(package.rglob("*.[ch]"))
     checksum = zlib.crc32(b"".join(path.read_bytes() for path in sources))
-    library = package / "_core" / f"kernels-{checksum:08x}.so"
-    for old in library.parent.glob("kernels-*.so"):
+    library = package / "_core" / f"kernels.{checksum:08x}.so"
+    for old in library.parent.glob("kernels.*.so"):
         old.unlink()
     command = [*shlex.split(os.environ.get("CC", "cc")), *FLAGS, f"-I{library.parent}"]
     command += X86_FLAGS if platform.machine() == "x86_64" else []

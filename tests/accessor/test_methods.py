@@ -9,6 +9,7 @@ import xfpca
 from tests.validation.samples import DOMAIN, QUICK, as_cube, quick_model, water
 from xfpca import _model, _ocean, _profiles, _validation
 from xfpca._accessor import Accessor
+from xfpca._model.inputs import Input
 
 STEPS = {
     name: getattr(module, name)
@@ -46,11 +47,16 @@ def defaults(function):
 @pytest.mark.parametrize("name", STEPS)
 def test_a_method_hands_on_every_argument_and_has_the_same_defaults(name, ds, monkeypatch):
     step, method = STEPS[name], getattr(ds.fpca, name)
-    assert defaults(getattr(Accessor, name)) == defaults(step)
     module = next(module for module in MODULES if hasattr(module, name))
+    # The model's steps get these together with the data.
+    finding = dict.fromkeys(["variables", "along", "names"] if module is _model else [])
+    assert defaults(getattr(Accessor, name)) == defaults(step) | finding
+    if finding:
+        monkeypatch.setattr(Input, "prepared", lambda self: self)
     monkeypatch.setattr(module, name, lambda *a, **kw: inspect.signature(step).bind(*a, **kw))
-    given = {parameter: xr.Dataset() for parameter in defaults(step)}
+    given = {parameter: xr.Dataset() for parameter in defaults(step) | finding}
     arrived = method(**given).arguments
+    arrived |= vars(arrived["given"]) if finding else {}
     assert all(arrived[parameter] is value for parameter, value in given.items())
 
 

@@ -108,7 +108,7 @@ def test_conditioning(agree, sizes, regimes):
 
     def results():
         posterior = condition(mean, prior, evidence)
-        return posterior.mean, posterior.departure, posterior.band(), posterior.covariance()
+        return posterior.mean, posterior.departure, posterior.band, posterior.covariance()
 
     agree(results)
 

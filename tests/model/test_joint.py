@@ -9,7 +9,7 @@ import xarray as xr
 
 import xfpca
 from tests.validation.samples import DOMAIN, water
-from xfpca._core.sharing import Fields, Sharing, pick
+from xfpca._core.sharing import RandomFields, Sharing, pick
 from xfpca._core.sites import Sites, on_sphere
 from xfpca._model.fitting.shared_errors import sharing_of
 from xfpca._model.model import state_of
@@ -44,7 +44,7 @@ def test_fields_have_the_stated_correlations_wherever_sites_are_known_or_not():
     sites = Sites(position, time, np.array(list("aabaabaabbcc")), np.empty((12, 0)))
     ranges = np.array([[50, 10, 0], [200, np.inf, 0], [np.inf, 5, 1], [np.inf, np.inf, 1]])
     sharing = Sharing(*ranges.T, np.ones(4), 0.0)
-    fields = Fields(sharing, 6000, 8, rng)
+    fields = RandomFields(sharing, 6000, 8, rng)
     stated = sharing.correlations(pick(sites, np.arange(12)[:, None]), sites)
     for weights, expected in zip(np.eye(4), stated, strict=True):
         values = np.array([fields.at(sites[[k]], weights, slice(None)).ravel() for k in range(12)])

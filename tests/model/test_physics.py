@@ -7,7 +7,7 @@ import xarray as xr
 
 import xfpca
 from xfpca._seawater.density import margins
-from xfpca._seawater.teos import Kinds, Site
+from xfpca._seawater.teos import Kinds, Position
 
 DEPTH = np.arange(0.0, 201.0, 10)
 OPTIONS = {"domain": (0, 200), "prior": xfpca.Global(), "n_basis": 20}
@@ -134,7 +134,7 @@ def test_the_quick_equation_of_state_agrees_with_gsw(temperature, salinity, t, s
     kinds = Kinds(f"{temperature}_temperature", f"{salinity}_salinity")
     z, t, s = np.array([[depth, depth + 50.0]]), np.array([[t + 0.5, t]]), np.full((1, 2), s * 1.0)
     s[0, 1] -= margins(kinds, z, t, s)[0].item()
-    site = Site.at(z, np.array(np.nan), np.array(45.0))
-    absolute = kinds.to_absolute(s, site)
-    heat = kinds.to_conservative(t, absolute, site.pressure)
-    assert abs(gsw.Nsquared(absolute, heat, site.pressure, axis=1)[0].item()) < NEUTRAL
+    place = Position.at(z, np.array(np.nan), np.array(45.0))
+    absolute = kinds.to_absolute(s, place)
+    heat = kinds.to_conservative(t, absolute, place.pressure)
+    assert abs(gsw.Nsquared(absolute, heat, place.pressure, axis=1)[0].item()) < NEUTRAL

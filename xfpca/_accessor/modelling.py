@@ -82,9 +82,8 @@ class Modelling(Methods):
         {'mode': 100, 'depth': 481}
         """
         return _model.fit(
-            self._data,
+            Input(self._data, variables, along, names).prepared(),
             domain=domain,
-            variables=variables,
             n_basis=n_basis,
             knots=knots,
             smoothing=smoothing,
@@ -93,8 +92,6 @@ class Modelling(Methods):
             predictors=predictors,
             calibrate=calibrate,
             sampling=sampling,
-            along=along,
-            names=names,
             progress=progress,
         )
 
@@ -197,15 +194,15 @@ class Modelling(Methods):
         check_options(variance, interval, simultaneous, smooth, sampling, n_modes)
         given = Input(self._data, variables, along, names).prepared()
         if model is None:
-            model = _model.fit(**vars(given), sampling=sampling, progress=progress, **options)
+            model = _model.fit(given, sampling=sampling, progress=progress, **options)
         elif options:
             raise XfpcaError(
                 f"{sorted(options)} cannot be used with a model, which is already fitted. "
                 "Settings of the fit go to ds.fpca.fit."
             )
         return _model.reconstruct(
-            **vars(given),
-            model=model,
+            given,
+            model,
             depth=depth,
             n_modes=n_modes,
             variance=variance,
@@ -233,12 +230,9 @@ class Modelling(Methods):
         paper. Otherwise they are ``model.modes``, and scores compare across profiles.
         """
         return _model.scores(
-            self._data,
+            Input(self._data, variables, along, names).prepared(),
             model,
             n_modes=n_modes,
-            variables=variables,
-            along=along,
-            names=names,
             progress=progress,
         )
 
@@ -290,7 +284,7 @@ class Modelling(Methods):
         (2,)
         """
         return _model.sample(
-            self._data,
+            Input(self._data, variables, along, names).prepared(),
             model,
             n_draws=n_draws,
             seed=seed,
@@ -300,8 +294,5 @@ class Modelling(Methods):
             smooth=smooth,
             sampling=sampling,
             sea_floor=sea_floor,
-            variables=variables,
-            along=along,
-            names=names,
             progress=progress,
         )

@@ -25,7 +25,7 @@ def library() -> ctypes.CDLL | None:
     folder = Path(__file__).parent
     sources = b"".join(path.read_bytes() for path in sorted(folder.parent.rglob("*.[ch]")))
     try:
-        found = ctypes.CDLL(str(folder / f"kernels-{zlib.crc32(sources):08x}.so"))
+        found = ctypes.CDLL(str(folder / f"kernels.{zlib.crc32(sources):08x}.so"))
     except OSError:
         return None
     return found if found.supported() else None

@@ -27,12 +27,11 @@ def straight_lines(levels: Floats, values: Floats, grid: Floats) -> Floats:
     if levels.ndim > 1 or not len(values):
         return Points.of(levels, values).interpolate(grid)[0]
     index, pattern = distinct_rows(~np.isnan(values))
-    _, upper, lower = Points.of(levels, values[index]).interpolate(grid)
-    upper, lower = np.where(np.isinf(upper), lower, upper), np.where(np.isinf(lower), upper, lower)
-    share = ((grid - upper) / np.where(upper == lower, np.inf, lower - upper))[pattern]
-    starts = values.shape[1] * np.arange(len(values))[:, None]
-    above, below = (values.take(levels.searchsorted(z)[pattern] + starts) for z in (upper, lower))
-    return above + share * (below - above)
+    points = Points.of(levels, values[index])
+    *ends, share, _ = points.bracket(grid)
+    columns, starts = points.at_each(np.arange(len(levels))), np.arange(0, values.size, len(levels))
+    above, below = (values.take(columns[end][pattern] + starts[:, None]) for end in ends)
+    return above + share[pattern] * (below - above)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,23 +82,30 @@ class Points:
             return terms
         return np.broadcast_to(terms, self.shared[1].shape)[self.shared[1]]
 
+    def bracket(self, grid: Floats) -> tuple[Integers, Integers, Floats, Integers]:
+        """(n, len(grid)) each: the measurements above and below a level, which past an end are the
+        same; its share of the way between them; and how many of the profile's lie at or above it.
+        """
+        size = len(grid) + 1
+        cells = self.rows * size + self.at_each(np.searchsorted(grid, self.distinct_levels))
+        passed = np.bincount(cells, minlength=len(self.counts) * size).reshape(-1, size)
+        passed = passed[:, :-1].cumsum(1)
+        above = self.starts[:, None] + np.maximum(passed - 1, 0)
+        below = self.starts[:, None] + np.minimum(passed, self.counts[:, None] - 1)
+        upper = self.levels[above]
+        share = (grid - upper) / np.where(above == below, np.inf, self.levels[below] - upper)
+        return above, below, share, passed
+
     def interpolate(self, grid: Floats) -> tuple[Floats, Floats, Floats]:
         """Straight lines between the measurements, held constant past the ends, on a grid.
 
         Returns the values and the measured levels above and below each, all (n, len(grid)).
         Past an end the missing level is infinite. Every profile must have a measurement.
         """
-        size = len(grid) + 1
-        cells = self.rows * size + self.at_each(np.searchsorted(grid, self.distinct_levels))
-        passed = np.bincount(cells, minlength=len(self.counts) * size).reshape(-1, size)
-        passed = passed[:, :-1].cumsum(1)
-        starts, counts = self.starts[:, None], self.counts[:, None]
-        above = starts + np.maximum(passed - 1, 0)
-        below = starts + np.minimum(passed, counts - 1)
-        upper, lower = self.levels[above], self.levels[below]
-        share = (grid - upper) / np.where(above == below, np.inf, lower - upper)
+        above, below, share, passed = self.bracket(grid)
         values = self.values[above] * (1 - share) + self.values[below] * share
-        lower = np.where(passed == counts, np.inf, lower)
+        upper = self.levels[above]
+        lower = np.where(passed == self.counts[:, None], np.inf, self.levels[below])
         return values, np.where(passed == 0, -np.inf, upper), np.where(upper == grid, grid, lower)
 
     def spacing(self) -> Floats:

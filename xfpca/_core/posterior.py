@@ -21,6 +21,8 @@ from xfpca._core.linalg import WIDTH, band_of_product, transposed_times, whiten
 #: Added to the diagonal of ``I + R' V R``, this share of its largest entry outweighs the rounding
 #: that could make a singular prior look indefinite.
 _ROUNDING = 1e-14
+#: Profiles that share one factorisation. For fewer, a batch of their own costs more than it saves.
+_FEWEST_ALIKE, _MOST_ALIKE = 24, 1024
 
 
 def batch_size(size: int) -> int:
@@ -36,17 +38,15 @@ class Posterior:
 
     #: (n, d)
     mean: Floats
+    #: (n or 1, 4, d): the band of the covariance, which is all that pointwise variances need.
+    band: Floats
     #: (n,): the squared length of the measurements' whitened departure from the prior.
     departure: Floats
     prior: Covariances
-    #: (n or 1, 4, d): the band of Z' Z, which the measurements take off the prior covariance.
-    explained: Floats
+    #: (n or 1, d): its diagonal.
+    prior_variance: Floats
     #: (n or 1, p, d): Z. A function, since it is large and means and variances do without it.
     gain: Callable[[], Floats]
-
-    def band(self) -> Floats:
-        """The band of the covariance, which is all that pointwise variances need."""
-        return self.prior.band() - self.explained
 
     def covariance(self) -> Floats:
         gain = self.gain()
@@ -62,20 +62,21 @@ def condition(
     """
     root = evidence.root[:1] if alike else evidence.root
     residual = evidence.data - transposed_times(root, mean)
+    shift, departure, explained, gain = _update(root, residual, covariance, alike)
+    band = covariance.band()
+    return Posterior(mean + shift, band - explained, departure, covariance, band[:, 0], gain)
+
+
+def _update(
+    root: Floats, residual: Floats, covariance: Covariances, alike: bool
+) -> tuple[Floats, Floats, Floats, Callable[[], Floats]]:
+    """The shift of the mean, the departure, the band of Z' Z, and Z."""
     if compiled.library() and isinstance(covariance, Blended) and not alike:
         given = root, residual, covariance.correlations, covariance.weights, covariance.spread
         update = partial(compiled.run, "update", "n4d,nd,rdd,nr,nd,->nd,n,n4d,npd", *given)
         shift, departure, explained, _ = update(_ROUNDING, p=0)
-        most = int(evidence.touched.sum(1).max(initial=0))
-        return Posterior(
-            mean + shift, departure, covariance, explained, lambda: update(_ROUNDING, p=most)[3]
-        )
-    shift, departure, explained, gain = _update(root, residual, covariance, alike)
-    return Posterior(mean + shift, departure, covariance, explained, lambda: gain)
-
-
-def _update(root: Floats, residual: Floats, covariance: Covariances, alike: bool) -> list[Floats]:
-    """The shift of the mean, the departure, the band of Z' Z, and Z."""
+        most = int(np.count_nonzero(root[:, 0], axis=1).max(initial=0))
+        return shift, departure, explained, lambda: update(_ROUNDING, p=most)[3]
     count, size = len(root), root.shape[-1]
     active = np.flatnonzero(root[:, 0].any(0))
     residual = residual[:, active]
@@ -97,7 +98,7 @@ def _update(root: Floats, residual: Floats, covariance: Covariances, alike: bool
 
     gain, whitened = right[..., :size], right[..., size:].transpose(0, 2, 1)
     shift = (whitened @ gain).reshape(-1, size)
-    return [shift, (whitened**2).sum(2).ravel(), band_of_product(gain, gain), gain]
+    return shift, (whitened**2).sum(2).ravel(), band_of_product(gain, gain), lambda: gain
 
 
 def _blocks(root: Floats, active: Integers) -> Iterator[tuple[slice, slice, Floats]]:
@@ -129,8 +130,8 @@ def by_pattern(evidence: Evidence) -> Iterator[tuple[Integers, bool]]:
     mantissa, exponent = np.frexp(signature)
     lone = []
     for rows in group_by(np.ldexp(mantissa.round(13), exponent)):
-        if len(rows) > 3:
-            yield from ((piece, True) for piece in pieces(rows, 1024))
+        if len(rows) >= _FEWEST_ALIKE:
+            yield from ((piece, True) for piece in pieces(rows, _MOST_ALIKE))
         else:
             lone.append(rows)
     if lone:

@@ -132,7 +132,7 @@ def pick(sites: Sites, rows: Integers) -> Sites:
     return Sites(**{name: column[rows] for name, column in vars(sites).items()})
 
 
-class Fields:
+class RandomFields:
     """Random fields that can be read at any site, in any order, at a fixed cost.
 
     In each draw, a field cuts space and time into cells by randomly placed sets of parallel planes,

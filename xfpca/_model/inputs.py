@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from xfpca._core.arrays import Floats
 from xfpca._errors import warn
 from xfpca._profiles import Covariates, ProfileSet, Schema, extract
 from xfpca._readers import holds_estimates, standardize
@@ -23,6 +24,8 @@ class Input:
     variables: Variables = None
     along: str | None = None
     names: Names = None
+    #: For each profile in flat order, the level past which its measurements are hidden from a fit.
+    limits: Floats | None = None
 
     def prepared(self) -> "Input":
         """With a file format's own layout brought to standard form, whose names then apply."""
@@ -50,7 +53,7 @@ class Input:
             )
 
     def profiles(self, covariates: Covariates, like: Schema | None = None) -> ProfileSet:
-        return extract(
+        profiles = extract(
             self.ds,
             variables=self.variables,
             along=self.along,
@@ -58,6 +61,7 @@ class Input:
             like=like,
             covariates=covariates,
         )
+        return profiles if self.limits is None else profiles.cut(self.limits)
 
 
 def is_gridded(profiles: ProfileSet) -> bool:

@@ -18,6 +18,7 @@ from xfpca._core.sites import Sites, on_sphere
 from xfpca._core.smoothing import Smoother
 from xfpca._model.applying.floor import SeaFloor
 from xfpca._priors.base import Prior
+from xfpca._priors.prediction import Prediction
 from xfpca._profiles import Places, Schema
 from xfpca._seawater.constraints import SeaWater
 
@@ -80,17 +81,17 @@ class State:
         )
         return replace(self, noises=noises, borrowed=True)
 
-    def factor(self, i: int, diagnostics: Diagnostics) -> Floats:
-        """Spline coefficients, (n, K), of the calibrated factor on a variable's variance.
+    def factors(self, prediction: Prediction) -> list[Floats]:
+        """Spline coefficients, (n, K), of the calibrated factor on each variable's variance."""
+        return [self._factor(*pair) for pair in enumerate(prediction.diagnostics)]
 
-        Trials within a gridded product cannot show how far it is from the sea. Applied to
-        measurements, it also gets its whole overall variance, in proportion to the distance from
-        the data.
-        """
+    def _factor(self, i: int, diagnostics: Diagnostics) -> Floats:
         if self.calibrations is None:
             return np.ones(diagnostics.distance.shape)
         factor = self.calibrations[i].factor(self.space.bases[i], diagnostics)
         if self.borrowed:
+            # Trials within a gridded product cannot show how far it is from the sea. So it also
+            # gets its whole overall variance, in proportion to the distance from the data.
             overall = np.diag(self.prior.overall[1])[self.space.parts[i]]
             factor = (
                 np.maximum(factor, 1)

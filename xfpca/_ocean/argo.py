@@ -31,7 +31,7 @@ from xfpca._profiles import (
 from xfpca._profiles.alignment import lined_up
 from xfpca._profiles.extraction import plain
 from xfpca._profiles.layout import Layout
-from xfpca._seawater.teos import Array, Site
+from xfpca._seawater.teos import Array, Position
 
 #: dbar. So near a measurement, an estimate only repeats it. A float's 2 dbar bins get none between.
 _NEAR = 1.0
@@ -170,7 +170,7 @@ class _Export:
             _check_places(places, means.places())
             position = places.longitude[:, None], places.latitude[:, None]
             measured = [
-                (Site.at(levels, *position).pressure, values * scale + offset)
+                (Position.at(levels, *position).pressure, values * scale + offset)
                 for (levels, values), (scale, offset) in zip(
                     block.measurements(), self._factors, strict=True
                 )
@@ -187,7 +187,7 @@ class _Export:
                     pairs, variances.measurements(), self._factors, strict=False
                 )
             ]
-            yield places, _merge(measured, Site.at(pairs[0][0], *position).pressure, estimates)
+            yield places, _merge(measured, Position.at(pairs[0][0], *position).pressure, estimates)
         if lost:
             warn(
                 f"Argo's layout has one value at each pressure, so the file has {lost:,} fewer "

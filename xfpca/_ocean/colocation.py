@@ -16,7 +16,7 @@ from xfpca._profiles import Field, Places, ProfileSet, Variable, extract, to_uni
 from xfpca._profiles.roles import listing
 from xfpca._profiles.units import conversion
 from xfpca._seawater import teos
-from xfpca._seawater.teos import Array, Kinds, Site, to_teos_units
+from xfpca._seawater.teos import Array, Kinds, Position, to_teos_units
 
 _BATCH = 8192  # profiles to a task, which holds up to eight columns of the cube for each
 _CREDIT = ("title", "source", "institution", "references", "acknowledgement", "citation", "license")
@@ -168,14 +168,14 @@ class _Task:
             self.decode.interpolate(levels, stencil.apply(field), self.depth, latitude)
             for field in fields
         ]
-        water = self._water(fields, Site.at(self.depth, longitude[:, None], latitude[:, None]))
+        water = self._water(fields, Position.at(self.depth, longitude[:, None], latitude[:, None]))
         results = [
             (water[wanted.role] if wanted.role else fields[index]) * scale + offset
             for index, wanted, (scale, offset) in self.outputs
         ]
         return np.stack(results, axis=1)
 
-    def _water(self, fields: list[Array], site: Site) -> dict[str, Array]:
+    def _water(self, fields: list[Array], place: Position) -> dict[str, Array]:
         """Temperature and salinity of the caller's kinds, in the units of TEOS-10."""
         values = {"temperature": np.array(np.nan), "salinity": np.array(_TYPICAL_SALINITY)}
         given: dict[str, str | None] = dict.fromkeys(values)
@@ -185,7 +185,7 @@ class _Task:
                 values[variable.role], given[variable.role] = field * scale + offset, variable.kind
         wanted = given | {v.role: v.kind for _, v, _ in self.outputs if v.role is not None}
         converted = teos.convert(
-            values["temperature"], values["salinity"], site, Kinds(**given), Kinds(**wanted)
+            values["temperature"], values["salinity"], place, Kinds(**given), Kinds(**wanted)
         )
         return dict(zip(values, converted, strict=True))
 

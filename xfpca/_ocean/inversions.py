@@ -14,7 +14,7 @@ import gsw
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from xfpca._seawater.teos import Array, Kinds, Site
+from xfpca._seawater.teos import Array, Kinds, Position
 
 Mask = NDArray[np.bool_]
 
@@ -59,9 +59,9 @@ def stabilizing_change(
         return change, 0
 
     row = row[near]
-    site = Site.at(down[near], longitude[row], latitude[row])
+    place = Position.at(down[near], longitude[row], latitude[row])
     linked = (np.diff(near) == 1) & linked[near[:-1]]
-    adjusted, inverted = _solve(salt[near], heat[near], site, linked, kinds, n2_min, stored_as)
+    adjusted, inverted = _solve(salt[near], heat[near], place, linked, kinds, n2_min, stored_as)
     change.flat[np.flatnonzero(usable)[near]] = adjusted - salt[near]
     return change, np.unique(row[1:][inverted]).size
 
@@ -71,7 +71,9 @@ def _anomaly_loss(kinds: Kinds, longitude: Array, latitude: Array, bottom: float
     pressure = _ATLAS_PRESSURES[: np.searchsorted(_ATLAS_PRESSURES, 1.03 * bottom) + 2]
     latitude = np.where(np.abs(latitude) <= 90, latitude, np.nan)
     salinity = np.full((len(longitude), pressure.size), 40.0)
-    absolute = kinds.to_absolute(salinity, Site(pressure, longitude[:, None], latitude[:, None]))
+    absolute = kinds.to_absolute(
+        salinity, Position(pressure, longitude[:, None], latitude[:, None])
+    )
     return -2 * np.min(np.diff(absolute) / np.diff(pressure), axis=1, initial=0)
 
 
@@ -97,20 +99,20 @@ def _near_inversions(
 def _solve(
     salinity: Array,
     temperature: Array,
-    site: Site,
+    place: Position,
     linked: Mask,
     kinds: Kinds,
     n2_min: float,
     stored_as: DTypeLike,
 ) -> tuple[Array, Mask]:
     """Give the adjusted salinity, and the pairs that are still inverted."""
-    pressure = site.pressure
-    absolute = kinds.to_absolute(salinity, site)
-    slope = (kinds.to_absolute(salinity + _PROBE, site) - absolute) / _PROBE
+    pressure = place.pressure
+    absolute = kinds.to_absolute(salinity, place)
+    slope = (kinds.to_absolute(salinity + _PROBE, place) - absolute) / _PROBE
     # N2 = g^2 beta margin / (specific volume * dp), with dp in Pa.
     floor = n2_min * 1e4 * np.diff(pressure)
     if n2_min:
-        floor /= _between(gsw.grav(site.latitude, pressure)) ** 2
+        floor /= _between(gsw.grav(place.latitude, pressure)) ** 2
 
     def evaluate(change: Array | float) -> tuple[Array, Array, Array]:
         salt = absolute + slope * change

@@ -13,7 +13,7 @@ from xfpca import _model
 from xfpca._model import Model
 from xfpca._model.applying.floor import SeaFloorLike
 from xfpca._model.drawing.style import GivenPanels, Panels
-from xfpca._model.inputs import Names, Variables
+from xfpca._model.inputs import Input, Names, Variables
 from xfpca._plot import curves, data, maps, points, sections, studies, tracks
 from xfpca._plot.data import Subject
 from xfpca._profiles import unstack_variables
@@ -247,7 +247,7 @@ class DatasetPlots:
         """
         ds = data.as_dataset(self._data)
         if model is not None and "score" not in ds:
-            found = _model.scores(ds, model)
+            found = _model.scores(Input(ds).prepared(), model)
             ds = found.assign({name: ds[name] for name in ds.data_vars if name not in found})
         return points.scores(ds, model, modes, color, interval, ax, options)
 

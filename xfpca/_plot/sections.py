@@ -10,7 +10,7 @@ from xfpca._model.drawing import style
 from xfpca._plot import data, water
 from xfpca._plot.data import Selection, Subject, Traces
 from xfpca._profiles import Places, units
-from xfpca._seawater.teos import Site
+from xfpca._seawater.teos import Position
 
 Versions = dict[str, list[Traces]]
 
@@ -128,10 +128,12 @@ def _densities(
         return {}
     if both is not subject:
         versions = _versions(both, Selection(both, sample.rows), *others)
-    site = Site.at(levels, sample.places.longitude[:, None], sample.places.latitude[:, None])
+    place = Position.at(levels, sample.places.longitude[:, None], sample.places.latitude[:, None])
     variables = [both.variables[i] for i in pair]
     return {
-        title: water.sigma0(variables, curves[pair[0]].at(levels), curves[pair[1]].at(levels), site)
+        title: water.sigma0(
+            variables, curves[pair[0]].at(levels), curves[pair[1]].at(levels), place
+        )
         for title, curves in versions.items()
         if title != "Measured"  # Contours through dives of every length would be in shreds.
     }

@@ -8,7 +8,7 @@ import numpy as np
 
 from xfpca._model.drawing import style
 from xfpca._profiles import Variable
-from xfpca._seawater.teos import Kinds, Site, to_teos_units
+from xfpca._seawater.teos import Kinds, Position, to_teos_units
 
 #: Contours through more columns than this follow each dive's internal waves, and hide the colours.
 _CONTOURED_COLUMNS = 80
@@ -23,19 +23,19 @@ def pair_of(variables: Sequence[Variable]) -> tuple[int, int] | None:
 
 
 def sigma0(
-    variables: Sequence[Variable], temperature: np.ndarray, salinity: np.ndarray, site: Site
+    variables: Sequence[Variable], temperature: np.ndarray, salinity: np.ndarray, place: Position
 ) -> np.ndarray:
     """Potential density less 1000 kg/m³, from a temperature and a salinity in their own units."""
     (t_scale, t_offset), (s_scale, s_offset) = map(to_teos_units, variables)
     kinds = Kinds(variables[0].kind, variables[1].kind)
-    absolute = kinds.to_absolute(np.maximum(salinity * s_scale + s_offset, 0), site)
-    conservative = kinds.to_conservative(temperature * t_scale + t_offset, absolute, site.pressure)
+    absolute = kinds.to_absolute(np.maximum(salinity * s_scale + s_offset, 0), place)
+    conservative = kinds.to_conservative(temperature * t_scale + t_offset, absolute, place.pressure)
     return gsw.sigma0(absolute, conservative)
 
 
 def on_diagram(ax: Any, variables: Sequence[Variable]) -> None:
     """The density that water of each temperature and salinity has at the surface, and its ice."""
-    limits, surface = (ax.get_xlim(), ax.get_ylim()), Site.at(*_SURFACE)
+    limits, surface = (ax.get_xlim(), ax.get_ylim()), Position.at(*_SURFACE)
     x, y = np.meshgrid(*(np.linspace(low, high, 80) for low, high in limits))
     density = sigma0(variables, y, x, surface)
     lines = ax.contour(x, y, density, 7, colors="0.55", linewidths=0.6, zorder=1)

@@ -17,7 +17,7 @@ from xfpca._core.points import Points
 from xfpca._core.threads import parallel_map
 from xfpca._core.trials import Fold, make_folds, typical_error
 from xfpca._priors.base import Batch, Prior
-from xfpca._priors.prediction import diagnose, predict
+from xfpca._priors.prediction import predictions
 
 #: Trials for calibration: the fewest, and as many for each regime. Cover is then known to about a
 #: percentage point.
@@ -153,15 +153,18 @@ def try_out(prior: Prior, noises: Sequence[Noise], folds: Sequence[Fold]) -> lis
 
     def run(fold: Fold) -> list[Outcome]:
         learnt = prior.learning_from(fold.learning)
-        prediction = predict(learnt, fold.sites, fold.evidence)
-        diagnostics = diagnose(learnt, noises, prediction, fold.evidence)[0]
-        outcomes = []
-        for i, errors in enumerate(_errors(space, prediction.mean, fold)):
-            band = prediction.band[..., space.parts[i]]
-            variances = space.bases[i].evaluate_variance(band, errors.rows, errors.levels)
-            outcomes.append(
-                Outcome(errors, variances + noises[i].at(errors.levels), diagnostics[i])
-            )
+        mean, band = np.empty(fold.evidence.data.shape), np.empty(fold.evidence.root.shape)
+        rows, found, outcomes = [], [], []
+        for prediction in predictions(learnt, noises, fold.sites, fold.evidence):
+            mean[prediction.rows], band[prediction.rows] = prediction.mean, prediction.band
+            rows.append(prediction.rows)
+            found.append(prediction.diagnostics)
+        order = np.argsort(np.concatenate(rows))
+        for i, errors in enumerate(_errors(space, mean, fold)):
+            own = band[..., space.parts[i]]
+            variances = space.bases[i].evaluate_variance(own, errors.rows, errors.levels)
+            diagnostics = Diagnostics.concatenate([each[i] for each in found])[order]
+            outcomes.append(Outcome(errors, variances + noises[i].at(errors.levels), diagnostics))
         return outcomes
 
     return [

@@ -11,7 +11,7 @@ from xfpca._profiles import dates, roles, units
 from xfpca._profiles.block import Decoding
 from xfpca._profiles.extraction import Covariates, covariate_sources, flatten, place_source, plain
 from xfpca._profiles.profile_set import ProfileSet
-from xfpca._profiles.results import Labels, Target
+from xfpca._profiles.results import Labels, Original
 from xfpca._profiles.schema import Schema
 
 _PLACE_ROLES = ("longitude", "latitude", "time")
@@ -55,7 +55,7 @@ def extract_places(
         sizes=sizes,
         order=(*sizes, like.axis.name),
         axis=like.axis,
-        targets=tuple(map(Target, like.variables)),
+        originals=tuple(map(Original, like.variables)),
         listed=tuple(range(len(like.variables))),
         places=places,
         axis_is_quantity=False,

@@ -1,5 +1,6 @@
 """Profiles in memory, handed out as clean arrays in working units."""
 
+import copy
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -95,6 +96,13 @@ class Block:
         self._shared: dict[str, cleaning.Ordering] = {}
         self._faults: dict[tuple[str, str], np.ndarray] = {}
         self._reported: set[tuple[str, str]] = set()
+        self._limits: np.ndarray | None = None
+
+    def cut(self, limits: np.ndarray | float) -> "Block":
+        """Without the measurements beyond each profile's limit, and with none where that is NaN."""
+        block = copy.copy(self)
+        block._limits = np.broadcast_to(limits, self.size)
+        return block
 
     def places(self) -> Places:
         """The position, time, platform and covariates of every profile."""
@@ -128,7 +136,10 @@ class Block:
                 grids[axis.name] = self._grid(axis, rows)
             ordering, levels = grids[axis.name]
             pairs.append((levels, ordering.apply(self.values(source, rows))))
-        return self._without_dry_cells(pairs, rows)
+        pairs = self._without_dry_cells(pairs, rows)
+        if self._limits is None:
+            return pairs
+        return [(z, np.where(z <= self._limits[rows, None], y, np.nan)) for z, y in pairs]
 
     def report(self) -> None:
         """Warn, once, of each kind of thing that had to be dropped."""

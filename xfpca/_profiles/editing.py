@@ -198,7 +198,7 @@ def merge_measurements(
         }.items():
             if name + suffix in out.data_vars:
                 merged[name + suffix] = _replaced(out.variables[name + suffix], mask, new)
-        if (unit := result.labels.targets[index].pint_unit) is not None:
+        if (unit := result.labels.originals[index].pint_unit) is not None:
             in_chunks = result.labels.quantities_in_chunks
             mask = mask.copy(data=units.attach_no_unit(mask.data, unit._REGISTRY, in_chunks))
         mask.attrs = {"long_name": f"whether {name} is measured rather than reconstructed"}

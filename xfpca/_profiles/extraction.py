@@ -16,7 +16,7 @@ from xfpca._profiles.block import Decoding, Source
 from xfpca._profiles.dtypes import numpy_typed
 from xfpca._profiles.layout import Layout, Track
 from xfpca._profiles.profile_set import ProfileSet
-from xfpca._profiles.results import Labels, Target
+from xfpca._profiles.results import Labels, Original
 from xfpca._profiles.schema import Axis, Schema, Variable
 
 Covariates = Sequence[str] | Mapping[str, str | None]  # names, or the units to bring each to
@@ -271,16 +271,16 @@ def extract(
     given = {name: quantities.describe(name, bare[name], layout.names) for name in tracks}
     schema = like or Schema(axis, tuple(given.values()))
     sources: list[tuple[Source, Source] | None] = []
-    targets = []
+    originals = []
     for found, wanted in zip(matched, schema.variables, strict=True):
         if found is None:
             sources.append(None)
-            targets.append(Target(wanted))
+            originals.append(Original(wanted))
             continue
         source = _value_source(given[found], wanted, axis, arrays[found])
         sources.append((level_source(tracks[found], bare[tracks[found].name], axis), source))
         labelled = dataclasses.replace(given[found], units=given[found].units or wanted.units)
-        targets.append(Target(labelled, source.scale, source.offset, pint_units[found]))
+        originals.append(Original(labelled, source.scale, source.offset, pint_units[found]))
     decoding = Decoding(
         tuple(sources),
         {role: place_source(role, name, bare[name]) for role, name in places.items()},
@@ -293,7 +293,7 @@ def extract(
         sizes=sizes,
         order=tuple(dict.fromkeys(dim if dim in sizes else axis.name for dim in order)),
         axis=axis,
-        targets=tuple(targets),
+        originals=tuple(originals),
         listed=_listed(matched, list(ds.variables) if variables is None else matched),
         places={role: name for role, name in places.items() if name in kept},
         axis_is_quantity=pint_units[first.name] is not None,

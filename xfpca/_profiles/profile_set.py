@@ -1,9 +1,10 @@
 """A set of profiles, in memory or in chunks, and functions mapped over it."""
 
+import copy
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,29 +21,29 @@ _BYTES_AT_ONCE = 128 * 2**20
 _CHUNKS_AT_ONCE = 64
 
 
-@dataclass(frozen=True)
-class _Job:
-    """What every task of one `map` shares, apart from the payload."""
+def _run(
+    function: Callable[..., Mapping[str, np.ndarray]],
+    outputs: Outputs,
+    layouts: Sequence[tuple[Decoding, Sequence[str]]],
+    payload: Any,
+    start: int,
+    size: int,
+    arrays: Sequence[np.ndarray],
+) -> dict[str, np.ndarray]:
+    """Each layout is a set's decoding, and the names of the arrays that it takes in turn."""
+    remaining = iter(arrays)
+    blocks = [
+        Block(decoding, {key: next(remaining) for key in keys}, start, size)
+        for decoding, keys in layouts
+    ]
+    found = function(payload, *blocks)
+    for block in blocks:
+        block.report()
+    return {name: np.asarray(found[name], dtype) for name, (_, dtype) in outputs.items()}
 
-    function: Callable[..., Mapping[str, np.ndarray]]
-    outputs: Outputs
-    decodings: tuple[Decoding, ...]
-    keys: tuple[tuple[str, ...], ...]
 
-    def run(self, payload: Any, start: int, size: int, arrays: Sequence[np.ndarray]) -> Any:
-        remaining = iter(arrays)
-        blocks = [
-            Block(decoding, {key: next(remaining) for key in keys}, start, size)
-            for decoding, keys in zip(self.decodings, self.keys, strict=True)
-        ]
-        found = self.function(payload, *blocks)
-        for block in blocks:
-            block.report()
-        return {name: np.asarray(found[name], dtype) for name, (_, dtype) in self.outputs.items()}
-
-
-def _run_chunk(job: _Job, payload: Any, index: np.ndarray, *arrays: np.ndarray) -> Any:
-    return job.run(payload, int(index[0]), len(index), arrays)
+def _run_chunk(run: Callable[..., Any], payload: Any, index: np.ndarray, *arrays: Any) -> Any:
+    return run(payload, int(index[0]), len(index), arrays)
 
 
 def _split(rows: Sequence[int], most: int) -> tuple[int, ...]:
@@ -65,7 +66,7 @@ class ProfileSet:
         self.dims = tuple(labels.sizes)
         self.shape = tuple(labels.sizes.values())
         self.size = math.prod(self.shape)
-        self.names = tuple(target.variable.name for target in labels.targets)
+        self.names = tuple(original.variable.name for original in labels.originals)
         self.present = tuple(sources is not None for sources in decoding.variables)
         self.covariate_units = {name: at.units for name, at in decoding.covariates.items()}
         self.labels = labels
@@ -73,6 +74,16 @@ class ProfileSet:
         self._arrays = dict(arrays) if self.size else _without_rows(arrays)
         self._chunked: list[Any] = [data for data in self._arrays.values() if hasattr(data, "dask")]
         self.lazy = bool(self._chunked)
+        self._limits: np.ndarray | None = None
+
+    def cut(self, limits: np.ndarray) -> "ProfileSet":
+        """A set whose :meth:`blocks` are cut at these limits, one for each profile.
+
+        Profiles are blanked and not dropped, so a cube stays a cube, and lazy.
+        """
+        profiles = copy.copy(self)
+        profiles._limits = limits
+        return profiles
 
     def blocks(self) -> Iterator[Block]:
         """Every profile once, holding only a few chunks in memory at a time."""
@@ -105,7 +116,7 @@ class ProfileSet:
 
     def _reporting(self, arrays: Mapping[str, Any], start: int, size: int) -> Iterator[Block]:
         block = Block(self.decoding, arrays, start, size)
-        yield block
+        yield block if self._limits is None else block.cut(self._limits[start : start + size])
         block.report()
 
     def map(
@@ -124,17 +135,13 @@ class ProfileSet:
                 f"{' and '.join(str(each.size) for each in sets)} profiles. Align them first, "
                 "with xarray.align."
             )
-        job = _Job(
-            func,
-            dict(outputs),
-            tuple(each.decoding for each in sets),
-            tuple(tuple(each._arrays) for each in sets),
-        )
+        layouts = tuple((each.decoding, tuple(each._arrays)) for each in sets)
+        run = partial(_run, func, dict(outputs), layouts)
         arrays = [data for each in sets for data in each._arrays.values()]
         chunked = [data for each in sets for data in each._chunked]
         if not chunked:
-            return job.run(payload, 0, self.size, arrays)
-        return _map_chunks(job, payload, arrays, chunked[0].chunks[0])
+            return run(payload, 0, self.size, arrays)
+        return _map_chunks(run, outputs, payload, arrays, chunked[0].chunks[0])
 
     def wrap(
         self,
@@ -151,7 +158,11 @@ def _without_rows(arrays: Mapping[str, Any]) -> dict[str, np.ndarray]:
 
 
 def _map_chunks(
-    job: _Job, payload: Any, arrays: Sequence[Any], rows: Sequence[int]
+    run: Callable[..., Any],
+    outputs: Outputs,
+    payload: Any,
+    arrays: Sequence[Any],
+    rows: Sequence[int],
 ) -> dict[str, Any]:
     """One task a chunk gives all the outputs, and small tasks pick them apart.
 
@@ -161,10 +172,10 @@ def _map_chunks(
     import dask
     import dask.array as da
 
-    row_bytes = sum(math.prod(s) * np.dtype(dtype).itemsize for s, dtype in job.outputs.values())
+    row_bytes = sum(math.prod(s) * np.dtype(dtype).itemsize for s, dtype in outputs.values())
     row_bytes += sum(data.shape[1] * data.dtype.itemsize for data in arrays)
     rows = _split(rows, max(1, 2 * _BYTES_AT_ONCE // row_bytes))
-    arguments = [dask.delayed(job, pure=True, traverse=False), None]
+    arguments = [dask.delayed(run, pure=True, traverse=False), None]
     arguments += [dask.delayed(payload, pure=True, traverse=False), None]
     arguments += [da.arange(sum(rows), chunks=(rows,)), ("row",)]
     for index, data in enumerate(arrays):
@@ -180,7 +191,7 @@ def _map_chunks(
         meta=np.empty(0, dtype=object),
     )
     picked = {}
-    for name, (shape, dtype) in job.outputs.items():
+    for name, (shape, dtype) in outputs.items():
         new_axes = {f"axis {index}": size for index, size in enumerate(shape)}
         picked[name] = da.blockwise(
             operator.itemgetter(name),

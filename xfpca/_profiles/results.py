@@ -31,7 +31,7 @@ class Field:
 
 
 @dataclass(frozen=True)
-class Target:
+class Original:
     """A variable as the caller has it. Working numbers are the caller's * scale + offset."""
 
     variable: Variable
@@ -48,20 +48,20 @@ class Labels:
     sizes: Mapping[str, int]
     order: tuple[str, ...]  # the caller's dimensions, with the axis in place of the levels
     axis: Axis
-    targets: tuple[Target, ...]
-    listed: tuple[int, ...]  # the targets' indices, in the order in which results list them
+    originals: tuple[Original, ...]
+    listed: tuple[int, ...]  # the originals' indices, in the order in which results list them
     places: Mapping[str, str]  # by role, those in `coords`: not the ones given at every level
     axis_is_quantity: bool
     quantities_in_chunks: bool
     form: stacked.Form | None
 
 
-def _in_callers_units(result: Field, target: Target, name: str) -> tuple[Any, dict[str, Any]]:
-    data, variable = result.data, target.variable
-    if result.role == "value" and target.offset != 0:
-        data = data - target.offset
-    if target.scale != 1:
-        data = data / target.scale ** (2 if result.role == "variance" else 1)
+def _in_callers_units(result: Field, original: Original, name: str) -> tuple[Any, dict[str, Any]]:
+    data, variable = result.data, original.variable
+    if result.role == "value" and original.offset != 0:
+        data = data - original.offset
+    if original.scale != 1:
+        data = data / original.scale ** (2 if result.role == "variance" else 1)
     label = {
         "value": variable.units,
         "difference": units.difference_units(variable.units),
@@ -97,9 +97,9 @@ def _quantify(variable: xr.Variable, registry: Any, unit: Any, in_chunks: bool) 
     return xr.Variable(variable.dims, units.attach(variable.data, unit, in_chunks), attrs)
 
 
-def _pint_unit(result: Field, target: Target) -> Any:
+def _pint_unit(result: Field, original: Original) -> Any:
     """The caller's own unit, which may exist in no other registry."""
-    unit, label = target.pint_unit, target.variable.units
+    unit, label = original.pint_unit, original.variable.units
     if unit is None or result.role == "value":
         return unit
     if units.difference_units(label) != label:
@@ -191,16 +191,18 @@ def wrap(
             f"The result has a dimension {dim!r} of its own, but the profiles already lie along "
             f"one. Rename theirs: ds.rename({dim}='my_{dim}')."
         )
-    pint_units = [target.pint_unit for target in labels.targets if target.pint_unit is not None]
+    pint_units = [
+        original.pint_unit for original in labels.originals if original.pint_unit is not None
+    ]
     registry = pint_units[0]._REGISTRY if pint_units else None
     variables = {}
     for name in _as_listed(fields, labels.listed):
         result = fields[name]
         data, described, unit = result.data, {"long_name": name, **result.attrs}, None
         if result.variable is not None:
-            target = labels.targets[result.variable]
-            data, described = _in_callers_units(result, target, name)
-            unit = _pint_unit(result, target)
+            original = labels.originals[result.variable]
+            data, described = _in_callers_units(result, original, name)
+            unit = _pint_unit(result, original)
         data = data.reshape((*labels.sizes.values(), *data.shape[1:]))
         variable = xr.Variable((*labels.sizes, *result.dims), data, _with_readable_units(described))
         if labels.axis.name in result.dims:
@@ -225,5 +227,5 @@ def wrap(
     if labels.form is None:
         return out
     return stacked.restack(
-        out, labels.form, [labels.targets[i].variable.name for i in labels.listed]
+        out, labels.form, [labels.originals[i].variable.name for i in labels.listed]
     )

@@ -9,7 +9,7 @@ import functools
 import gsw
 import numpy as np
 
-from xfpca._seawater.teos import Array, Kinds, Site
+from xfpca._seawater.teos import Array, Kinds, Position
 
 #: The range of TEOS-10 in degC and salinity, with a little room for a sensor's offset.
 TEMPERATURES, SALINITIES = (-4.0, 41.0), (-0.1, 43.0)
@@ -39,11 +39,11 @@ def _ratio_polynomial(kinds: Kinds) -> Array:
     axes = np.linspace(-2, 34, 13), np.linspace(0.1, 42, 8), np.linspace(0, 1, 7)
     t, s, share = np.reshape(np.meshgrid(*axes), (3, -1))
     depth = share**2 * np.minimum(1500 + 150 * s, 6000 * np.exp(-np.maximum(t - 4, 0) / 12))
-    site = Site.at(depth, np.full(1, np.nan), np.full(1, np.nan))
+    place = Position.at(depth, np.full(1, np.nan), np.full(1, np.nan))
 
     def density(t: Array, s: Array) -> Array:
-        absolute = kinds.to_absolute(s, site)
-        return gsw.rho(absolute, kinds.to_conservative(t, absolute, site.pressure), site.pressure)
+        absolute = kinds.to_absolute(s, place)
+        return gsw.rho(absolute, kinds.to_conservative(t, absolute, place.pressure), place.pressure)
 
     step = 0.01
     ratio = (density(t - step, s) - density(t + step, s)) / (

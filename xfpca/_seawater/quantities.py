@@ -6,7 +6,7 @@ import gsw
 import numpy as np
 from numpy.typing import NDArray
 
-from xfpca._seawater.teos import Array, Kinds, Site
+from xfpca._seawater.teos import Array, Kinds, Position
 
 #: The mixed layer is measured from here, in metres, which is below most daily warming.
 REFERENCE_DEPTH = 10.0
@@ -51,7 +51,9 @@ class _Expansion:
     """
 
     def __init__(self, column: Column) -> None:
-        self.site = Site.at(column.depth, np.array(column.longitude), np.array(column.latitude))
+        self.place = Position.at(
+            column.depth, np.array(column.longitude), np.array(column.latitude)
+        )
         #: (5, m, L): the quadratic's terms but the first, in standardised departures.
         self._terms = terms = np.empty((5, *column.temperature.shape), np.float32)
         points = []
@@ -64,11 +66,11 @@ class _Expansion:
             points.append(mean + _STENCIL[i] * spread)
         np.multiply(terms[0], terms[1], out=terms[4])
         # At one place and depth, Absolute Salinity is linear in practical salinity.
-        fresh, salt = column.kinds.to_absolute(np.array([[1.0], [35.0]]), self.site)
+        fresh, salt = column.kinds.to_absolute(np.array([[1.0], [35.0]]), self.place)
         #: (6, L) each: at the six points.
         self.absolute = np.maximum(fresh + (points[1] - 1) * (salt - fresh) / 34, 0)
         self.conservative = column.kinds.to_conservative(
-            points[0], self.absolute, self.site.pressure
+            points[0], self.absolute, self.place.pressure
         )
 
     def integral(self, at_points: Array, over: Array) -> Array:
@@ -121,7 +123,7 @@ def heat_content(column: Column, reference: float) -> list[Array]:
 
 
 def steric_height(column: Column) -> list[Array]:
-    pressure = column.teos.site.pressure
+    pressure = column.teos.place.pressure
     volume = gsw.specvol_anom_standard(column.teos.absolute, column.teos.conservative, pressure)
     return [column.teos.integral(volume, pressure) * _PASCALS_PER_DBAR / GRAVITY]
 
@@ -129,7 +131,7 @@ def steric_height(column: Column) -> list[Array]:
 def freshwater_content(column: Column, reference: float) -> list[Array]:
     """The reference is a practical salinity, as in the literature."""
     if column.kinds.salinity == "absolute_salinity":
-        practical = Kinds(None, None).from_absolute(column.teos.absolute, column.teos.site)
+        practical = Kinds(None, None).from_absolute(column.teos.absolute, column.teos.place)
         return [column.teos.integral(1 - practical / reference, column.depth)]
     return [np.ptp(column.depth) - column.salinity @ _trapezoid(column.depth) / reference]
 

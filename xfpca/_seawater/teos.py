@@ -42,7 +42,7 @@ def to_teos_units(variable: Variable) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class Site:
+class Position:
     """Where samples lie. The arrays broadcast together; longitude is NaN without a position."""
 
     pressure: Array
@@ -50,7 +50,7 @@ class Site:
     latitude: Array
 
     @classmethod
-    def at(cls, depth: Array, longitude: Array, latitude: Array) -> "Site":
+    def at(cls, depth: Array, longitude: Array, latitude: Array) -> "Position":
         """From metres down and degrees, either of which may be unknown."""
         known = np.abs(latitude) <= 90
         latitude = np.where(known, latitude, _MID_LATITUDE)
@@ -79,18 +79,18 @@ class Kinds:
             gsw.CT_freezing_poly(absolute, pressure, 0), absolute, pressure
         )
 
-    def to_absolute(self, salinity: Array, site: Site) -> Array:
+    def to_absolute(self, salinity: Array, place: Position) -> Array:
         """Absolute Salinity; Reference Salinity where the anomaly cannot be looked up."""
         if self.salinity == "absolute_salinity":
             return salinity
-        absolute = gsw.SA_from_SP(salinity, site.pressure, site.longitude, site.latitude)
+        absolute = gsw.SA_from_SP(salinity, place.pressure, place.longitude, place.latitude)
         return np.where(np.isnan(absolute), salinity * _REFERENCE_PER_PRACTICAL, absolute)
 
-    def from_absolute(self, absolute: Array, site: Site) -> Array:
+    def from_absolute(self, absolute: Array, place: Position) -> Array:
         """The inverse of `to_absolute`."""
         if self.salinity == "absolute_salinity":
             return absolute
-        practical = gsw.SP_from_SA(absolute, site.pressure, site.longitude, site.latitude)
+        practical = gsw.SP_from_SA(absolute, place.pressure, place.longitude, place.latitude)
         return np.where(np.isnan(practical), absolute / _REFERENCE_PER_PRACTICAL, practical)
 
     def to_conservative(self, temperature: Array, absolute: Array, pressure: Array) -> Array:
@@ -111,7 +111,7 @@ class Kinds:
 
 
 def convert(
-    temperature: Array, salinity: Array, site: Site, given: Kinds, wanted: Kinds
+    temperature: Array, salinity: Array, place: Position, given: Kinds, wanted: Kinds
 ) -> tuple[Array, Array]:
     """The same water in other kinds. A value already of the wanted kind is not touched."""
     same_temperature = (given.temperature == wanted.temperature) or (
@@ -120,8 +120,8 @@ def convert(
     same_salinity = (given.salinity == "absolute_salinity") == (
         wanted.salinity == "absolute_salinity"
     )
-    absolute = given.to_absolute(salinity, site)
+    absolute = given.to_absolute(salinity, place)
     if not same_temperature:
-        conservative = given.to_conservative(temperature, absolute, site.pressure)
-        temperature = wanted.from_conservative(conservative, absolute, site.pressure)
-    return temperature, salinity if same_salinity else wanted.from_absolute(absolute, site)
+        conservative = given.to_conservative(temperature, absolute, place.pressure)
+        temperature = wanted.from_conservative(conservative, absolute, place.pressure)
+    return temperature, salinity if same_salinity else wanted.from_absolute(absolute, place)

@@ -20,9 +20,8 @@ from xfpca._model.fitting import selection
 from xfpca._model.progress import bar
 from xfpca._model.types import Domain, Levels
 from xfpca._validation import results, splits
-from xfpca._validation.scoring import Trial
+from xfpca._validation.scoring import HeldOut
 from xfpca._validation.study import Study
-from xfpca._validation.withholding import Withheld
 
 Choice: TypeAlias = str | Global | Kernel | Kriging
 Priors: TypeAlias = Choice | Sequence[Choice] | Mapping[str, Choice | Mapping[str, object]]
@@ -31,7 +30,7 @@ Priors: TypeAlias = Choice | Sequence[Choice] | Mapping[str, Choice | Mapping[st
 _FIT_OPTIONS = tuple(
     name
     for name in inspect.signature(_model.fit).parameters
-    if name not in ("ds", "domain", "variables", "along", "names", "progress")
+    if name not in ("given", "domain", "progress")
 )
 _RECONSTRUCT_OPTIONS = ("n_modes", "variance", "smooth")
 #: Of the default cuts, those at which quantities are scored: 70, 170, 270 and 370 m on 20 to 500 m.
@@ -96,17 +95,17 @@ def cross_validate(
     result = results.empty(study, list(methods), probabilities, len(tested))
     with bar(result["jise"].size, "Cross-validating", progress) as advance:
         for fold in np.unique(folds[tested]):
-            learning = Withheld(**vars(source), limits=np.where(folds == fold, np.nan, limits))
+            learning = replace(source, limits=np.where(folds == fold, np.nan, limits))
             for p, settings in enumerate(methods.values()):
                 fitting = _only(_FIT_OPTIONS, settings)
                 model = _model.fit(learning, domain=study.domains, progress=False, **fitting)
                 for rows in pieces(np.flatnonzero(folds[tested] == fold), _AT_ONCE):
-                    trial = Trial.of(
+                    held_out = HeldOut.of(
                         model, replace(source, ds=tests.isel({dim: rows})), probabilities
                     )
-                    scorers = [trial.profile_scorer(**_only(_RECONSTRUCT_OPTIONS, settings))]
+                    scorers = [held_out.profile_scorer(**_only(_RECONSTRUCT_OPTIONS, settings))]
                     if quantities is not None:
-                        outputs, scorer = trial.quantity_scorer(quantities, layer, seed)
+                        outputs, scorer = held_out.quantity_scorer(quantities, layer, seed)
                         scorers.append(scorer)
                         results.add_quantities(result, outputs)
                     for c, cut in enumerate(study.cuts):

@@ -26,7 +26,6 @@ from xfpca._model.state import State, sites_of
 from xfpca._profiles import Block, ProfileSet
 from xfpca._validation.metrics import global_weights
 from xfpca._validation.projection import project, squared_distance
-from xfpca._validation.withholding import CutBlock
 
 #: From a cut to arrays named as in the result, (n,) or (level, n).
 Scorer = Callable[[float], dict[str, Floats]]
@@ -38,7 +37,7 @@ _FOR_CURVES, _FOR_VARIANCES = 3, 10
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class HeldOut:
     """A model, complete profiles in memory that it has not seen, and the probabilities to check."""
 
     state: State
@@ -50,7 +49,7 @@ class Trial:
     def of(cls, model: Model, tests: Input, levels: Floats) -> Self:
         # Columns picked from a cube no longer look gridded, but are of the kind that was learnt.
         learnt = replace(state_of(model), gridded=False)
-        profiles = match(tests.ds, Model(learnt), tests.variables, tests.along, tests.names)[1]
+        profiles = match(tests, Model(learnt))[1]
         (block,) = profiles.blocks()
         return cls(learnt, profiles, block, levels)
 
@@ -64,7 +63,7 @@ class Trial:
         return [project(smoother, *measured) for smoother, measured in pairs]
 
     def _run(self, job: engine.Job, cut: float) -> engine.Arrays:
-        return engine.run(job, False, False, self.state, CutBlock(self.block, cut))
+        return engine.run(job, False, False, self.state, self.block.cut(cut))
 
     def profile_scorer(
         self, n_modes: int | None = None, variance: str = "predictive", smooth: bool = False

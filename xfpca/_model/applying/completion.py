@@ -8,12 +8,10 @@ from xfpca._core.arrays import Floats, Integers
 from xfpca._core.calibration import Diagnostics, multiplier
 from xfpca._core.design import curve_at, variance_at
 from xfpca._core.linalg import band_of_product
-from xfpca._core.posterior import Posterior
 from xfpca._model.applying.engine import Group, Job, Shapes
-from xfpca._model.applying.estimates import estimates_of
+from xfpca._model.applying.whole import whole_profiles
 from xfpca._model.state import State
-from xfpca._priors.base import Batch
-from xfpca._priors.prediction import Prediction, posteriors, predictions
+from xfpca._priors.prediction import Prediction
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,57 +39,51 @@ class Completion(Job):
         }
 
     def fill(self, group: Group) -> None:
-        prior = group.state.prior
-        if not self.smooth:
-            for prediction in predictions(prior, group.sites, group.evidence):
+        for prediction in group.predictions():
+            if not self.smooth:
                 self._whole(group, prediction)
-            return
-        if self.n_modes is None and self.variance != "marginal":
-            for prediction in predictions(prior, group.sites, group.evidence):
+            elif self.n_modes is None and self.variance != "marginal":
                 self._curves(group, prediction, prediction.mean, prediction.band, None)
-            return
-        for batch, posterior, prediction in posteriors(prior, group.sites, group.evidence):
-            self._curves(group, prediction, *self._in_part(group, batch, posterior))
+            else:
+                self._curves(group, prediction, *self._in_part(group, prediction))
 
     def _in_part(
-        self, group: Group, batch: Batch, posterior: Posterior
+        self, group: Group, prediction: Prediction
     ) -> tuple[Floats, Floats, Floats | None]:
         """On fewer modes or variables: the mean, its band, and the band of what is dropped.
 
         A truncated mean errs by the full posterior's error plus, independently, the part of the
         full mean that lies in the dropped modes.
         """
-        space, mean, keep = group.state.space, posterior.mean, None
+        space, batch, mean, keep = group.state.space, prediction.batch, prediction.mean, None
         if self.n_modes is not None:
             centre, covariance, modes = group.state.prior.frame(batch)
             modes = modes.leading(self.n_modes)
             keep = modes.duals @ np.swapaxes(modes.vectors, -1, -2)
             mean = centre + ((mean - centre)[:, None] @ keep)[:, 0]
             if self.variance == "predictive":
-                explained = covariance - posterior.covariance()
-                return mean, posterior.band(), _projected_band(explained, np.eye(space.size) - keep)
+                explained = covariance - prediction.covariance()
+                return mean, prediction.band, _projected_band(explained, np.eye(space.size) - keep)
             if self.variance == "curve":
-                return mean, _projected_band(posterior.covariance(), keep), None
+                return mean, _projected_band(prediction.covariance(), keep), None
         bands = []
         for part in space.parts:
             alone = batch.given(group.evidence[batch.rows].only(part))
-            band = alone.band() if keep is None else _projected_band(alone.covariance(), keep)
+            band = alone.band if keep is None else _projected_band(alone.covariance(), keep)
             bands.append(band[..., part])
         return mean, np.concatenate(bands, axis=-1), None
 
     def _whole(self, group: Group, prediction: Prediction) -> None:
-        diagnostics, rows = group.assess(prediction), group.rows[prediction.rows]
-        for some, estimates in estimates_of(group, prediction, diagnostics):
-            means = [estimate.mean for estimate in estimates.variables]
-            estimates.constrain(means)
-            to_levels = estimates.nodes.to_levels(self.levels)
+        rows = group.rows[prediction.rows]
+        for some, whole in whole_profiles(group, prediction):
+            means = [estimate.mean for estimate in whole.variables]
+            whole.constrain(means)
+            to_levels = whole.nodes.to_levels(self.levels)
             variances = [
                 to_levels(free + estimate.instrument_variance)
-                for free, estimate in zip(
-                    estimates.free_variances, estimates.variables, strict=True
-                )
+                for free, estimate in zip(whole.free_variances, whole.variables, strict=True)
             ]
-            own = [each[some] for each in diagnostics]
+            own = [each[some] for each in prediction.diagnostics]
             self._write(group, rows[some], [to_levels(x) for x in means], variances, own)
 
     def _curves(
@@ -102,19 +94,19 @@ class Completion(Job):
         band: Floats,
         dropped: Floats | None,
     ) -> None:
-        state, levels, diagnostics = group.state, self.levels, group.assess(prediction)
+        state, levels, factors = group.state, self.levels, group.state.factors(prediction)
         means, variances = [], []
         for i, (basis, part) in enumerate(zip(state.space.bases, state.space.parts, strict=True)):
             variance = variance_at(basis, band[..., part], levels)
             if self.variance == "predictive":
                 variance += state.noises[i].at(levels)
             if state.calibrations:
-                variance = variance * curve_at(basis, state.factor(i, diagnostics[i]), levels)
+                variance = variance * curve_at(basis, factors[i], levels)
             if dropped is not None:
                 variance = variance + variance_at(basis, dropped[..., part], levels)
             means.append(curve_at(basis, coefficients[:, part], levels))
             variances.append(variance)
-        self._write(group, group.rows[prediction.rows], means, variances, diagnostics)
+        self._write(group, group.rows[prediction.rows], means, variances, prediction.diagnostics)
 
     def _write(
         self,

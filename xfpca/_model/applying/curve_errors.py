@@ -9,8 +9,7 @@ import numpy as np
 
 from xfpca._core.arrays import Floats, Integers, slices
 from xfpca._core.linalg import square_root
-from xfpca._core.posterior import Posterior
-from xfpca._core.sharing import Fields, Surroundings
+from xfpca._core.sharing import RandomFields, Surroundings
 from xfpca._core.sites import Sites
 from xfpca._model import arguments
 from xfpca._model.applying.engine import Group
@@ -29,14 +28,14 @@ class CurveErrors:
     seed: int
 
     def of(
-        self, group: Group, rows: Integers, posterior: Posterior
+        self, group: Group, rows: Integers, covariance: Floats
     ) -> Iterator[Iterator[tuple[slice, Floats, Floats]]]:
         """For each of these rows of the group, its draws a block at a time.
 
         A block is: which draws; their (m, d) departures from the posterior mean; and (m, 1)
         standard normal numbers that set each draw's error scale.
         """
-        roots = square_root(posterior.covariance())
+        roots = square_root(covariance)
         for k, row in enumerate(group.rows[rows]):
             yield self._blocks(group.start + row, roots[k if len(roots) > 1 else 0])
 
@@ -56,15 +55,15 @@ class JointErrors(CurveErrors):
     size: int
 
     @cached_property
-    def _fields(self) -> Fields:
+    def _fields(self) -> RandomFields:
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=[0]))
-        return Fields(self.surroundings.sharing, self.n_draws, self.size + 1, rng)
+        return RandomFields(self.surroundings.sharing, self.n_draws, self.size + 1, rng)
 
     def of(
-        self, group: Group, rows: Integers, posterior: Posterior
+        self, group: Group, rows: Integers, covariance: Floats
     ) -> Iterator[Iterator[tuple[slice, Floats, Floats]]]:
         space, around = group.state.space, self.surroundings
-        roots = downward_root(space, posterior.covariance())
+        roots = downward_root(space, covariance)
         sites, ends = around.placed(group.sites[rows]), group.evidence.bottom[rows]
         reach = (np.nan_to_num(ends, nan=space.top).min(1) - space.top) / (space.bottom - space.top)
         weights = around.sharing.weights(around.nearness(sites, reach))

@@ -1,21 +1,20 @@
 """Random profiles that could each be the true one."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from xfpca._core.arrays import Floats
-from xfpca._core.calibration import Diagnostics
 from xfpca._core.design import curve_at, design_at
 from xfpca._core.fine.roughness import Roughness
 from xfpca._core.noise import Noise
 from xfpca._model.applying.curve_errors import CurveErrors
 from xfpca._model.applying.engine import Group, Job, Shapes
-from xfpca._model.applying.estimates import Estimates, estimates_of
+from xfpca._model.applying.whole import WholeProfiles, whole_profiles
 from xfpca._model.state import State
-from xfpca._priors.prediction import Prediction, posteriors
+from xfpca._priors.prediction import Prediction
 
 #: One profile's draws on the output levels, from a generator, the (m, d) errors of its curve, and
 #: each variable's (m, 1) error scales.
@@ -50,12 +49,10 @@ class Draws(Job):
         state = group.state
         smooth = self.smooth or self.variance != "predictive" or state.fine is None
         outside = [np.flatnonzero(~basis.contains(self.levels)) for basis in state.space.bases]
-        for batch, posterior, prediction in posteriors(state.prior, group.sites, group.evidence):
-            makers = (self._curves if smooth else self._whole)(
-                group, prediction, group.assess(prediction)
-            )
-            errors = self.errors.of(group, batch.rows, posterior)
-            for k, make, blocks in zip(batch.rows, makers, errors, strict=True):
+        for prediction in group.predictions():
+            makers = (self._curves if smooth else self._whole)(group, prediction)
+            errors = self.errors.of(group, prediction.rows, prediction.covariance())
+            for k, make, blocks in zip(prediction.rows, makers, errors, strict=True):
                 rng = np.random.default_rng([self.errors.seed, group.start + group.rows[k], 1])
                 buried = group.under_floor(group.rows[k], self.levels)
                 for draws, deviations, severity in blocks:
@@ -66,22 +63,18 @@ class Draws(Job):
                             variable[:, buried] = np.nan
                     yield k, draws, values
 
-    def _whole(
-        self, group: Group, prediction: Prediction, diagnostics: Sequence[Diagnostics]
-    ) -> Iterator[Maker]:
-        for _, estimates in estimates_of(group, prediction, diagnostics):
-            sampler = _Sampler(estimates)
-            for row in range(len(estimates.nodes.counts)):
-                yield partial(sampler.draw, row, estimates.nodes.to_levels(self.levels, row))
+    def _whole(self, group: Group, prediction: Prediction) -> Iterator[Maker]:
+        for _, whole in whole_profiles(group, prediction):
+            sampler = _Sampler(whole)
+            for row in range(len(whole.nodes.counts)):
+                yield partial(sampler.draw, row, whole.nodes.to_levels(self.levels, row))
 
-    def _curves(
-        self, group: Group, prediction: Prediction, diagnostics: Sequence[Diagnostics]
-    ) -> Iterator[Maker]:
+    def _curves(self, group: Group, prediction: Prediction) -> Iterator[Maker]:
         state, space = group.state, group.state.space
-        means, spreads = [], []
+        means, spreads, factors = [], [], state.factors(prediction)
         for i, (basis, part) in enumerate(zip(space.bases, space.parts, strict=True)):
             means.append(curve_at(basis, prediction.mean[:, part], self.levels))
-            spreads.append(np.sqrt(curve_at(basis, state.factor(i, diagnostics[i]), self.levels)))
+            spreads.append(np.sqrt(curve_at(basis, factors[i], self.levels)))
 
         def make(
             row: int, rng: np.random.Generator, deviations: Floats, scales: list[Floats]
@@ -119,10 +112,10 @@ def _scales(state: State, severity: Floats) -> list[Floats]:
 class _Sampler:
     """Whole draws of some profiles: the curve's error, fine structure, and the instrument's."""
 
-    def __init__(self, estimates: Estimates) -> None:
-        state, nodes, variables = estimates.state, estimates.nodes, estimates.variables
+    def __init__(self, whole: WholeProfiles) -> None:
+        state, nodes, variables = whole.state, whole.nodes, whole.variables
         assert state.fine is not None
-        self._estimates, self._roughness, self._spreads, self._couplings = estimates, [], [], []
+        self._whole, self._roughness, self._spreads, self._couplings = whole, [], [], []
         self._designs = [design_at(basis, state.grid.tobytes()) for basis in state.space.bases]
         slopes = [np.sign(np.diff(c.mean, prepend=c.mean[:, :1]).round(9)) for c in variables]
         for i, (basis, fine) in enumerate(zip(state.space.bases, state.fine, strict=True)):
@@ -130,9 +123,7 @@ class _Sampler:
             lengths = fine.decay + (fine.resolution - basis.spacing) / 2
             decay = np.interp(nodes.levels, basis.breaks, lengths)
             self._roughness.append(Roughness.of(variables[i], nodes.levels, decay))
-            self._spreads.append(
-                np.sqrt(nodes.from_grid(estimates.factors[i]) * variables[i].loose)
-            )
+            self._spreads.append(np.sqrt(nodes.from_grid(whole.factors[i]) * variables[i].loose))
             coupling = fine.coupling[0] + fine.coupling[1] * slopes[0] * slopes[i]
             self._couplings.append(coupling.clip(-_CLOSEST_COUPLING, _CLOSEST_COUPLING))
 
@@ -144,16 +135,16 @@ class _Sampler:
         deviations: Floats,
         scales: list[Floats],
     ) -> list[Floats]:
-        estimates, state, nodes = self._estimates, self._estimates.state, self._estimates.nodes
+        whole, state, nodes = self._whole, self._whole.state, self._whole.nodes
         own, count = (row, slice(nodes.counts[row])), len(deviations)
         # Between two measurements with no node in between there is nothing to draw.
-        free = np.flatnonzero(np.any([v[own] > 0 for v in estimates.free_variances], axis=0))
+        free = np.flatnonzero(np.any([v[own] > 0 for v in whole.free_variances], axis=0))
         start = max(free[0] - 1, 0) if len(free) else nodes.counts[row]
         part = row, slice(start, nodes.counts[row])
         normals = rng.standard_normal((len(scales), count, nodes.counts[row] - start))
         offsets, draws = rng.standard_normal((len(scales), count, 1)), []
         for i, splines in enumerate(state.space.parts):
-            estimate, normal = estimates.variables[i], normals[i]
+            estimate, normal = whole.variables[i], normals[i]
             if i:
                 normal *= np.sqrt(1 - self._couplings[i][part] ** 2)
                 normal += self._couplings[i][part] * normals[0]
@@ -169,5 +160,5 @@ class _Sampler:
             fine = self._roughness[i].draw(part, normal)
             values[:, start:] += np.multiply(fine, scales[i], out=fine)
             draws.append(values)
-        estimates.constrain(draws, row)
+        whole.constrain(draws, row)
         return [to_levels(values) for values in draws]

@@ -1,21 +1,20 @@
 """Applying a model to one block of profiles in memory: plain arrays in, plain arrays out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from xfpca._core.arrays import Floats, Integers, Mask, Measurements, as_slice, pieces, slices
-from xfpca._core.calibration import Diagnostics
 from xfpca._core.evidence import Evidence
 from xfpca._core.points import extent
 from xfpca._core.sites import Sites
 from xfpca._core.threads import parallel_map, serial
 from xfpca._model.progress import bar
 from xfpca._model.state import State, sites_of
-from xfpca._priors.prediction import Prediction, diagnose
+from xfpca._priors.prediction import Prediction, predictions
 from xfpca._profiles import Block
 
 Arrays = dict[str, Any]
@@ -64,15 +63,14 @@ class Group:
         floor = self.out[FLOOR][rows, None]
         return (levels > floor) | (floor == 0)
 
-    def assess(self, prediction: Prediction) -> list[Diagnostics]:
-        """Write what is reported per profile, and return each variable's diagnostics."""
-        some = prediction.rows
-        state, evidence, rows = self.state, self.evidence[some], self.rows[some]
-        diagnostics, self.out["novelty"][rows] = diagnose(
-            state.prior, state.noises, prediction, evidence
-        )
-        self.out["status"][rows] = status_of(state, self.sites[some], prediction.far)
-        return diagnostics
+    def predictions(self) -> Iterator[Prediction]:
+        """A batch at a time. What is reported for each profile is written meanwhile."""
+        state = self.state
+        for prediction in predictions(state.prior, state.noises, self.sites, self.evidence):
+            rows, sites = self.rows[prediction.rows], self.sites[prediction.rows]
+            self.out["novelty"][rows] = prediction.novelty
+            self.out["status"][rows] = status_of(state, sites, prediction.far)
+            yield prediction
 
 
 class Job(ABC):

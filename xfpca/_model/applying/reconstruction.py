@@ -1,6 +1,6 @@
 """Applying a model to labelled profiles. The accessor documents the arguments."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -59,7 +59,7 @@ def check_options(
 
 
 def reconstruct(
-    ds: xr.Dataset | xr.DataArray,
+    given: Input,
     model: Model,
     *,
     depth: Any = None,
@@ -70,13 +70,10 @@ def reconstruct(
     smooth: bool = False,
     sampling: str = "auto",
     sea_floor: SeaFloorLike | None = None,
-    variables: str | Sequence[str] | None = None,
-    along: str | None = None,
-    names: Mapping[str, str] | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
     check_options(variance, interval, simultaneous, smooth, sampling, n_modes)
-    state, profiles, attrs = match(ds, model, variables, along, names, sampling, sea_floor)
+    state, profiles, attrs = match(given, model, sampling, sea_floor)
     if simultaneous and not state.calibrations:
         raise XfpcaError(
             "Simultaneous bands come from calibration, but this model was fitted with "
@@ -98,16 +95,13 @@ def reconstruct(
 
 
 def scores(
-    ds: xr.Dataset | xr.DataArray,
+    given: Input,
     model: Model,
     *,
     n_modes: int | None = None,
-    variables: str | Sequence[str] | None = None,
-    along: str | None = None,
-    names: Mapping[str, str] | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    state, profiles, attrs = match(ds, model, variables, along, names)
+    state, profiles, attrs = match(given, model)
     job = Scores(_mode_count(n_modes, state))
     arrays = apply(job, state, profiles, progress)
     name = f"conditional score on the {'local' if state.prior.local_modes else 'global'} mode"
@@ -126,7 +120,7 @@ def scores(
 
 
 def sample(
-    ds: xr.Dataset | xr.DataArray,
+    given: Input,
     model: Model,
     *,
     n_draws: int = 100,
@@ -137,14 +131,11 @@ def sample(
     smooth: bool = False,
     sampling: str = "auto",
     sea_floor: SeaFloorLike | None = None,
-    variables: str | Sequence[str] | None = None,
-    along: str | None = None,
-    names: Mapping[str, str] | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
     if _asks_for_curve(smooth, arguments.one_of("variance", variance, ("predictive", "curve"))):
         arguments.refuse_sampling(sampling)
-    state, profiles, attrs = match(ds, model, variables, along, names, sampling, sea_floor)
+    state, profiles, attrs = match(given, model, sampling, sea_floor)
     job = Draws(
         output_levels(depth, state, profiles),
         curve_errors(state_of(model), n_draws, seed, joint),
@@ -175,15 +166,13 @@ def sample(
 
 
 def match(
-    ds: xr.Dataset | xr.DataArray,
+    given: Input,
     model: Model,
-    variables: str | Sequence[str] | None,
-    along: str | None,
-    names: Mapping[str, str] | None,
     sampling: str = "auto",
     sea_floor: SeaFloorLike | None = None,
 ) -> tuple[State, ProfileSet, Mapping[Any, Any]]:
-    state, given = state_of(model), Input(ds, variables, along, names).prepared()
+    """The model as it applies to a prepared input, its profiles, and its attributes."""
+    state = state_of(model)
     profiles = given.profiles(_covariates_in(given, state), like=state.schema)
     if state.gridded and not is_gridded(profiles):
         effect = "widened, but" if state.calibrations else "too small, and"

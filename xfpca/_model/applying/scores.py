@@ -6,7 +6,6 @@ import numpy as np
 
 from xfpca._model.applying.engine import Group, Job, Shapes
 from xfpca._model.state import State
-from xfpca._priors.prediction import posteriors
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,16 +17,11 @@ class Scores(Job):
 
     def fill(self, group: Group) -> None:
         state = group.state
-        for batch, posterior, prediction in posteriors(state.prior, group.sites, group.evidence):
-            diagnostics, rows = group.assess(prediction), group.rows[batch.rows]
-            centre, _, modes = state.prior.frame(batch)
+        for prediction in group.predictions():
+            rows = group.rows[prediction.rows]
+            centre, _, modes = state.prior.frame(prediction.batch)
             duals = modes.leading(self.n_modes).duals
-            group.out["score"][rows] = ((posterior.mean - centre)[:, None] @ duals)[:, 0]
-            duals = (
-                duals
-                * np.sqrt(np.hstack([state.factor(*pair) for pair in enumerate(diagnostics)]))[
-                    ..., None
-                ]
-            )
-            variance = ((posterior.covariance() @ duals) * duals).sum(1)
+            group.out["score"][rows] = ((prediction.mean - centre)[:, None] @ duals)[:, 0]
+            duals = duals * np.sqrt(np.hstack(state.factors(prediction)))[..., None]
+            variance = ((prediction.covariance() @ duals) * duals).sum(1)
             group.out["score_variance"][rows] = variance.clip(0)

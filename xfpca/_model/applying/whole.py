@@ -1,11 +1,10 @@
 """From the posterior of the smooth curve to whole profiles, which pass through measurements."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 from xfpca._core.arrays import Floats, Mask, slices
-from xfpca._core.calibration import Diagnostics
 from xfpca._core.design import curve_at, variance_at
 from xfpca._core.fine.nodes import Nodes
 from xfpca._core.fine.structure import Estimate, condition
@@ -20,7 +19,7 @@ _NODES_AT_ONCE = 125_000
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class WholeProfiles:
     """All variables of some profiles, at their nodes."""
 
     state: State
@@ -53,23 +52,22 @@ class Estimates:
         )
 
 
-def estimates_of(
-    group: Group, prediction: Prediction, diagnostics: Sequence[Diagnostics]
-) -> Iterator[tuple[slice, Estimates]]:
+def whole_profiles(group: Group, prediction: Prediction) -> Iterator[tuple[slice, WholeProfiles]]:
     """A few of the prediction's profiles at a time."""
-    state, prediction = group.state, prediction.unshared()
+    state = group.state
     assert state.fine is not None
     space, rows = state.space, group.rows[prediction.rows]
-    factors = [state.factor(i, own) for i, own in enumerate(diagnostics)]
+    factors = state.factors(prediction)
     levels = max(len(state.grid), *(values.shape[1] for _, values in group.measurements(rows[:1])))
     for some in slices(len(rows), max(1, _NODES_AT_ONCE // levels)):
         measured = [Points.of(*pair) for pair in group.measurements(rows[some])]
+        band = prediction.band[some] if len(prediction.band) > 1 else prediction.band
         nodes, variables, on_grid = Nodes.of(space, state.grid, measured), [], []
         for i, (basis, part) in enumerate(zip(space.bases, space.parts, strict=True)):
             grid, fine = state.grid.clip(basis.top, basis.bottom), state.fine[i]
             factor = curve_at(basis, factors[i][some], grid)
             curve = curve_at(basis, prediction.mean[some, part], grid)
-            variance = variance_at(basis, prediction.band[some, :, part], grid) * factor
+            variance = variance_at(basis, band[..., part], grid) * factor
             variables.append(
                 condition(
                     fine,
@@ -83,4 +81,4 @@ def estimates_of(
                 )
             )
             on_grid.append(factor)
-        yield some, Estimates(state, nodes, variables, on_grid)
+        yield some, WholeProfiles(state, nodes, variables, on_grid)

@@ -59,9 +59,7 @@ def derive(
             f"n_draws={5 * fewest_draws(intervals)}, and at least {fewest_draws(intervals)}."
         )
     given = Input(ds, variables, along, names).prepared()
-    state, profiles, attrs = match(
-        given.ds, model, given.variables, given.along, given.names, sampling, sea_floor
-    )
+    state, profiles, attrs = match(given, model, sampling, sea_floor)
     wanted = Quantities.of(quantities, layer, state, profiles.labels)
     grouped = None if by is None else grouping.groups(by, given.ds, profiles)
     errors = curve_errors(state_of(model), n_draws, seed, joint=grouped is not None)

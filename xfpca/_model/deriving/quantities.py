@@ -18,7 +18,7 @@ from xfpca._model.deriving.catalogue import Named, Output, look_up
 from xfpca._model.state import State
 from xfpca._profiles import Axis, Schema
 from xfpca._profiles.dates import from_days
-from xfpca._profiles.results import Labels, Target
+from xfpca._profiles.results import Labels, Original
 from xfpca._seawater.quantities import STANDARD_SALINITY, Column
 from xfpca._seawater.teos import Kinds, to_teos_units
 
@@ -95,7 +95,7 @@ class Quantities:
     schema: Schema
     #: The axis and the variables as the caller has them, which is how their functions get them.
     axis: Axis
-    targets: tuple[Target, ...]
+    originals: tuple[Original, ...]
 
     @classmethod
     def of(cls, asked: Asked, layer: object, state: State, labels: Labels) -> Self:
@@ -103,7 +103,7 @@ class Quantities:
         found, space = requests(asked, state.schema), state.space
         top, bottom = check_layer(layer, found, state.schema, space)
         levels = np.r_[top, state.levels[(state.levels > top) & (state.levels < bottom)], bottom]
-        self = cls(found, (), levels, state.schema, labels.axis, labels.targets)
+        self = cls(found, (), levels, state.schema, labels.axis, labels.originals)
         outputs = []
         for name, request in found.items():
             if not callable(request):
@@ -164,8 +164,11 @@ class Quantities:
     def _labelled(self, values: Sequence[Floats], site: Sites) -> xr.Dataset:
         """Without attributes, or xarray would pass a temperature's units on to its integral."""
         variables = {
-            target.variable.name: (("draw", self.axis.name), (own - target.offset) / target.scale)
-            for target, own in zip(self.targets, values, strict=True)
+            original.variable.name: (
+                ("draw", self.axis.name),
+                (own - original.offset) / original.scale,
+            )
+            for original, own in zip(self.originals, values, strict=True)
         }
         longitude, latitude = _degrees(site)
         coords = {

@@ -22,7 +22,7 @@ from xfpca._core.sharing import Sharing, Surroundings, pick
 from xfpca._core.threads import one_blas_thread, parallel_map
 from xfpca._model.state import State
 from xfpca._priors.base import GlobalPrior
-from xfpca._priors.prediction import diagnose, posteriors
+from xfpca._priors.prediction import predictions
 
 #: Ranges run from a few steps along a track, if that is under the first of these shares of the
 #: learning set's extent, to the second, at which a field is common to all of it.
@@ -152,12 +152,11 @@ def _try(state: State, guess: Sharing, rows: Integers, learning: Mask, cuts: Flo
     evidence = state.weigh(measurements)
 
     errors, loadings = np.empty((len(rows), len(averages))), np.empty((len(rows), *averages.shape))
-    for batch, posterior, prediction in posteriors(prior, sites, evidence):
-        diagnostics = diagnose(prior, state.noises, prediction, evidence[batch.rows])[0]
-        scale = np.sqrt(np.hstack([state.factor(*pair) for pair in enumerate(diagnostics)]))
-        errors[batch.rows] = (truth[batch.rows] - posterior.mean) @ averages.T
-        root = downward_root(space, posterior.covariance())
-        loadings[batch.rows] = (averages * scale[:, None]) @ root
+    for prediction in predictions(prior, state.noises, sites, evidence):
+        scale = np.sqrt(np.hstack(state.factors(prediction)))
+        errors[prediction.rows] = (truth[prediction.rows] - prediction.mean) @ averages.T
+        root = downward_root(space, prediction.covariance())
+        loadings[prediction.rows] = (averages * scale[:, None]) @ root
     spread = np.linalg.norm(loadings, axis=2) + 1e-300
     directions = (loadings / spread[..., None]).transpose(1, 0, 2)
 

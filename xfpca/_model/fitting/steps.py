@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from xfpca._core.arrays import Floats
 from xfpca._core.basis import Basis, Space
@@ -28,10 +27,9 @@ _SPLINES = 50
 
 @one_blas_thread()
 def fit(
-    ds: xr.Dataset | xr.DataArray | Input,
+    given: Input,
     *,
     domain: Any = None,
-    variables: str | Sequence[str] | None = None,
     n_basis: int | Mapping[str, int] | None = None,
     knots: Any = None,
     smoothing: Any = "auto",
@@ -40,8 +38,6 @@ def fit(
     predictors: str | Sequence[str] | None = None,
     calibrate: bool = True,
     sampling: str = "auto",
-    along: str | None = None,
-    names: Mapping[str, str] | None = None,
     progress: bool = True,
 ) -> Model:
     """See the accessor's ``fit``. The data are read three times, a few chunks at a time."""
@@ -51,7 +47,6 @@ def fit(
     predictors = selection.check_predictors(predictors, coordinates)
     short_too = selection.kind_of(prior).learns_from_short
 
-    given = (ds if isinstance(ds, Input) else Input(ds, variables, along, names)).prepared()
     given.warn_of_estimates()
     chosen = arguments.chosen_levels(sampling, given.ds.attrs)
     profiles, found = survey.look_at(given, coordinates + predictors, progress)
@@ -101,7 +96,7 @@ def fit(
         state, profiles.size, len(eligible) - len(selected), domains, placed, weights, noises, prior
     )
     described |= record.describe_water(state, sampling if sampling != "auto" else chosen)
-    return Model(replace(state, record=described), [t.pint_unit for t in profiles.labels.targets])
+    return Model(replace(state, record=described), [t.pint_unit for t in profiles.labels.originals])
 
 
 def _each(
