@@ -9,6 +9,8 @@ import xarray as xr
 import xfpca
 from tests.benchmarks.whole_profiles import between, broken_stick, spanning, standard
 from tests.model.samples import DOMAIN, NAMES, QUICK, cut, fitted, others, own_levels
+from xfpca._core.fine.gaps import Gaps
+from xfpca._core.points import Points
 
 GRID = np.arange(20.0, 501.0)
 DEFAULT = {"domain": DOMAIN, "prior": xfpca.Global()}
@@ -159,3 +161,51 @@ def test_draws_are_one_function_of_depth_whatever_the_levels_and_company():
     draws = ds.fpca.sample(model, 3, seed=0)
     alone = ds.isel(profile=[0]).fpca.sample(model, 3, seed=0, depth=[400, 33])
     xr.testing.assert_allclose(alone, draws.isel(profile=[0]).sel(depth=[400, 33]), rtol=1e-8)
+
+
+def test_the_last_residual_fades_and_leaves_no_step_at_the_next_level():
+    ds, model = cut(dense(), 60).copy(deep=True), thinned(at_standard_depths)[1]
+    ds.temperature.loc[{"depth": 60}] += 0.1
+    out, curve = (
+        ds.fpca.reconstruct(model, depth=[60, 61, 200], smooth=smooth) for smooth in (False, True)
+    )
+    at, next_level, far = (out - curve).temperature.median("profile")
+    assert at > next_level > 0.5 * at > 0.02
+    assert abs(far) < 0.005
+
+
+def test_the_width_between_fixed_levels_is_learnt_from_the_levels_left_out():
+    """A random walk is far rougher between levels than the seas that set the weights."""
+    ds = dense()[["temperature"]].copy(deep=True)
+    ds.temperature.values = np.random.default_rng(0).normal(size=ds.temperature.shape).cumsum(1)
+    out = ds.where(ds.depth % 10 == 0).fpca.reconstruct(interval=0.95, depth=GRID, **DEFAULT)
+    inside = (out.temperature_lower <= ds.temperature) & (ds.temperature <= out.temperature_upper)
+    assert 0.88 < inside.where(ds.depth % 10 > 0).mean() < 0.98
+
+
+def test_draws_at_a_measurement_have_the_instruments_error():
+    ds = dense()
+    model = ds.fpca.fit(noise={"temperature": 0.02, "salinity": 0.03}, **DEFAULT)
+    draws = ds.isel(profile=slice(5)).fpca.sample(model, 400, seed=0, depth=100)
+    assert float(draws.temperature.std("draw").mean()) == pytest.approx(0.02, rel=0.2)
+
+
+def test_fine_structure_is_coupled_between_variables_as_it_is_in_the_profiles():
+    ds = dense().rename(temperature="a", salinity="b").drop_attrs().assign_coords(dense().coords)
+    wiggles = 0.05 * np.random.default_rng(0).normal(size=ds.a.shape)
+    ds = ds.assign(a=ds.a + wiggles, b=ds.b - wiggles)
+    model = ds.fpca.fit(variables=["a", "b"], **DEFAULT)
+    steps = cut(ds, 100).isel(profile=slice(5)).fpca.sample(model, 5, seed=0).diff("depth")
+    steps = steps.sel(depth=slice(200, None))
+    assert xr.corr(steps.a, steps.b) < -0.7
+
+
+def test_between_a_tags_levels_the_error_is_under_the_corners_that_it_kept():
+    """A steep, nearly straight profile: had it strayed further, the tag would have said so."""
+    levels = np.arange(0.0, 501, 100)
+    gaps = Gaps(Points.of(levels, (-levels / 20 + 0.01 * (-1) ** np.arange(6))[None]))
+    chosen, fixed = (
+        np.sqrt(gaps.expected_diffusivity(np.zeros(6), each) * gaps.width / 4)[:-1]
+        for each in (True, False)
+    )
+    assert chosen.max() < 0.02 < 0.2 < fixed.min()

@@ -51,7 +51,11 @@ def test_fields_have_the_stated_correlations_wherever_sites_are_known_or_not():
         np.testing.assert_allclose(values @ values.T / values.shape[1], expected, atol=0.03)
 
 
-def test_a_known_model_gives_the_exact_covariance_between_profiles_of_any_length(model):
+def test_a_known_model_gives_the_exact_covariance_between_profiles_of_any_length():
+    # With salinity tied to temperature at other depths, the order of the random numbers matters.
+    learning = chain(300, seed=0)
+    learning.salinity.values += 0.3 * learning.temperature.values[:, ::-1]
+    model = learning.fpca.fit(DOMAIN, **PLAIN)
     state, cuts, levels = state_of(model), np.array([140, 140, 280, 212]), np.array([400.0, 480])
     true = Sharing(*np.array([[np.inf], [-STEP / np.log(MEMORY)], [0], [1e4]]), 0.0)
     # Without noise, the errors of two profiles go together only through the water.
@@ -59,7 +63,8 @@ def test_a_known_model_gives_the_exact_covariance_between_profiles_of_any_length
     known = xfpca.Model(replace(state, sharing=true, noises=noises))
     dense = water(4, depth=np.arange(0.0, 521, 4)).drop_vars(["longitude", "latitude"])
     ds = dense.fpca.truncate(cuts)
-    drawn = draws_of(ds, known, 20_000).temperature.transpose("profile", "depth", "draw").values
+    drawn = draws_of(ds, known, 20_000)[["temperature", "salinity"]].to_dataarray()
+    drawn = drawn.transpose("profile", "variable", "depth", "draw").values
 
     def design(z):
         return np.kron(np.eye(2), state.space.bases[0].design(z))
@@ -68,11 +73,11 @@ def test_a_known_model_gives_the_exact_covariance_between_profiles_of_any_length
     for cut in cuts:
         seen = design(np.arange(20.0, cut + 1, 4))
         gain = prior @ seen.T @ np.linalg.inv(seen @ prior @ seen.T + 1e-9 * np.eye(len(seen)))
-        errors.append(design(levels)[:2] @ (np.eye(len(prior)) - gain @ seen))
-    lag = np.abs(np.subtract.outer(*[np.repeat(np.arange(4), 2)] * 2))
+        errors.append(design(levels) @ (np.eye(len(prior)) - gain @ seen))
+    lag = np.abs(np.subtract.outer(*[np.repeat(np.arange(4), 4)] * 2))
     exact = MEMORY**lag * (np.vstack(errors) @ prior @ np.vstack(errors).T)
     scale = np.sqrt(np.outer(np.diag(exact), np.diag(exact)))
-    np.testing.assert_allclose(np.cov(drawn.reshape(8, -1)) / scale, exact / scale, atol=0.04)
+    np.testing.assert_allclose(np.cov(drawn.reshape(16, -1)) / scale, exact / scale, atol=0.04)
 
 
 @pytest.mark.parametrize("memory", [0, MEMORY])

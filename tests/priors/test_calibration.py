@@ -92,3 +92,35 @@ def test_a_band_holds_all_of_a_profile():
     runs = [calibrated(lambda seed, k=k: heavy(seed + k), known) for k in (0, 10, 20)]
     held = [sizes.max(1) < found.band_multiplier(0.9, known) for found, sizes in runs]
     assert np.mean(held) == pytest.approx(0.9, abs=0.02)
+
+
+def test_errors_that_peak_at_some_distance_from_the_data():
+    """Dives end anywhere, so that depth cannot stand in for distance."""
+    distance = (BASIS.nodes - np.linspace(0, 0.9, TRIALS)[:, None]).clip(0)
+    away = BASIS.evaluate(distance, ROWS, AT).reshape(TRIALS, -1)
+    scale = np.interp(away, [0.1, 0.3, 1], [1, 3, 1])
+    found, sizes = calibrated(lambda _: scale, diagnostics(distance=distance))
+    inside = sizes < found.multiplier(0.9)
+    np.testing.assert_allclose([inside[scale > 2.5].mean(), inside[scale < 1.3].mean()], 0.9, 0.08)
+
+
+def test_a_profile_far_odder_than_any_trial_gets_a_bounded_factor():
+    known = diagnostics(surprise=1 + 9.0 * ODD)
+    found = calibrated(lambda _: 1 + 2.0 * ODD[:, None], known)[0]
+    usual = found.factor(BASIS, known).max()
+    assert 3 * usual < found.factor(BASIS, diagnostics(surprise=1e9 * known.surprise)).max() < 500
+
+
+def test_a_few_spikes_do_not_widen_the_profiles_that_look_like_theirs():
+    known = diagnostics(surprise=1 + 9.0 * ODD)
+    spikes = np.where(np.arange(TRIALS) % 200 == 1, 30.0, 1)[:, None]
+    factor = calibrated(lambda _: spikes, known)[0].factor(BASIS, known)
+    assert factor[ODD].mean() == pytest.approx(factor[~ODD].mean(), rel=0.3)
+
+
+def test_a_finely_sampled_trial_counts_no_more_than_another():
+    rng, dense = np.random.default_rng(0), np.arange(TRIALS) % 50 == 0
+    rows = np.repeat(np.arange(TRIALS), np.where(dense, 400, 4))
+    levels, errors = rng.uniform(0.3, 1, len(rows)), rng.standard_normal(len(rows))
+    found = calibrate(BASIS, diagnostics(), rows, levels, errors * np.where(dense[rows], 0.1, 1))
+    assert found.factor(BASIS, diagnostics())[:, 3:].mean() == pytest.approx(1, abs=0.15)

@@ -13,6 +13,7 @@ from xfpca._model.applying import mapping
 from xfpca._model.fitting.maps import prior_for_maps
 from xfpca._model.model import state_of
 from xfpca._priors.kriging import maps
+from xfpca._priors.kriging.tile import Tile
 
 GRID = {"longitude": [22.0, 24.0, 26.0], "latitude": np.linspace(-43, -37, 7)}
 
@@ -101,3 +102,39 @@ def test_a_large_grid_is_lazy_and_goes_to_zarr(model, monkeypatch, tmp_path):
 def test_mistakes_are_named(model, places, message):
     with pytest.raises(xfpca.XfpcaError, match=message):
         model.predict(**places)
+
+
+def test_the_seasons_go_on_in_years_without_data(model):
+    dated = model.predict(**GRID, time=["1985-01-01", "1985-07-01"], depth=0)
+    assert float(-dated.temperature.diff("time").mean()) == pytest.approx(4, abs=0.6)
+
+
+def tile_of(ds):
+    prior = prior_for_maps(state_of(ds.fpca.fit(**SMALL, prior="kriging", calibrate=False)))
+    return prior.curves, prior._layout[1](0)
+
+
+def test_the_variance_is_greater_where_the_sea_is_livelier():
+    ds = xr.concat([sea(150, 0, 20, 0.1, width=4), sea(150, 1, 24, 1.0, width=4)], "profile")
+    curves, tile = tile_of(ds)
+    sites = replace(curves.sites[:2], position=on_sphere(np.array([21, 27]), np.full(2, -42)))
+    calm, lively = tile.predict(sites)[1][:, -1]
+    assert lively > 4 * calm
+
+
+def test_the_variance_without_a_time_is_that_of_profiles_about_the_climate():
+    curves, tile = tile_of(sea(250, 0, eddies=0.05))
+    mean, variance = tile.predict(replace(curves.sites, time=np.nan * curves.time))
+    at_surface = ((curves.coefficients - mean) ** 2 / variance)[:, 0]
+    assert at_surface.mean() == pytest.approx(1, abs=0.35)
+
+
+def test_a_wild_profile_moves_a_tile_by_less_than_its_weight(model):
+    curves, tile = tile_of(sea(250, 0))
+    moves = []
+    for size in (0.01, 6):
+        changed = replace(curves, coefficients=curves.coefficients.copy())
+        changed.coefficients[7] += size
+        mean = Tile(state_of(model).space, changed, tile._parameters).predict(curves.sites[7:8])[0]
+        moves.append((mean - tile.predict(curves.sites[7:8])[0]).mean() / size)
+    assert moves[1] < 0.7 * moves[0]
