@@ -33,6 +33,10 @@ _ROOM = 3.0
 #: A regime's own quantiles count half when it has so many trials.
 _REGIONAL = 60.0
 _BAND_QUANTILES = np.linspace(0, 1, 201)
+#: Added to surprise, departure and vagueness before their logarithms: less tells nothing more.
+_FLOORS = np.array([0.1, 0.1, 1e-4])
+#: Steps of Fisher scoring, and the share of each that is taken, since whole ones can overshoot.
+_ITERATIONS, _DAMPING = 40, 0.7
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ class Diagnostics(Table):
         )
         depth = 2 * (basis.nodes - basis.top) / basis.length - 1
         variance = np.log(self.variance + 1e-8) / 3 + 1
-        overall = np.log(np.c_[self.surprise + 0.1, self.departure + 0.1, self.vagueness + 1e-4])
+        overall = np.log(np.c_[self.surprise, self.departure, self.vagueness] + _FLOORS)
         among, beyond = (
             own[0] * variance + (own[1] * depth + own[2] * depth**2) + (overall @ own[3:])[:, None]
             for own in slopes.reshape(2, -1)
@@ -188,10 +192,10 @@ def _regress(design: Floats, squares: Floats, weights: Floats) -> Floats:
     coefficients = np.zeros(design.shape[1])
     coefficients[0] = np.log(np.median(squares) + 1e-12)
     information = (design.T * weights) @ design * freedom / (2 * freedom + 6) + ridge
-    for _ in range(40):
+    for _ in range(_ITERATIONS):
         ratio = squares * np.exp(-(design @ coefficients).clip(-60, 60))
         score = ((freedom + 1) * ratio / (freedom + ratio) - 1) / 2
-        coefficients += 0.7 * np.linalg.solve(
+        coefficients += _DAMPING * np.linalg.solve(
             information, design.T @ (weights * score) - ridge @ coefficients
         )
     return coefficients

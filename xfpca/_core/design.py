@@ -13,6 +13,9 @@ from xfpca._core.basis import PAIRS, Basis
 from xfpca._core.linalg import WIDTH
 from xfpca._core.points import Points
 
+#: The fewest levels in a section, and the most sections: each costs a call into BLAS.
+_SECTION, _SECTIONS = 128, 8
+
 
 @dataclass(frozen=True, eq=False)
 class _Section:
@@ -34,7 +37,7 @@ class _Section:
 def _sections(basis: Basis, levels: bytes) -> list[_Section]:
     grid = np.frombuffer(levels)
     sections = []
-    for run in slices(len(grid), max(128, len(grid) // 8)):
+    for run in slices(len(grid), max(_SECTION, len(grid) // _SECTIONS)):
         design = basis.design(grid[run])
         alive = np.flatnonzero(design.any(0))
         splines = slice(alive[0], alive[-1] + 1) if len(alive) else slice(0, 0)

@@ -23,13 +23,17 @@ from xfpca._core.linalg import WIDTH, band_of_product, transposed_times, whiten
 _ROUNDING = 1e-14
 #: Profiles that share one factorisation. For fewer, a batch of their own costs more than it saves.
 _FEWEST_ALIKE, _MOST_ALIKE = 24, 1024
+#: The most profiles in a batch, and entries in their matrices: about 10 MB. With fewer, threads
+#: spend their time handing each other the interpreter lock.
+_BATCH, _ENTRIES = 512, 1_280_000
+#: Rows of ``R'`` that are multiplied together, for one profile and for many: taller blocks hold
+#: more zeros, and shorter ones take more calls.
+_ROWS_OF_ONE, _ROWS_OF_MANY = 64, 18
 
 
 def batch_size(size: int) -> int:
-    """How many profiles to condition at once: about 10 MB of matrices. With fewer, threads spend
-    their time handing each other the interpreter lock.
-    """
-    return max(1, min(512, 1_280_000 // size**2))
+    """How many profiles of so many splines to condition at once."""
+    return max(1, min(_BATCH, _ENTRIES // size**2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +109,7 @@ def _blocks(root: Floats, active: Integers) -> Iterator[tuple[slice, slice, Floa
     """``R'`` as small dense blocks along its band: rows among the active, columns, entries."""
     size, start = root.shape[-1], 0
     for run in np.split(active, np.flatnonzero(np.diff(active) > 1) + 1):
-        for rows in pieces(run, 64 if len(root) == 1 else 18):
+        for rows in pieces(run, _ROWS_OF_ONE if len(root) == 1 else _ROWS_OF_MANY):
             height, width = len(rows), len(rows) + WIDTH - 1
             # Rows one entry longer than the block's, read back at its width, shift by one each.
             skewed = np.zeros((len(root), height, width + 1))

@@ -26,6 +26,8 @@ _BEYOND = 0.01
 _ODD_SHARE, _ODD_RATIO, _HOLE_RATIO = 0.1, 2.5, 10
 #: Penalties that are tried, in powers of ten about the one that weighs as much as the data.
 _POWERS = np.arange(-3, 4.1, 0.5)
+#: Profiles on which the degrees of freedom are counted; each takes an eigendecomposition.
+_FOR_LEVERAGE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +160,7 @@ def choose_weight(smoother: Smoother, levels: Floats, values: Floats) -> float:
 
 def _leverage(basis: Basis, band: Floats) -> Callable[[float], float]:
     """The trace of the smoother matrices per point, as a function of the penalty's weight."""
-    band = band[:: 1 + len(band) // 16]
+    band = band[:: 1 + len(band) // _FOR_LEVERAGE]
     unit = float(band[:, 0].mean() / basis.roughness[0].mean())
     grams = np.stack([symmetric(one) for one in band])
     root = np.linalg.cholesky(grams + symmetric(unit * basis.roughness + _TIE_BREAK * basis.slope))

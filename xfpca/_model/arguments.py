@@ -20,6 +20,8 @@ MAX_SPLINES = 1000
 MAX_LEVELS = 100_000
 #: Of one profile's results, also when they are lazy.
 MAX_BYTES_PER_PROFILE = 2**30
+#: Of the domain. Closer knots make the splines' equations singular to rounding.
+_CLOSEST_KNOTS = 1e-4
 
 
 def per_variable(name: str, value: Any, schema: Schema, default: Any) -> list[Any]:
@@ -90,7 +92,7 @@ def breakpoints(value: Any, ends: tuple[float, float] | None, axis: Axis) -> Flo
             "knots must be two or more breakpoints in increasing order, both ends included, "
             f"such as knots=[20, 50, 100, 200, 500], but got {value!r}."
         )
-    if np.diff(breaks).min() < 1e-4 * np.ptp(breaks):
+    if np.diff(breaks).min() < _CLOSEST_KNOTS * np.ptp(breaks):
         raise XfpcaError(
             f"knots must be at least a ten-thousandth of the domain apart, but two differ by "
             f"{np.diff(breaks).min():g}. Drop one of them."

@@ -24,6 +24,13 @@ if TYPE_CHECKING:
 
 #: The most profiles one worker takes at a time; about 7 kB each while it does.
 GROUP_SIZE = 4096
+#: Smaller sets are split into so many groups, to keep the threads busy, but none under this size.
+_GROUPS, _SMALLEST_GROUP = 16, 256
+#: A site is far from the learning set at so many of its wider gaps, which are this percentile of
+#: the distances between nearest neighbours; but never within so many km, as of a mooring.
+_GAPS, _WIDE_GAP, _NEVER_FAR = 5, 95, 10.0
+#: Positions that outline the learning set, and those whose gaps are measured.
+_OUTLINE, _MEASURED = 20_000, 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +125,8 @@ class Prior(ABC):
 
     def groups(self, sites: Sites) -> list[Integers]:
         """Split profiles into the groups that :meth:`batches` is quickest on."""
-        return pieces(np.arange(len(sites)), min(GROUP_SIZE, max(256, len(sites) // 16)))
+        size = max(_SMALLEST_GROUP, len(sites) // _GROUPS)
+        return pieces(np.arange(len(sites)), min(GROUP_SIZE, size))
 
     def at(self, sites: Sites) -> Iterator[Batch]:
         """The priors at places alone, where nothing was measured; rows count all the sites."""
@@ -166,13 +174,13 @@ class Prior(ABC):
 
     @cached_property
     def _footprint(self) -> tuple[KDTree, float]:
-        """Half the radius of the learning set, or five of its wider gaps; at least 10 km."""
+        """The learning positions; and the limit, which is at least half their radius."""
         positions = self.curves.position[self.curves.located]
-        positions = positions[:: max(1, len(positions) // 20_000)]
+        positions = positions[:: max(1, len(positions) // _OUTLINE)]
         tree = KDTree(positions, balanced_tree=False)
-        gaps = tree.query(positions[:: max(1, len(positions) // 500)], k=2)[0][:, 1]
-        wide = np.percentile(np.nan_to_num(gaps, posinf=0), 95)
-        return tree, max(10.0, 5 * wide, np.sqrt(positions.var(0).sum()) / 2)
+        gaps = tree.query(positions[:: max(1, len(positions) // _MEASURED)], k=2)[0][:, 1]
+        wide = np.percentile(np.nan_to_num(gaps, posinf=0), _WIDE_GAP)
+        return tree, max(_NEVER_FAR, _GAPS * wide, np.sqrt(positions.var(0).sum()) / 2)
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers get the settings and the curves, and rebuild the caches."""

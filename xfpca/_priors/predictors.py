@@ -28,6 +28,8 @@ _NEAREST = 48
 _SMOOTH, _ROUGH, _PENALTIES = 0.5, (1e-3, 0.03, 1.0), 10.0 ** np.arange(-7, 2.1, 0.5)
 #: No predictor is taken to be more exact than this share of its departures.
 _EXACT = 0.01
+#: Nor are two taken to share more than this of their noise, even if one is a copy of the other.
+_CLOSEST = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +95,7 @@ class Predictors:
         squares = (weights.T @ residuals**2 + np.mean(residuals**2, 0)) / (weights.T @ present + 1)
         products = residuals.T @ residuals
         scale = np.sqrt(np.diag(products)) + 1e-150
-        self._correlation = 0.99 * products / scale / scale[:, None]
+        self._correlation = _CLOSEST * products / scale / scale[:, None]
         np.fill_diagonal(self._correlation, 1)
         self._noise = squares + floors
 

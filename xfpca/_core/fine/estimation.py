@@ -33,6 +33,12 @@ _CARRIED_OVER = 0.8
 _LEAST_SCALE = 0.1
 #: Fine structure is mostly heave, so this is taken where the data cannot tell.
 _HEAVE = 0.5
+#: Its share is never so high that a mixed layer has no fine structure at all; and squared residuals
+#: count up to this quantile, or a few spikes would set it.
+_MOST_HEAVE, _SPIKES = 0.95, 0.99
+#: The quantile of the drift at the ends. What is carried there is usually flat, but now and then
+#: far from it, so the median would be too small.
+_DRIFT = 0.9
 
 
 def levels_were_chosen(basis: Basis, points: Sequence[Points]) -> bool:
@@ -77,12 +83,9 @@ def _scale(basis: Basis, points: Points, in_depth: bool, instrument: float) -> f
         usual = _usual(gaps, gaps.activity, basis.breaks)
         hidden = np.minimum(np.flatnonzero(kept) + 1, len(rank) - 1)
         levels = points.levels[hidden]
-        u = (levels - gaps.points.levels) / gaps.width
-        a, b = gaps.bends(False, in_depth)
-        errors = points.values[hidden] - gaps.points.values - u * gaps.rise
-        errors -= u * (1 - u) * (a + u * (b - a))
+        _, cubic, walk = gaps.cubic(np.arange(len(levels)), levels, False, in_depth)
         diffusivity = gaps.expected_diffusivity(np.interp(levels, basis.breaks, usual), False)
-        size = np.abs(errors) / np.sqrt(diffusivity * gaps.width * u * (1 - u) + instrument**2)
+        size = np.abs(points.values[hidden] - cubic) / np.sqrt(diffusivity * walk + instrument**2)
         sizes.append(size[~np.isnan(size) & basis.contains(levels)])
     size = np.concatenate(sizes)
     found = max(np.quantile(size, 0.95) / _WIDTH_95, _LEAST_SCALE) ** 2 if len(size) else 1.0
@@ -91,12 +94,12 @@ def _scale(basis: Basis, points: Points, in_depth: bool, instrument: float) -> f
 
 def _heave(stratified: Floats, squares: Floats) -> float:
     """From the mean squared residual where the curve is steeper than usual, and where flatter."""
-    x, y = stratified - stratified.mean(), np.minimum(squares, np.quantile(squares, 0.99))
+    x, y = stratified - stratified.mean(), np.minimum(squares, np.quantile(squares, _SPIKES))
     slope = (x @ y) / (x @ x + np.finfo(float).tiny)
     at_usual = y.mean() + slope * (1 - stratified.mean())
     if not at_usual > 0:
         return _HEAVE
-    return round(float(np.clip(slope / at_usual, 0, 0.95)), 2)
+    return round(float(np.clip(slope / at_usual, 0, _MOST_HEAVE)), 2)
 
 
 def _coupling(first: tuple[Floats, Floats], other: tuple[Floats, Floats]) -> Floats:
@@ -165,6 +168,5 @@ def estimate(
         scale=1.0 if chosen else _scale(basis, points, in_depth, instrument),
         instrument=instrument,
         covered=np.median(ends, axis=1).clip(basis.top, basis.bottom),
-        # Far above the median: what is carried is usually flat, but now and then far from it.
-        drift=_usual(gaps, gaps.rise * gaps.slope, breaks[[0, -1]], 0.9),
+        drift=_usual(gaps, gaps.rise * gaps.slope, breaks[[0, -1]], _DRIFT),
     )

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from xfpca._core.arrays import Floats
+from xfpca._core.arrays import Floats, Integers
 from xfpca._core.points import Points
 
 #: Metres. A profile that starts above this starts in the mixed layer, so with no gradient.
@@ -100,7 +100,7 @@ class Gaps:
         means = self.points.totals(np.where(known, terms, 0)) / np.where(counts, counts, np.nan)
         return means[self.points.rows]
 
-    def bends(self, chosen: bool, in_depth: bool) -> tuple[Floats, Floats]:
+    def _bends(self, chosen: bool, in_depth: bool) -> tuple[Floats, Floats]:
         """``a`` and ``b`` of the departure ``u (1 - u) ((1 - u) a + u b)`` from the straight line.
 
         They are held to the bounds of Fritsch and Carlson, so that no gap overshoots its ends.
@@ -126,6 +126,16 @@ class Gaps:
         return sign * (bow + twist).clip(-size, 2 * size), sign * (bow - twist).clip(
             -2 * size, size
         )
+
+    def cubic(
+        self, gap: Integers, levels: Floats, chosen: bool, in_depth: bool
+    ) -> tuple[Floats, Floats, Floats]:
+        """At levels in these gaps: the straight line, the cubic, and a unit walk's variance."""
+        a, b = self._bends(chosen, in_depth)
+        down = levels - self.points.levels[gap]
+        u = down / self.width[gap]
+        straight = self.points.values[gap] + u * self.rise[gap]
+        return straight, straight + u * (1 - u) * (a[gap] + u * (b - a)[gap]), down * (1 - u)
 
     @cached_property
     def _at_ends(self) -> tuple[Floats, Floats]:

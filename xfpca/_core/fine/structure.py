@@ -178,10 +178,5 @@ def _in_gaps(
     hole = np.minimum(_STANDS_OUT * neighbour, _LONG_GAP * basis.length)
     hole = np.maximum(_LONG_CHOSEN_GAP * basis.length if chosen else hole, _RESOLVED * resolution)
     odds = (gaps.width / hole) ** 4
-    a, b = gaps.bends(chosen, in_depth)
-
-    down = levels - points.levels[gap]
-    u = down / gaps.width[gap]
-    straight = points.values[gap] + u * gaps.rise[gap]
-    cubic = straight + u * (1 - u) * (a[gap] + u * (b - a)[gap])
-    return straight, cubic, diffusivity[gap] * down * (1 - u), (odds / (1 + odds))[gap]
+    straight, cubic, walk = gaps.cubic(gap, levels, chosen, in_depth)
+    return straight, cubic, diffusivity[gap] * walk, (odds / (1 + odds))[gap]

@@ -28,9 +28,9 @@ PER_PROFILE: Shapes = {
     "observed_max": ((), float),
     "novelty": ((), float),
 }
-
-
 FLOOR = "sea_floor_depth"
+#: Profiles whose measurements are cleaned together, so that no copy of them all is ever held.
+_READ_AT_ONCE = 1024
 
 
 def per_profile(state: State) -> Shapes:
@@ -109,7 +109,10 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
 
     def work(rows: Integers) -> None:
         evidence = Evidence.concatenate(
-            [state.weigh(block.measurements(as_slice(some))) for some in pieces(rows, 1024)]
+            [
+                state.weigh(block.measurements(as_slice(some)))
+                for some in pieces(rows, _READ_AT_ONCE)
+            ]
         )
         empty = np.isnan(evidence.top).all(1) & (not job.bare)
         out["observed_min"][rows] = np.fmin.reduce(evidence.observed[..., 0], axis=1)
@@ -138,7 +141,7 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
     ):
         # Profiles of about the same length share most of their work. The longest go first, so that
         # no thread is left alone with them at the end.
-        lengths = parallel_map(prepare, slices(block.size, 1024))
+        lengths = parallel_map(prepare, slices(block.size, _READ_AT_ONCE))
         order = np.argsort(-np.concatenate([np.zeros(0), *lengths]), kind="stable")
         parallel_map(work, [order[rows] for rows in state.prior.groups(sites[order])])
     return out

@@ -36,6 +36,8 @@ _SPARED = 50
 _LEAST_NOISE, _LEAST_CHOSEN_NOISE = 1e-5, 2e-3
 #: The most of the noise that a curve is taken to absorb; with few levels it would be all.
 _MOST_ABSORBED = 0.9
+#: Profiles share their levels if all together have at most so many times those of the fullest.
+_SHARED_LEVELS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +136,9 @@ def _noise_levels(space: Space, sample: Sample) -> list[Floats]:
     for basis, (levels, values) in zip(space.bases, sample.measurements, strict=True):
         inside = basis.contains(levels) & ~np.isnan(values) & sample.spans[:, None]
         own = levels[inside.any(0)] if levels.ndim == 1 else np.unique(levels[inside])
-        grids.append(own if 0 < len(own) <= 1.5 * inside.sum(1).max() else basis.subdivide(1))
+        grids.append(
+            own if 0 < len(own) <= _SHARED_LEVELS * inside.sum(1).max() else basis.subdivide(1)
+        )
     return grids
 
 

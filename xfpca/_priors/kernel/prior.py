@@ -31,6 +31,10 @@ _SAFE_SHARE = 0.003
 _GATHERED_BYTES = 300e6
 #: Bandwidths that are tried, in radii of the learning set; shrinkages; and the one tried with them.
 _BANDWIDTHS, _SHRINKAGES, _SHRINKAGE = 2.0 ** -np.arange(-1, 7), (0.1, 1, 3, 10, 30, 100), 3.0
+#: Cells of curves are so much wider than those of sites, since each is gathered only once.
+_WIDER = 1.3
+#: Weights under which a cell of curves adds nothing, and under which it does not count as nearby.
+_NEGLIGIBLE, _NEARBY = 1e-12, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +191,9 @@ class KernelPrior(Prior):
         gathered onto those positions, or None where the curves stand for themselves.
         """
         sources, centre = self._sources, self.overall[0]
-        cells = skeleton.cells(sources.position, 1.3 * _CELL * self.bandwidth, _DIRECT, GROUP_SIZE)
+        cells = skeleton.cells(
+            sources.position, _WIDER * _CELL * self.bandwidth, _DIRECT, GROUP_SIZE
+        )
         found = parallel_map(
             lambda cell: skeleton.find(sources.position[cell], self.bandwidth), cells
         )
@@ -208,8 +214,8 @@ class KernelPrior(Prior):
         total, nearby = np.zeros((len(positions), size * (size + 1) // 2)), 0
         for stand_ins, cell, sums in self._gathered:
             weights = skeleton.kernel(positions, stand_ins, self.bandwidth)
-            if weights.max() > 1e-12:
-                nearby += len(cell) if weights.max() > 1e-3 else 0
+            if weights.max() > _NEGLIGIBLE:
+                nearby += len(cell) if weights.max() > _NEARBY else 0
                 if sums is None:
                     total += weighted_sums(
                         weights, self._sources.coefficients[cell] - self.overall[0]

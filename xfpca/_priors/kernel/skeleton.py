@@ -16,6 +16,15 @@ from xfpca._core.sites import EARTH_RADIUS, great_circle
 
 #: The error left in a kernel, whose peak is one. Results err by up to a hundred times as much.
 _TOLERANCE = 5e-10
+#: In bandwidths: how far beyond a cell its kernels still count; the widest disc that a skeleton
+#: pays for; and the spacing of probes that resolves a kernel to that tolerance.
+_REACH, _WIDEST, _SPACING = 4, 11, 0.55
+#: Points on which probes are picked. A rank above this share of them means that they were too few.
+_SAMPLE, _SATURATED = 350, 0.9
+#: A skeleton saves no time with more than this share of the points, or more than so many.
+_MOST_SHARE, _MOST_POINTS = 0.7, 600
+#: Fresh probes, and the multiple of the tolerance by which a point may miss at them.
+_CHECKS, _SLACK = 40, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +64,14 @@ def find(positions: Floats, bandwidth: float) -> Skeleton | None:
     others there. Any point that fails at fresh probes stands for itself.
     """
     middle = positions.mean(0)
-    radius = np.linalg.norm(positions - middle, axis=1).max() + 4 * bandwidth
-    if radius > 11 * bandwidth or radius > EARTH_RADIUS / 2:
+    radius = np.linalg.norm(positions - middle, axis=1).max() + _REACH * bandwidth
+    if radius > _WIDEST * bandwidth or radius > EARTH_RADIUS / 2:
         return None
-    probes = _disc(middle, radius, round(np.pi * (radius / bandwidth / 0.55) ** 2))
-    sample = positions[evenly(np.arange(len(positions)), 350)]
+    probes = _disc(middle, radius, round(np.pi * (radius / bandwidth / _SPACING) ** 2))
+    sample = positions[evenly(np.arange(len(positions)), _SAMPLE)]
     triangle, order = scipy.linalg.qr(kernel(sample, probes, bandwidth), mode="r", pivoting=True)
     rank = int((np.abs(np.diagonal(triangle)) > _TOLERANCE / 3).sum())
-    if rank > min(0.7 * len(positions), 0.9 * len(sample)):
+    if rank > min(_MOST_SHARE * len(positions), _SATURATED * len(sample)):
         return None
 
     values = kernel(positions, probes[order[:rank]], bandwidth)
@@ -71,9 +80,11 @@ def find(positions: Floats, bandwidth: float) -> Skeleton | None:
     combinations = scipy.linalg.solve_triangular(
         lower[:rank], lower[place].T, trans="T", lower=True
     ).T
-    check = kernel(positions, _disc(middle, radius - bandwidth, 40), bandwidth)
-    failed = np.flatnonzero(np.abs(combinations @ check[chosen] - check).max(1) > 10 * _TOLERANCE)
-    if rank + len(failed) > min(0.7 * len(positions), 600):
+    check = kernel(positions, _disc(middle, radius - bandwidth, _CHECKS), bandwidth)
+    failed = np.flatnonzero(
+        np.abs(combinations @ check[chosen] - check).max(1) > _SLACK * _TOLERANCE
+    )
+    if rank + len(failed) > min(_MOST_SHARE * len(positions), _MOST_POINTS):
         return None
     combinations = np.pad(combinations, ((0, 0), (0, len(failed))))
     combinations[failed] = 0

@@ -18,6 +18,8 @@ RESOLUTION = 0.05, 1e-4
 _TIME_WEIGHT = 0.3
 #: Days. Fixes closer in time than this say nothing of a platform's speed.
 _BRIEFEST = 1e-3
+#: Coordinates in space, three of position and six of doubt; and in time, one of each.
+WIDTHS = 9, 2
 
 
 class Embedding:
@@ -53,7 +55,7 @@ class Embedding:
 
     def __call__(self, sites: Sites) -> tuple[Floats, Floats]:
         """Coordinates in space, (n, 9) in km, and in time, (n, 2) in days."""
-        space, time = np.zeros((len(sites), 9)), np.zeros((len(sites), 2))
+        space, time = (np.zeros((len(sites), width)) for width in WIDTHS)
         if self.duration:
             time[:, 0] = np.nan_to_num(sites.time - self._epoch)
             time[:, 1] = np.where(sites.dated, 0, self.duration)
@@ -89,7 +91,7 @@ class Embedding:
         up = at[:, :3] + self._centre
         north = np.array([0, 0, 1.0]) * (up**2).sum(1, keepdims=True) - up * up[:, 2:]
         north /= np.linalg.norm(north, axis=1, keepdims=True) + 1e-300
-        north = np.hstack([north, np.zeros((len(north), 6))])
+        north = np.pad(north, ((0, 0), (0, WIDTHS[0] - 3)))
         northward = offsets @ north[..., None]
         return offsets - northward * north[:, None], northward
 

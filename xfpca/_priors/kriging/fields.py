@@ -37,6 +37,8 @@ _SEASONS = 90.0
 _STIFFNESS = 1.0
 #: Evaluations of the likelihood. Later ones no longer change a map.
 _STEPS = 14
+#: How far a logarithm may move from the first guess.
+_REACH = 6
 
 
 def first_guess(radius: float, duration: float) -> Floats:
@@ -145,7 +147,7 @@ def estimate(guess: Floats, distances: Floats, values: Floats) -> Floats:
         np.zeros(free.sum()),
         jac=True,
         method="L-BFGS-B",
-        bounds=[(-6, 6)] * free.sum(),
+        bounds=[(-_REACH, _REACH)] * free.sum(),
         options={"maxfun": _STEPS},
     )
     parameters = guess.copy()

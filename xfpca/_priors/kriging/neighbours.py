@@ -11,7 +11,7 @@ from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence
 from xfpca._core.sites import Sites
 from xfpca._priors.kriging.correlation import EAST, NORTH, SHAPE, TIME
-from xfpca._priors.kriging.embedding import Embedding
+from xfpca._priors.kriging.embedding import WIDTHS, Embedding
 from xfpca._priors.kriging.regimes import Regimes
 from xfpca._priors.kriging.shapes import Shapes
 
@@ -30,6 +30,13 @@ _CLASSES, _LEAD = 7, 0.03
 _HALO = 1e-3
 #: Likenesses are first compared in groups of so many, which leaves the fewest to sort.
 _GROUPED = 6
+#: Targets that are compared with the library together, within the processor's cache.
+_COMPARED = 128
+#: This share of a variable's mean variance is added at each depth, or a uniform layer would decide.
+_LEAST_VARIANCE = 0.01
+#: A profile and its own copy differ by rounding: at most so many days and km, this share of the
+#: domain in level, and this share of the spread in value.
+_SAME_TIME, _SAME_PLACE, _SAME_LEVEL, _SAME_VALUE = 1e-5, 0.005, 1e-5, 1e-4
 
 
 @dataclass(frozen=True)
@@ -101,7 +108,7 @@ class _Pool:
         """In space, time and shape, among the library; the likest first."""
         found, count = np.full((len(points), _ALIKE), -1), min(_ALIKE, len(self._library))
         slopes = -2 * weights * (points - self._middle)
-        for block in slices(len(points), 128):
+        for block in slices(len(points), _COMPARED):
             used = np.flatnonzero(weights[block].any(0))
             terms = np.hstack([weights[block][:, used], slopes[block][:, used]])
             distances = terms @ np.vstack([self._squares[used], self._terms[used]])
@@ -129,7 +136,7 @@ class Search:
         variance = np.array(variances)
         by_variable = np.stack([variance[:, part].mean(1) for part in space.parts], axis=1)
         self._spread = np.sqrt(by_variable.min(0))
-        variance += 0.01 * by_variable[:, space.owner]
+        variance += _LEAST_VARIANCE * by_variable[:, space.owner]
         # Curves set aside for a trial may be the only ones in which a variable differs.
         self._log_variance = np.log(np.where(variance > (1e-9 * mean) ** 2, variance, 1e300))
 
@@ -177,11 +184,11 @@ class Search:
         found, ranks = np.full(size, -1), np.full(size, np.inf)
         ranks[:, :_ALIKE] = np.arange(_ALIKE) + 0.5
         points, emphasis = np.hstack([targets.place, targets.time]), shapes.emphasis()
-        usable = np.repeat(targets.usable, (9, 2), axis=1)
+        usable = np.repeat(targets.usable, WIDTHS, axis=1)
         for home in group_by(homes):
             pool, ranges = self._pools[homes[home[0]]], parameters[homes[home[0]], :2, 1:]
             across = np.sqrt(ranges[:, EAST] * ranges[:, NORTH])
-            near, broad = np.repeat(np.c_[across, ranges[:, TIME]], (9, 2), axis=1)
+            near, broad = np.repeat(np.c_[across, ranges[:, TIME]], WIDTHS, axis=1)
             for some in group_by(targets.usable[home] @ (1, 2)):
                 rows = home[some]
                 if (weights := near * usable[rows[0]]).any():
@@ -211,16 +218,18 @@ class Search:
         """
         curves = self._curves
         lag = np.abs(curves.time[found] - targets.date[:, None])
-        same = ~(lag > 1e-5)
+        same = ~(lag > _SAME_TIME)
         rows, columns = np.nonzero(same)
         others = found[rows, columns]
         apart = np.abs(curves.position[others] - targets.position[rows]).sum(1)
         change = np.abs(curves.first[others] - targets.first[rows])
-        elsewhere = (change[..., 0] > 1e-5 * (self._space.bottom - self._space.top)).any(1)
-        alike = ~(change[..., 1] > 1e-4 * self._spread).any(1) & ~np.isnan(change).all((1, 2))
+        elsewhere = (change[..., 0] > _SAME_LEVEL * (self._space.bottom - self._space.top)).any(1)
+        alike = ~(change[..., 1] > _SAME_VALUE * self._spread).any(1) & ~np.isnan(change).all(
+            (1, 2)
+        )
         # A profile cut at the top starts at another level; then only place and time can tell.
         certain = ~np.isnan(lag[rows, columns] + apart)
-        same[rows, columns] = ~(apart > 0.005) & np.where(elsewhere, certain, alike)
+        same[rows, columns] = ~(apart > _SAME_PLACE) & np.where(elsewhere, certain, alike)
         return same
 
     def offsets(self, targets: Targets, found: Integers) -> list[Floats]:

@@ -46,6 +46,11 @@ _FOR_SCALE, _AWAY = 210, 0.03
 #: In units of ``batch_size``: the profiles whose neighbours are sought together, and those that are
 #: kriged together. More would not stay in the processor's cache.
 _SEARCHED, _KRIGED = 8, 2
+#: The first guess of a near term, well inside the data's extent, and of a broad one beyond it:
+#: their variances in nuggets, and their ranges in radii and in durations of the data.
+_VARIANCES, _RADII, _DURATIONS = (6, 40), (0.2, 5), (0.2, 15)
+#: Their inverse squared ranges in shape, in its standard deviations; then a slope's variance in it.
+_IN_SHAPE = (0.2, 0.04, 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,14 +191,13 @@ class KrigingPrior(Prior):
 
 
 def _first_guess(radius: float, duration: float) -> Floats:
-    """A near term, well inside the region and period of the data, and a broad one beyond them."""
     radius, duration = max(radius, 1.0), duration or 1.0
     guess = np.zeros((3, SHAPE + 2))
-    guess[:2, 0] = 6, 40
+    guess[:2, 0] = _VARIANCES
     inverse = guess[:, 1:]
-    inverse[:2, [EAST, NORTH]] = (radius * np.array([[0.2], [5]])) ** -2
-    inverse[:2, TIME] = (duration * np.array([0.2, 15])) ** -2
-    inverse[:, SHAPE] = 0.2, 0.04, 4
+    inverse[:2, [EAST, NORTH]] = (radius * np.array(_RADII)[:, None]) ** -2
+    inverse[:2, TIME] = (duration * np.array(_DURATIONS)) ** -2
+    inverse[:, SHAPE] = _IN_SHAPE
     return guess
 
 

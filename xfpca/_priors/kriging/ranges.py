@@ -47,6 +47,12 @@ _STEPS = 16
 _COMPARED, _MARGIN = 2, 0.03
 #: Trials whose loss is worked out together: few enough to stay in the processor's cache.
 _BLOCK = 96
+#: A neighbour reaches a probe if it determines each spline that has more than this value there.
+_NEEDED = 0.1
+#: Trials that are conditioned together; each holds a whole gain matrix.
+_POSED = 24
+#: The search ends when no logarithm changes the loss by more than this, in percent.
+_FLAT = 0.05
 
 
 @dataclass(frozen=True)
@@ -106,7 +112,7 @@ def _pose(priors: Sequence["KrigingPrior"], fold: Fold) -> list[Problems]:
     distances: Any = distances_of(priors[0].search.offsets(targets, found)).astype(np.float32)
     design, values = _probes(space, fold)
     rank = np.argsort(space.downward) + 1
-    needed = (rank * ((design > 0.1) | evidence.touched[:, None])).max(2)
+    needed = (rank * ((design > _NEEDED) | evidence.touched[:, None])).max(2)
     known = curves.known[found] * valid
     needed = np.minimum(needed, known.max(1, keepdims=True)).clip(1)
     reached = known[..., None] >= needed[:, None]
@@ -117,7 +123,7 @@ def _pose(priors: Sequence["KrigingPrior"], fold: Fold) -> list[Problems]:
     problems = []
     for prior in priors:
         target, functional = np.empty(values.shape), design.copy()
-        for rows in by_reach(evidence, 24):
+        for rows in by_reach(evidence, _POSED):
             weights, probes = targets.regimes[rows], design[rows]
             spread = _EXPECTED * np.exp(weights @ np.log(prior.usual))
             covariance = Blended(prior.correlations, weights, spread)
@@ -186,7 +192,7 @@ def _optimise(guess: Floats, problems: Problems) -> Floats:
         jac=True,
         method="L-BFGS-B",
         bounds=[(_REACH[0], limit) for limit in highest[free]],
-        options={"maxfun": _STEPS, "gtol": 0.05},
+        options={"maxfun": _STEPS, "gtol": _FLAT},
     )
     parameters = np.zeros(guess.shape)
     parameters[free] = [significant(value) for value in np.exp(centre[free] + found.x)]

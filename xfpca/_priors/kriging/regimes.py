@@ -23,6 +23,10 @@ _BLUR = 150.0
 #: Weights fade to exactly zero at this share of the largest, so that a place is in few regimes.
 _CUTOFF = 0.1
 _SAMPLE = 4000
+#: A map's tiles are blurred by the data's radius over this, far less than a tile's own width.
+_SHARPNESS = 50
+#: Rounds of two-means, which from the leading axis has settled by then.
+_ROUNDS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +90,7 @@ def find(space: Space, curves: Curves) -> Regimes:
 
 def tiles(position: Floats, size: int, most: int) -> Regimes:
     """Regions of at most about ``size`` places each."""
-    blur = float(np.sqrt(position.var(0).sum())) / 50 + 1e-3
+    blur = float(np.sqrt(position.var(0).sum())) / _SHARPNESS + 1e-3
     return _divide(position, lambda some: len(some) / size, position.__getitem__, most, blur)
 
 
@@ -124,7 +128,7 @@ def _two_means(points: Floats) -> Mask:
     points = points - points.mean(0)
     along = points @ np.linalg.eigh(points.T @ points)[1][:, -1]
     side = (along > 0) == (along[0] > 0)
-    for _ in range(10):
+    for _ in range(_ROUNDS):
         first, second = points[side].mean(0), points[~side].mean(0)
         side = (points - (first + second) / 2) @ (first - second) > 0
     return side

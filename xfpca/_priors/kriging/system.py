@@ -16,7 +16,7 @@ from xfpca._priors.kriging.vertical import lags
 #: The usual spread counts as this many of the closest neighbours.
 _USUAL = 1.0
 #: As a share of the usual spread: neighbours that agree exactly still leave this much.
-_LEAST_NUGGET = 1e-3
+LEAST_NUGGET = 1e-3
 #: The spread among neighbours is pooled over this share of the domain.
 _POOLED = 0.08
 #: Where only distant curves go deep enough, their agreement among themselves says too little of the
@@ -85,7 +85,7 @@ class Solver:
         count = count @ self.pooling
         nugget = (errors / usual) @ self.pooling / (count + 1e-300)
         # From a mean absolute error to a standard deviation.
-        nugget = np.sqrt(np.pi / 2) * nugget + _LEAST_NUGGET
+        nugget = np.sqrt(np.pi / 2) * nugget + LEAST_NUGGET
         variance, trust = diagonal[:, -1:] - explained, count / (count + _USUAL)
         pooled = variance @ self.pooling
         spread = usual * (nugget * np.sqrt(pooled)) ** trust

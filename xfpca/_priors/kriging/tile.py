@@ -13,7 +13,7 @@ from xfpca._core.basis import Space
 from xfpca._core.curves import Curves
 from xfpca._core.sites import Sites
 from xfpca._priors.kriging import fields, vertical
-from xfpca._priors.kriging.system import Solver, reached_by
+from xfpca._priors.kriging.system import LEAST_NUGGET, Solver, reached_by
 
 #: Shares of the domain at which each variable's covariance is estimated, and between which maps are
 #: blended: the seasonal layer, and the water beneath.
@@ -27,6 +27,11 @@ NEAREST = 20
 _SHRINKAGE = 30.0
 #: Places kriged at once.
 BLOCK = 256
+#: Rows of a covariance that are worked out together, within the processor's cache.
+_ROWS = 16
+#: The percentile of the distance to those nearest curves that sets how local the variance is: high,
+#: so that sparse parts of a tile still have enough of them.
+_SPARSE = 75
 
 
 def band_shares(space: Space) -> Floats:
@@ -60,7 +65,7 @@ class Tile:
         anomalies = curves.coefficients - self._centre
 
         matrices = np.empty((len(parameters), len(curves), len(curves)))
-        for rows in slices(len(curves), 32):
+        for rows in slices(len(curves), 2 * _ROWS):
             above = curves.sites[: rows.stop]
             distances = self._frame.distances(curves.sites[rows], above)
             for matrix, own in zip(matrices, parameters, strict=True):
@@ -94,13 +99,13 @@ class Tile:
         )
         apart = KDTree(np.nan_to_num(curves.position))
         count = min(NEAREST, len(curves))
-        self._width = np.percentile(apart.query(apart.data, [count])[0], 75) + 1.0
+        self._width = np.percentile(apart.query(apart.data, [count])[0], _SPARSE) + 1.0
 
     def _weights(self, sites: Sites, distances: Floats) -> Iterator[Floats]:
         """For each band, (n, m): the weights of the whitened curves."""
         for own, inverse in zip(self._parameters, self._inverses, strict=True):
             cross = np.empty(distances.shape[1:])
-            for rows in slices(len(sites), 16):
+            for rows in slices(len(sites), _ROWS):
                 for function, chosen in (
                     (fields.covariance, sites.dated[rows]),
                     (fields.of_climate, ~sites.dated[rows]),
@@ -142,7 +147,8 @@ class Tile:
         nuggets[:, ~undated] = closeness[~undated] @ self._errors
         if undated.any():
             nuggets[:, undated] = closeness[undated] @ self._errors_of_climate
-        nuggets = nuggets @ self._pooling / (closeness @ self._reached @ self._pooling) + 1e-3
+        nuggets = nuggets @ self._pooling / (closeness @ self._reached @ self._pooling)
+        nuggets += LEAST_NUGGET
         variance = (self._bands[:, None] * variances * nuggets**2).sum(0)
         # From a mean absolute error to a variance.
         return mean, np.pi / 2 * variance * self._spread**2

@@ -24,6 +24,9 @@ _THICK, _THIN, _THIN_SHARE = 0.3, 0.01, 0.2
 _POOLED, _DAMPED = 0.1, 0.98
 #: A profile far from its neighbours departs from them along the overall modes.
 _OVERALL_SHARE = 0.3
+#: Floors that keep the estimate regular: on a depth's variance, as a share of its variable's mean,
+#: and on the eigenvalues of the correlation between variables.
+_LEAST_VARIANCE, _LEAST_EIGENVALUE = 1e-4, 0.01
 
 
 def lags(space: Space) -> Floats:
@@ -107,7 +110,7 @@ def _variance(space: Space, values: Floats, known: Integers, weights: Floats) ->
     variance = weights @ values**2 / (weights @ (np.arange(space.size) < known[:, None]) + 1e-300)
     owner = space.owner[space.downward]
     means = np.bincount(owner, variance) / np.bincount(owner)
-    return np.maximum(variance, 1e-4 * means[owner] + 1e-30)
+    return np.maximum(variance, _LEAST_VARIANCE * means[owner] + 1e-30)
 
 
 def _plain_correlation(space: Space, values: Floats) -> Floats:
@@ -123,7 +126,7 @@ def _plain_correlation(space: Space, values: Floats) -> Floats:
     between = (_DAMPED * between / scale[:, None] / scale[..., None]).clip(-_DAMPED, _DAMPED)
     np.einsum("iaa->ia", between)[...] = 1
     sizes, axes = np.linalg.eigh(between)
-    roots = (axes * np.sqrt(sizes.clip(0.01))[:, None]) @ axes.transpose(0, 2, 1)
+    roots = (axes * np.sqrt(sizes.clip(_LEAST_EIGENVALUE))[:, None]) @ axes.transpose(0, 2, 1)
     loadings = roots[np.arange(space.size), owner]
     in_depth = (1 - _THIN_SHARE) * np.exp(-lag / _THICK) + _THIN_SHARE * np.exp(-lag / _THIN)
     return _normalised(loadings @ loadings.T) * in_depth
