@@ -208,6 +208,7 @@ def main():
     parser.add_argument("cases", nargs="*", help="which to run; by default all")
     parser.add_argument("--scale", type=float, default=1.0, help="factor on the number of profiles")
     parser.add_argument("--sample", type=int, default=200, help="profiles completed literally")
+    parser.add_argument("--rounds", type=int, default=1, help="times to measure all the cases")
     parser.add_argument("--patience", type=float, default=60, help="seconds allowed to the peer")
     parser.add_argument("--folder", help="for temporary files: about 12 GB at full size")
     options = parser.parse_args()
@@ -220,7 +221,10 @@ def main():
         benchmark = Benchmark(options, Path(folder).resolve())
         kernels = "with" if python("-c", KERNELS) == "True" else "without"
         print(f"{hardware()}\n{benchmark.size:,} simulated profiles, {kernels} the C kernels")
-        for case in options.cases:
+        for case in options.cases * options.rounds:
+            if case == options.cases[0]:
+                benchmark.job.cache_clear()
+                benchmark.slow.cache_clear()
             try:
                 for line in getattr(benchmark, f"run_{case.replace('-', '_')}")():
                     print(f"{case:13}{line}", flush=True)
