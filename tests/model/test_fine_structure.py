@@ -209,3 +209,16 @@ def test_between_a_tags_levels_the_error_is_under_the_corners_that_it_kept():
         for each in (True, False)
     )
     assert chosen.max() < 0.02 < 0.2 < fixed.min()
+
+
+@pytest.mark.parametrize("domain", [DOMAIN, {"temperature": (20, 500), "salinity": (60, 300)}])
+def test_dives_binned_to_the_metre_get_the_same_result_by_their_shortcut(domain):
+    model = dense().fpca.fit(domain, prior="global", noise={"temperature": 0.02, "salinity": 0.01})
+    ds = dense().isel(profile=slice(8)).fpca.truncate([500, 499, 300, 300, 300, 90, 21, 20])
+    ds.temperature[2, 50:55] = ds.salinity[3, 200:] = ds.salinity[4, :3] = np.nan
+    for some in (ds, ds.isel(profile=[0]), ds.isel(profile=[3, 5])):
+        shared, own = (
+            each.fpca.reconstruct(model, depth=GRID[::3] + 0.5 * (GRID[::3] < 400), interval=0.9)
+            for each in (some, own_levels(some))
+        )
+        xr.testing.assert_allclose(shared, own, rtol=1e-6, atol=1e-9)

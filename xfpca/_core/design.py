@@ -4,6 +4,7 @@ One way lie the normal equations, ``G = Φ' W Φ`` and ``r = Φ' W y``; the othe
 """
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,20 +63,32 @@ def on_grid(basis: Basis, grid: Floats, weights: Floats, weighted: Floats) -> tu
     return band, right
 
 
-def curve_at(basis: Basis, coefficients: Floats, grid: Floats) -> Floats:
-    """(n, K) coefficients to (n, L) values; zero outside the domain."""
-    out = np.empty((len(coefficients), len(grid)))
+def _from(basis: Basis, grid: Floats, start: int) -> Iterator[tuple[_Section, slice, slice]]:
+    """Each section with levels from ``start`` on: those, counted in it and from ``start``."""
     for s in _sections(basis, grid.tobytes()):
-        np.matmul(coefficients[:, s.splines], s.design.T, out=out[:, s.levels])
+        if s.levels.stop > start:
+            first = max(s.levels.start, start)
+            yield (
+                s,
+                slice(first - s.levels.start, None),
+                slice(first - start, s.levels.stop - start),
+            )
+
+
+def curve_at(basis: Basis, coefficients: Floats, grid: Floats, start: int = 0) -> Floats:
+    """(n, K) coefficients to their values on ``grid[start:]``; zero outside the domain."""
+    out = np.empty((len(coefficients), len(grid) - start))
+    for s, own, levels in _from(basis, grid, start):
+        np.matmul(coefficients[:, s.splines], s.design[own].T, out=out[:, levels])
     return out
 
 
-def variance_at(basis: Basis, band: Floats, grid: Floats) -> Floats:
-    """The band of the coefficients' covariance, (n, 4, K), to (n, L) variances."""
-    out = np.empty((len(band), len(grid)))
-    for s in _sections(basis, grid.tobytes()):
+def variance_at(basis: Basis, band: Floats, grid: Floats, start: int = 0) -> Floats:
+    """The band of the coefficients' covariance, (n, 4, K), to variances on ``grid[start:]``."""
+    out = np.empty((len(band), len(grid) - start))
+    for s, own, levels in _from(basis, grid, start):
         flat = band[..., s.splines].reshape(len(band), s.products.shape[1])
-        np.matmul(flat, s.both_sides.T, out=out[:, s.levels])
+        np.matmul(flat, s.both_sides[own].T, out=out[:, levels])
     return np.maximum(out, 0, out=out)
 
 

@@ -28,6 +28,12 @@ class Nodes:
     columns: tuple[Integers, ...]
 
     @classmethod
+    def on(cls, grid: Floats, count: int, columns: Sequence[Integers] = ()) -> Self:
+        """For profiles that have no node but the grid's."""
+        whole = np.ones((1, len(grid)), dtype=bool)
+        return cls(grid, grid[None], whole, np.full(count, len(grid)), tuple(columns))
+
+    @classmethod
     def of(cls, space: Space, grid: Floats, measured: Sequence[Points]) -> Self:
         count, slack = len(measured[0].counts), min(basis.slack for basis in space.bases)
         cells, between = [], []
@@ -38,8 +44,7 @@ class Nodes:
             cells.append(points.at_each(cell))
             between.append(points.at_each(apart))
         if not any(mask.any() for mask in between):
-            whole = np.ones((1, len(grid)), dtype=bool)
-            return cls(grid, grid[None], whole, np.full(count, len(grid)), tuple(cells))
+            return cls.on(grid, count, cells)
 
         # Complex numbers sort by profile, then by level.
         keys = [p.rows + 1j * p.levels for p in measured]

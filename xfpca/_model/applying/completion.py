@@ -75,16 +75,9 @@ class Completion(Job):
 
     def _whole(self, group: Group, prediction: Prediction) -> None:
         rows = group.rows[prediction.rows]
-        for some, whole in whole_profiles(group, prediction):
-            means = [estimate.mean for estimate in whole.variables]
-            whole.constrain(means)
-            to_levels = whole.nodes.to_levels(self.levels)
-            variances = [
-                to_levels(free + estimate.instrument_variance)
-                for free, estimate in zip(whole.free_variances, whole.variables, strict=True)
-            ]
+        for some, whole in whole_profiles(group, prediction, every_node=False):
             own = [each[some] for each in prediction.diagnostics]
-            self._write(group, rows[some], [to_levels(x) for x in means], variances, own)
+            self._write(group, rows[some], *whole.at(self.levels), own)
 
     def _curves(
         self,

@@ -64,7 +64,7 @@ class Draws(Job):
                     yield k, draws, values
 
     def _whole(self, group: Group, prediction: Prediction) -> Iterator[Maker]:
-        for _, whole in whole_profiles(group, prediction):
+        for _, whole in whole_profiles(group, prediction, every_node=True):
             sampler = _Sampler(whole)
             for row in range(len(whole.nodes.counts)):
                 yield partial(sampler.draw, row, whole.nodes.to_levels(self.levels, row))

@@ -4,7 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from xfpca._core.arrays import Floats, Mask, slices
+import numpy as np
+
+from xfpca._core.arrays import (
+    Floats,
+    Integers,
+    Mask,
+    Measurements,
+    as_slice,
+    group_by,
+    pieces,
+    take,
+)
 from xfpca._core.design import curve_at, variance_at
 from xfpca._core.fine.nodes import Nodes
 from xfpca._core.fine.structure import Estimate, condition
@@ -27,6 +38,8 @@ class WholeProfiles:
     variables: list[Estimate]
     #: Per variable, (n, M): the calibrated factor on the curve's variance, on the grid.
     factors: list[Floats]
+    #: Per variable, if the nodes start below the top of the grid: the measurements above them.
+    above: list[Floats]
 
     @cached_property
     def free_variances(self) -> list[Floats]:
@@ -51,34 +64,92 @@ class WholeProfiles:
             draws=row is not None,
         )
 
+    def at(self, levels: Floats) -> tuple[list[Floats], list[Floats]]:
+        """Each variable's (n, L) means, as sea water, and their variances."""
+        assert self.state.fine is not None
+        nodes, means = self.nodes, [estimate.mean for estimate in self.variables]
+        self.constrain(means)
+        pairs = zip(self.free_variances, self.variables, strict=True)
+        variances = [free + estimate.instrument_variance for free, estimate in pairs]
+        for i, above in enumerate(self.above):
+            nodes = Nodes.on(self.state.grid, len(above))
+            error = np.broadcast_to(self.state.fine[i].instrument ** 2, above.shape)
+            means[i], variances[i] = np.hstack([above, means[i]]), np.hstack([error, variances[i]])
+        to_levels = nodes.to_levels(levels)
+        return list(map(to_levels, means)), list(map(to_levels, variances))
 
-def whole_profiles(group: Group, prediction: Prediction) -> Iterator[tuple[slice, WholeProfiles]]:
-    """A few of the prediction's profiles at a time."""
-    state = group.state
-    assert state.fine is not None
-    space, rows = state.space, group.rows[prediction.rows]
+
+def whole_profiles(
+    group: Group, prediction: Prediction, *, every_node: bool
+) -> Iterator[tuple[Integers, WholeProfiles]]:
+    """A few of the prediction's profiles at a time: in order, if ``every_node`` is wanted.
+
+    Otherwise, dives that were measured at every level of the grid are worked out only from their
+    ends down, which halves the work on data binned to the metre.
+    """
+    state, rows = group.state, group.rows[prediction.rows]
     factors = state.factors(prediction)
     levels = max(len(state.grid), *(values.shape[1] for _, values in group.measurements(rows[:1])))
-    for some in slices(len(rows), max(1, _NODES_AT_ONCE // levels)):
-        measured = [Points.of(*pair) for pair in group.measurements(rows[some])]
-        band = prediction.band[some] if len(prediction.band) > 1 else prediction.band
-        nodes, variables, on_grid = Nodes.of(space, state.grid, measured), [], []
-        for i, (basis, part) in enumerate(zip(space.bases, space.parts, strict=True)):
-            grid, fine = state.grid.clip(basis.top, basis.bottom), state.fine[i]
-            factor = curve_at(basis, factors[i][some], grid)
-            curve = curve_at(basis, prediction.mean[some, part], grid)
-            variance = variance_at(basis, band[..., part], grid) * factor
-            variables.append(
-                condition(
-                    fine,
-                    basis,
-                    nodes,
-                    measured[i],
-                    nodes.columns[i],
-                    (curve, variance, state.noises[i].at(grid) * factor),
-                    chosen=state.chosen,
-                    in_depth=state.schema.axis.kind == "depth",
-                )
+    for some in pieces(np.arange(len(rows)), max(1, _NODES_AT_ONCE // levels)):
+        measurements = group.measurements(rows[some])
+        skipped = np.zeros(len(some), int) if every_node else _skippable(state.grid, measurements)
+        for alike in group_by(skipped > 0):
+            own = some[alike]
+            band = prediction.band[own] if len(prediction.band) > 1 else prediction.band
+            curves = prediction.mean[own], band, [factor[own] for factor in factors]
+            measured = take(measurements, as_slice(alike))
+            yield own, _work_out(state, *curves, measured, skipped[alike].min())
+
+
+def _skippable(grid: Floats, measurements: Measurements) -> Integers:
+    """(n,): the levels of the grid above a profile's last two, if in every variable it has measured
+    just the grid's, from the top and without a gap. Gaps need the whole profile, so then none.
+    """
+    runs = np.full(len(measurements[0][1]), len(grid))
+    for levels, values in measurements:
+        start = int(np.searchsorted(levels, grid[0])) if levels.ndim == 1 else 0
+        own = levels[start : start + len(grid)]
+        if not len(own) or not np.array_equal(own, grid[: len(own)]):
+            return 0 * runs
+        present = ~np.isnan(values[:, start:])
+        unbroken = (present[:, :-1] >= present[:, 1:]).all(1)
+        runs = np.minimum(runs, np.count_nonzero(present, axis=1) * unbroken)
+    return np.maximum(runs - 2, 0)
+
+
+def _work_out(
+    state: State,
+    mean: Floats,
+    band: Floats,
+    factors: list[Floats],
+    measurements: Measurements,
+    skipped: int,
+) -> WholeProfiles:
+    assert state.fine is not None
+    space, above, measured = state.space, [], []
+    for levels, values in measurements:
+        if skipped:
+            first = np.searchsorted(levels, state.grid[skipped])
+            above.append(values[:, first - skipped : first])
+            levels, values = levels[first:], values[:, first:]
+        measured.append(Points.of(levels, values))
+    nodes, variables, on_grid = Nodes.of(space, state.grid[skipped:], measured), [], []
+    for i, (basis, part) in enumerate(zip(space.bases, space.parts, strict=True)):
+        grid = state.grid.clip(basis.top, basis.bottom)
+        factor = curve_at(basis, factors[i], grid, skipped)
+        curve = curve_at(basis, mean[:, part], grid, skipped)
+        variance = variance_at(basis, band[..., part], grid, skipped) * factor
+        variables.append(
+            condition(
+                state.fine[i],
+                basis,
+                nodes,
+                measured[i],
+                nodes.columns[i],
+                (curve, variance, state.noises[i].at(grid[skipped:]) * factor),
+                chosen=state.chosen,
+                in_depth=state.schema.axis.kind == "depth",
             )
-            on_grid.append(factor)
-        yield some, WholeProfiles(state, nodes, variables, on_grid)
+        )
+        on_grid.append(factor)
+    return WholeProfiles(state, nodes, variables, on_grid, above)
