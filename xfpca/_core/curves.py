@@ -33,12 +33,13 @@ def count_known(space: Space, reach: Floats) -> Integers:
 
     Only a curve that holds all the way, to infinity, is complete.
     """
-    known = np.empty((len(reach), space.size), dtype=bool)
+    known, rank = np.full(len(reach), space.size), np.argsort(space.downward)
     for basis, part, level in zip(space.bases, space.parts, reach.T, strict=True):
         limit = np.minimum(basis.position(level) + _PAST_END, len(basis.breaks) - 1 - _PAST_END)
         limit = np.where(np.isinf(level), level, limit)
-        known[:, part] = basis.position(basis.nodes) <= limit[:, None]
-    return np.logical_and.accumulate(known[:, space.downward], axis=1).sum(1)
+        own = np.searchsorted(basis.position(basis.nodes), np.fmax(limit, -np.inf), "right")
+        known = np.minimum(known, np.r_[rank[part], space.size][own])
+    return known
 
 
 def moments(coefficients: Floats) -> tuple[Floats, Floats]:

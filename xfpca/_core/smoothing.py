@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xfpca._core import design
-from xfpca._core.arrays import Floats, Mask, distinct_rows, significant, take
+from xfpca._core.arrays import Floats, Mask, as_slice, distinct_rows, significant, take
 from xfpca._core.basis import Basis
 from xfpca._core.linalg import band_solve, symmetric
 from xfpca._core.points import Points, extent, straight_lines
@@ -78,10 +78,12 @@ class Smoother:
             measured = Points.of(levels, values, inside)
             band, right = design.at_points(basis, measured, np.ones(len(measured.levels)))
         grid, rows = basis.subdivide(_BRIDGING), np.flatnonzero(weights.sum(1)[pattern])
-        line = self._line(*take([(levels, values)], rows)[0], grid)
-        extra_band, extra_right = design.on_grid(
-            basis, grid, weights, weights[pattern[rows]] * line
-        )
+        weighted, start = weights[pattern[rows]], int(weights.any(0).argmax())
+        if len(rows):
+            weighted[:, start:] *= self._line(
+                *take([(levels, values)], as_slice(rows))[0], grid[start:]
+            )
+        extra_band, extra_right = design.on_grid(basis, grid, weights, weighted)
         right[rows] += extra_right
         return (band + extra_band)[pattern], right, centre, reach[pattern]
 

@@ -69,8 +69,7 @@ def select(found: Survey, space: Space, required: Floats, short_too: bool) -> In
     if short_too:
         known = np.zeros(len(found), dtype=np.intp)
         short = order[(found.starts(required) & ~spans)[order]]
-        for rows in np.array_split(short, 1 + len(short) // 20_000):
-            known[rows] = count_known(space, found.bottom[rows])
+        known[short] = count_known(space, found.bottom[short])
         short = short[known[short] >= _SHORTEST * space.size]
         deepest = short[np.argsort(-known[short], kind="stable")]
         wanted[deepest[: max(MAX_CURVES - spans.sum(), 0)]] = True

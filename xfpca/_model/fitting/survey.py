@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 #: Complete profiles: the fewest that have a covariance to check, and the fewest to rely on.
 FEWEST, FEW = 3, 10
 #: The most profiles that are visited together, and the most values of each variable.
-_PROFILES_AT_ONCE, _VALUES_AT_ONCE = 2048, 750_000
+_PROFILES_AT_ONCE, _VALUES_AT_ONCE = 2048, 400_000
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def visit(
     advance: Callable[[int], None] = lambda _: None,
     key: Floats | None = None,
 ) -> Iterator[Result]:
-    """Call a function on the wanted profiles, a thousand or so at a time.
+    """Call a function on the wanted profiles, some hundreds at a time.
 
     They come in order, or within each block in that of a ``key`` for every profile.
     """

@@ -7,6 +7,9 @@ int offsets(Size l, Size d, Size n, Size m, Size q, const double *curves, const 
             const double *centres, const double *firsts, const double *designs, double *out) {
     EACH(i, n) EACH(a, m) {
         const double *curve = row_of(curves, l, d, found[i * m + a]);
+        /* The curves lie all over memory, so a later one is called for now. */
+        const double *later = row_of(curves, l, d, found[(i * m + a + 4) % (n * m)]);
+        for (Size k = 0; k < d; k += 8) __builtin_prefetch(later + k);
         EACH(station, q) {
             Size first = firsts[i * q + station];
             Quad terms = QUAD(curve + first) - QUAD(centres + i * d + first);
