@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import xfpca
 from tests import literal
+from xfpca._core import compiled
 
 DOMAIN, N_BASIS, LEVELS = (20, 500), 50, np.arange(20.0, 501.0)
 COMPLETE = 15_203 / 111_289
@@ -84,9 +85,11 @@ def slow(path, sample):
     return {"seconds": middle - start + each * targets.sizes["profile"], "each": each}
 
 
-def job(path, prior, sample=0, from_all=False):
+def job(path, prior, sample=0, from_all=False, kernels=True):
     """Fit, and complete every target. With a sample, compare that part with the literal result."""
     learning, targets = _load(path)
+    if not kernels:
+        compiled.library = lambda: None
     if from_all:
         learning = xr.concat([learning, targets], "profile")
         targets = learning.isel(profile=slice(-targets.sizes["profile"], None))

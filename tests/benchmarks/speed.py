@@ -28,6 +28,7 @@ CASES = {
     "kernel": "Kernel('100 km', shrinkage=0), checked against the literal result",
     "default": "the default prior, with tuning and calibration",
     "short-dives": "the default prior, learning from the short dives too",
+    "no-kernels": "the same in NumPy alone, as installed without a C compiler",
     "own-depths": "depths that differ in every profile, against the shared grid",
     "scattered": "scattered positions in random order, against tracks",
     "draws": "74,000 whole draws of sparse dives, against draws of the curve plus noise",
@@ -145,6 +146,11 @@ class Benchmark:
     def run_short_dives(self):
         result = self.job("default", "tracks", from_all=True)
         yield f"{result['prior']}: {self._describe(result)}"
+
+    def run_no_kernels(self):
+        usual = self.job("default", "tracks", from_all=True)
+        result = self.job("default", "tracks", from_all=True, kernels=False)
+        yield f"{result['seconds'] / usual['seconds']:.2f} times the time; {self._describe(result)}"
 
     def run_own_depths(self):
         return self._against_tracks("own-depths")
