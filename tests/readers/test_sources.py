@@ -9,7 +9,8 @@ import xarray as xr
 from tests.readers import made_up
 from tests.readers.made_up import FROM_PRESSURE, TEMPERATURE, check
 from xfpca._errors import XfpcaError, XfpcaWarning
-from xfpca._readers import casts, open_profiles
+from xfpca._readers import open_profiles
+from xfpca._readers.casts import views
 
 
 def test_path_glob_folder_and_list(tmp_path):
@@ -129,7 +130,7 @@ def test_other_variables_merge_only_if_their_units_convert():
 
 
 def test_padding_is_limited(monkeypatch):
-    monkeypatch.setattr(casts, "MAX_VALUES", 8)
+    monkeypatch.setattr(views, "MAX_VALUES", 8)
     for ds in (made_up.ragged(), made_up.argo()):
         with pytest.raises(XfpcaError, match="3 profiles padded to 3 levels"):
             open_profiles(ds)

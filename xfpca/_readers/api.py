@@ -14,12 +14,14 @@ import xarray as xr
 from xfpca._errors import XfpcaError, warn
 from xfpca._profiles import roles, unstack_variables
 from xfpca._profiles.dtypes import numpy_typed
-from xfpca._readers import files, formats, tables, text
-from xfpca._readers.estimates import without_estimates
+from xfpca._readers import files, formats
 from xfpca._readers.merge import merge
 from xfpca._readers.options import Options, check_options
 from xfpca._readers.part import Part, read_part
+from xfpca._readers.quality.estimates import without_estimates
 from xfpca._readers.report import Report
+from xfpca._readers.text import tables
+from xfpca._readers.text.lines import read_lines
 
 Readable: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame
 
@@ -169,7 +171,7 @@ def _read_or_refuse(item: Any, options: Options, report: Report) -> Part:
 def _read(item: Any, options: Options, report: Report) -> Part:
     content = files.open_file(item) if isinstance(item, Path) else item
     if isinstance(content, bytes):
-        lines = text.read_lines(content, options.encoding, report)
+        lines = read_lines(content, options.encoding, report)
         return _read_table(formats.parse(lines, options, report), options, report)
     if isinstance(content, pd.DataFrame):
         return _read_table(tables.from_frame(content), options, report)

@@ -9,7 +9,7 @@ from xfpca._errors import XfpcaError
 from xfpca._profiles import roles, ties
 from xfpca._profiles.layout import Layout
 from xfpca._profiles.vocabulary import DEPTH_LIKE, stem
-from xfpca._readers import ragged
+from xfpca._readers.casts import ragged
 from xfpca._readers.report import Report
 
 _FLAG = re.compile(

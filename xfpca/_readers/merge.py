@@ -10,7 +10,7 @@ import xarray as xr
 from xfpca._errors import XfpcaError
 from xfpca._profiles import units
 from xfpca._readers.arrays import Array, as_lazy, by_profile, is_lazy, to_text
-from xfpca._readers.casts import check_size
+from xfpca._readers.casts.views import check_size
 from xfpca._readers.options import Options
 from xfpca._readers.part import Labelled, Part
 from xfpca._readers.report import publish

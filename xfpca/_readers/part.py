@@ -10,16 +10,17 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._profiles import roles
-from xfpca._readers import fixes, formats, places
+from xfpca._readers import formats, places
 from xfpca._readers.arrays import Array, first_valid, is_lazy, once_a_profile, to_text
-from xfpca._readers.casts import Casts, Gathered, Grid
-from xfpca._readers.checks import check_grouping
-from xfpca._readers.dates import in_range
+from xfpca._readers.casts import fixes
+from xfpca._readers.casts.layouts import lay_out, without_indexes
+from xfpca._readers.casts.views import Casts, Gathered, Grid
 from xfpca._readers.inventory import Inventory, role_of
-from xfpca._readers.layouts import lay_out, without_indexes
 from xfpca._readers.options import Options
-from xfpca._readers.quality import Quality
+from xfpca._readers.quality.checks import check_grouping
+from xfpca._readers.quality.screening import Quality
 from xfpca._readers.report import Report
+from xfpca._readers.text.dates import in_range
 from xfpca._readers.variables import WATER, Labelled, is_metadata, read_variables
 
 _PLACE_ROLES = ("longitude", "latitude", "time", "platform")

@@ -11,14 +11,14 @@ from xfpca._profiles import dates, units
 from xfpca._profiles.block import depth_from_pressure
 from xfpca._profiles.cleaning import clean_levels, find_fills
 from xfpca._profiles.extraction import vertical_source
-from xfpca._readers import flags
 from xfpca._readers.arrays import Array, by_profile, first_valid, is_lazy, once_a_profile, to_text
-from xfpca._readers.casts import Casts
-from xfpca._readers.cells import MISSING
-from xfpca._readers.dates import decode_times
+from xfpca._readers.casts.views import Casts
 from xfpca._readers.options import RELABEL
-from xfpca._readers.quality import Quality
+from xfpca._readers.quality import flags
+from xfpca._readers.quality.screening import Quality
 from xfpca._readers.report import Report
+from xfpca._readers.text.cells import MISSING
+from xfpca._readers.text.dates import decode_times
 
 _PLATFORM_ATTRIBUTES = (
     "smru_platform_code",

@@ -12,14 +12,15 @@ from xfpca._errors import XfpcaError
 from xfpca._profiles import roles
 from xfpca._profiles.dtypes import numpy_typed
 from xfpca._profiles.layout import Layout
-from xfpca._readers import formats, layouts, places, ragged
+from xfpca._readers import formats, places
 from xfpca._readers.arrays import by_profile, is_lazy
-from xfpca._readers.casts import Grid
+from xfpca._readers.casts import layouts, ragged
+from xfpca._readers.casts.views import Grid
 from xfpca._readers.inventory import Inventory, flag_owner
 from xfpca._readers.merge import COORDINATE_ATTRS, merge
 from xfpca._readers.options import Options, check_options
 from xfpca._readers.part import read_part
-from xfpca._readers.quality import Quality
+from xfpca._readers.quality.screening import Quality
 from xfpca._readers.report import Report, publish
 from xfpca._readers.variables import WATER
 

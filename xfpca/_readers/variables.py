@@ -12,10 +12,10 @@ from xfpca._profiles.cleaning import find_dry
 from xfpca._profiles.extraction import converted
 from xfpca._profiles.vocabulary import KINDS, stem
 from xfpca._readers.arrays import Array, by_profile, first_valid, is_lazy
-from xfpca._readers.casts import Casts, Gathered
+from xfpca._readers.casts.views import Casts, Gathered
 from xfpca._readers.inventory import Inventory, role_of
 from xfpca._readers.options import RELABEL, Options
-from xfpca._readers.quality import Quality
+from xfpca._readers.quality.screening import Quality
 from xfpca._readers.report import Report
 
 # Each role, and its kind unless the source says otherwise.

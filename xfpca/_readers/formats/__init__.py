@@ -7,10 +7,10 @@ from typing import TypeVar
 
 import xarray as xr
 
-from xfpca._readers import tables
 from xfpca._readers.formats.base import DatasetFormat, TableFormat, TextFormat
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
+from xfpca._readers.text import tables
 
 # Text is read by the first that recognises it. A Dataset passes through each that does, in order.
 MODULES = [

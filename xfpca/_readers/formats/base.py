@@ -8,7 +8,7 @@ import xarray as xr
 
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
-from xfpca._readers.tables import Sheet
+from xfpca._readers.text.tables import Sheet
 
 
 @dataclass(frozen=True)

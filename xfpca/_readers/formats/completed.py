@@ -5,9 +5,9 @@ import xarray as xr
 
 from xfpca._profiles.extraction import plain
 from xfpca._readers.arrays import to_text
-from xfpca._readers.flags import ABSENT, INTERPOLATED
 from xfpca._readers.formats.base import DatasetFormat
 from xfpca._readers.options import Options
+from xfpca._readers.quality.flags import ABSENT, INTERPOLATED
 from xfpca._readers.report import Report
 
 _DIMS = ("N_PROF", "N_LEVELS")

@@ -6,10 +6,10 @@ import re
 import numpy as np
 
 from xfpca._errors import XfpcaError
-from xfpca._readers import tables
 from xfpca._readers.formats.base import TextFormat
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
+from xfpca._readers.text import tables
 
 _TITLE = re.compile(r"%\s*ITP\s*(\d+),\s*profile\s*(\d+):", re.IGNORECASE)
 _BOOKKEEPING = ("year", "day", "nobs")

@@ -6,12 +6,12 @@ Labels on a station's first row only, and flags that follow their column, are re
 import dataclasses
 import re
 
-from xfpca._readers import tables
 from xfpca._readers.formats.base import TextFormat
-from xfpca._readers.headings import parse_heading, slug
 from xfpca._readers.inventory import role_of
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
+from xfpca._readers.text import tables
+from xfpca._readers.text.headings import parse_heading, slug
 
 _HEADINGS = re.compile(r'"?Cruise\b[^\t;,]*[\t;,] *"?Station', re.IGNORECASE)
 _MAPPING = re.compile(r"<subject>SDN:LOCAL:(.*?)</subject>\s*<object>SDN:P01:\w*:(\w+)</object>")

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from xfpca._errors import XfpcaError
-from xfpca._readers import cells, header
 from xfpca._readers.formats.base import TextFormat
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
-from xfpca._readers.tables import Sheet
+from xfpca._readers.text import cells, header
+from xfpca._readers.text.tables import Sheet
 
 _NAME = re.compile(r"#\s*name\s+\d+\s*=\s*(\S.*?)\s*$")
 _DESCRIPTION = re.compile(r"([^,\[]*?)\s*(?:,\s*([^\[]*?))?\s*(?:\[(.*)\].*)?")

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from xfpca._errors import XfpcaError
-from xfpca._readers.cells import MISSING
 from xfpca._readers.formats.base import TableFormat
-from xfpca._readers.headings import slug
 from xfpca._readers.report import Report
-from xfpca._readers.tables import Sheet, take_units_rows
+from xfpca._readers.text.cells import MISSING
+from xfpca._readers.text.headings import slug
+from xfpca._readers.text.tables import Sheet, take_units_rows
 
 # The column of a sensor's levels, and what the lists that go with it become.
 _SENSORS = {

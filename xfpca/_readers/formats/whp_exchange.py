@@ -6,11 +6,11 @@ import re
 import pandas as pd
 
 from xfpca._errors import XfpcaError
-from xfpca._readers import cells, tables
 from xfpca._readers.formats.base import TextFormat
-from xfpca._readers.headings import slug
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
+from xfpca._readers.text import cells, tables
+from xfpca._readers.text.headings import slug
 
 _STAMP = re.compile(r'[\s"]*(BOTTLE|CTD)[\s"]*([,;\t|][\s"]*\d{8}.*|[,;\t|\s]*)', re.IGNORECASE)
 _STAMP_LINES = 10  # a spreadsheet may have put a title above it

@@ -5,11 +5,11 @@ import re
 import pandas as pd
 
 from xfpca._errors import XfpcaError
-from xfpca._readers import header
 from xfpca._readers.formats.base import TextFormat
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
-from xfpca._readers.tables import Sheet
+from xfpca._readers.text import header
+from xfpca._readers.text.tables import Sheet
 
 _ROW = re.compile(r"\s*(-?\d+([.,]\d*)?(\s+|$)){2,}")
 _HEADING = re.compile(r"\w[\w ]*\([^)]*\)")

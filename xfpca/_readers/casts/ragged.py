@@ -7,7 +7,7 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._profiles.extraction import plain
-from xfpca._readers.casts import Gathered, places_of
+from xfpca._readers.casts.views import Gathered, places_of
 from xfpca._readers.report import Report
 
 

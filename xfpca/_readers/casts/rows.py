@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xfpca._errors import XfpcaError
-from xfpca._readers import series
+from xfpca._readers.casts import series
 from xfpca._readers.report import Report
 
 _LONGEST_PAUSE = np.timedelta64(6, "h")  # within one cast

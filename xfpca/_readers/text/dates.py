@@ -12,8 +12,8 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._profiles import dates, units
-from xfpca._readers.cells import check_cells, describe
 from xfpca._readers.report import Report
+from xfpca._readers.text.cells import check_cells, describe
 
 _YEAR_LAST = re.compile(r"(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d\d)(?:[ T,]+(.*))?", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4})[/.-](\d{1,2})[/.-](\d{1,2})(?:[ T,]+(.*))?", re.ASCII)

@@ -15,14 +15,14 @@ from xfpca._errors import XfpcaError
 from xfpca._profiles import units
 from xfpca._profiles.roles import HINT, confidence, listing
 from xfpca._profiles.vocabulary import stem
-from xfpca._readers import cells, header
 from xfpca._readers.arrays import to_text
-from xfpca._readers.headings import Heading, parse_heading, parse_headings, slug
 from xfpca._readers.inventory import OTHER_LABEL, PROFILE_LABEL, flag_owner, is_flag_like, role_of
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
-from xfpca._readers.text import read_cells
-from xfpca._readers.timing import first_match, time_columns, to_time
+from xfpca._readers.text import cells, header
+from xfpca._readers.text.headings import Heading, parse_heading, parse_headings, slug
+from xfpca._readers.text.lines import read_cells
+from xfpca._readers.text.timing import first_match, time_columns, to_time
 
 _PLATFORMS = (
     r"ref|(tag|seal|animal|float|glider|device)(_id)?|ship|vessel",

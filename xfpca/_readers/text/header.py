@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from xfpca._errors import XfpcaError
-from xfpca._readers import cells, dates
-from xfpca._readers.headings import slug
 from xfpca._readers.report import Report
-from xfpca._readers.timing import spell_clock
+from xfpca._readers.text import cells, dates
+from xfpca._readers.text.headings import slug
+from xfpca._readers.text.timing import spell_clock
 
 _ENTRY = re.compile(r'[\s"#*%/<]*([^\W\d][^:=,;|>\t]*?)"?\s*[:=,;|>\t][\s":=]*(.*?)[\s",;|]*')
 _NEXT_ON_THE_LINE = re.compile(r"(\d[\s°']*[NSEW]?)[,;\t ]+(?=(?i:lat|lon|date|time)\w*\s*[:=])")

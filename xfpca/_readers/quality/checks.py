@@ -3,7 +3,7 @@
 import numpy as np
 
 from xfpca._profiles.cleaning import extremes
-from xfpca._readers import series
+from xfpca._readers.casts import series
 from xfpca._readers.report import Report
 
 _LONGEST = np.timedelta64(2, "D")  # a deep glider's dive takes a day and a half

@@ -6,10 +6,10 @@ import numpy as np
 
 from xfpca._profiles import dates
 from xfpca._readers import places
-from xfpca._readers.casts import Gathered
+from xfpca._readers.casts.views import Gathered
 from xfpca._readers.inventory import Inventory
 from xfpca._readers.options import Options
-from xfpca._readers.quality import Quality
+from xfpca._readers.quality.screening import Quality
 from xfpca._readers.report import Report
 
 _FURTHEST_FIX = 1.0  # days, in which a glider covers some 25 km

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from xfpca._readers import cells, dates
 from xfpca._readers.arrays import to_text
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
+from xfpca._readers.text import cells, dates
 
 _DATES = (  # from the most telling heading to the least
     r"date_?(and_)?time\w*|time_?stamp|(yyyy|yy|mon|mm|dd|day)_(mm|day|dd|mon)_\w+",

@@ -5,11 +5,11 @@ import functools
 import numpy as np
 
 from xfpca._profiles.cleaning import clean_values
-from xfpca._readers import flags
 from xfpca._readers.arrays import Array, by_profile, is_lazy, once_a_profile, to_text
-from xfpca._readers.casts import Casts
+from xfpca._readers.casts.views import Casts
 from xfpca._readers.inventory import Inventory
 from xfpca._readers.options import Options
+from xfpca._readers.quality import flags
 
 _DEFAULT = (flags.GOOD, flags.PROBABLY_GOOD)
 # A level, position or time is worth having even if it was corrected, planned or interpolated.

@@ -11,12 +11,12 @@ from xfpca._profiles import roles
 from xfpca._profiles.cleaning import clean_levels
 from xfpca._profiles.extraction import plain, vertical_source
 from xfpca._profiles.layout import Layout
-from xfpca._readers import ragged, rows, series
 from xfpca._readers.arrays import to_text
-from xfpca._readers.casts import Casts, Gathered, Grid, places_of
-from xfpca._readers.dates import decode_times
+from xfpca._readers.casts import ragged, rows, series
+from xfpca._readers.casts.views import Casts, Gathered, Grid, places_of
 from xfpca._readers.inventory import Inventory
 from xfpca._readers.options import RELABEL, Options
+from xfpca._readers.text.dates import decode_times
 
 _DIRECTIONS = 3  # up, down and unknown; a column with more is a current's
 

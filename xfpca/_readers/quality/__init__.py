@@ -1,0 +1,1 @@
+"""Which values are kept: quality flags, adjusted values, estimates and plausibility."""

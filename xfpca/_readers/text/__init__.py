@@ -1,0 +1,1 @@
+"""Text tables and DataFrames, from bytes to typed columns with a measurement in each row."""
