@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 from xfpca._core.arrays import Floats
 from xfpca._core.basis import Space
 from xfpca._errors import XfpcaError
+from xfpca._limits import check_memory
 from xfpca._model.choices import number
 from xfpca._profiles import Axis, Schema, Variable
 from xfpca._profiles.units import difference_units
@@ -185,20 +185,13 @@ def levels(value: Any, space: Space, axis: Axis) -> Floats:
 
 def check_size(count: int, bytes_each: int, lazy: bool, advice: str) -> None:
     """Refuse, before anything is allocated, a result that this machine could not hold."""
-    try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):
-        memory = 2**36
     if bytes_each > MAX_BYTES_PER_PROFILE:
         raise XfpcaError(
             f"One profile's results may take {MAX_BYTES_PER_PROFILE / 1e9:.1f} GB, but these would "
             f"take {bytes_each / 1e9:,.1f} GB. Ask for fewer levels or draws."
         )
-    if not lazy and count * bytes_each > memory:
-        raise XfpcaError(
-            f"The result would take {count * bytes_each / 1e9:,.0f} GB, but this machine has "
-            f"{memory / 1e9:.0f} GB. {advice}"
-        )
+    if not lazy:
+        check_memory(count * bytes_each, "The result", advice)
 
 
 def span(axis: Axis, top: float, bottom: float) -> str:
