@@ -15,7 +15,7 @@ from xfpca._cli.outputs import check_folder
 from xfpca._cli.steps import method
 from xfpca._errors import MissingExtraError, XfpcaError
 from xfpca._model import Model
-from xfpca._model.drawing import style
+from xfpca._model.figures import style
 from xfpca._model.storing import files
 from xfpca._plot import DatasetPlots
 

@@ -15,7 +15,7 @@ from xfpca._cli.outputs import DATASETS, FIGURES, check_output
 from xfpca._errors import XfpcaError
 from xfpca._model import Kernel, Model, arguments, load_model
 from xfpca._model.applying.floor import SeaFloorLike, is_depth, sea_floor_of
-from xfpca._model.drawing import style
+from xfpca._model.figures import style
 from xfpca._model.model import state_of
 from xfpca._model.storing import files
 from xfpca._profiles import extract, roles

@@ -14,7 +14,7 @@ from xfpca._model import record
 from xfpca._model.applying import mapping
 from xfpca._model.applying.floor import SeaFloorLike
 from xfpca._model.choices import Choice
-from xfpca._model.drawing.plots import ModelPlots
+from xfpca._model.figures.plots import ModelPlots
 from xfpca._model.local import LocalFit
 from xfpca._model.moments import Moments
 from xfpca._model.state import State

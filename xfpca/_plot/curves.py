@@ -6,7 +6,7 @@ import numpy as np
 
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments
-from xfpca._model.drawing import style
+from xfpca._model.figures import style
 from xfpca._plot import data
 from xfpca._plot.data import Selection, Subject, Traces
 from xfpca._profiles import Block

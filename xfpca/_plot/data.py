@@ -12,7 +12,7 @@ import xarray as xr
 from xfpca._errors import XfpcaError
 from xfpca._model.applying.floor import SeaFloorLike, sea_floor_of
 from xfpca._model.applying.relief import Relief
-from xfpca._model.drawing import style
+from xfpca._model.figures import style
 from xfpca._model.inputs import Input, Names, Variables
 from xfpca._profiles import (
     Places,

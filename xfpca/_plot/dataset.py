@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from xfpca import _model
 from xfpca._model import Model
 from xfpca._model.applying.floor import SeaFloorLike
-from xfpca._model.drawing.style import GivenPanels, Panels
+from xfpca._model.figures.style import GivenPanels, Panels
 from xfpca._model.inputs import Input, Names, Variables
 from xfpca._plot import curves, data, maps, points, sections, studies, tracks
 from xfpca._plot.data import Subject

@@ -8,7 +8,7 @@ import xarray as xr
 from xfpca._errors import XfpcaError
 from xfpca._model.applying.engine import FAR_FROM_DATA
 from xfpca._model.applying.relief import Relief, relief_of
-from xfpca._model.drawing import style
+from xfpca._model.figures import style
 from xfpca._model.inputs import Input, Names, Variables
 from xfpca._plot import data
 from xfpca._plot.data import Subject

@@ -9,8 +9,8 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._model import Model, arguments
-from xfpca._model.drawing import style
-from xfpca._model.drawing.plots import mode_label
+from xfpca._model.figures import style
+from xfpca._model.figures.plots import mode_label
 from xfpca._model.model import state_of
 from xfpca._plot import data, water
 from xfpca._plot.data import Selection, Subject

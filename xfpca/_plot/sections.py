@@ -6,7 +6,7 @@ import gsw
 import numpy as np
 
 from xfpca._errors import XfpcaError, warn
-from xfpca._model.drawing import style
+from xfpca._model.figures import style
 from xfpca._plot import data, water
 from xfpca._plot.data import Selection, Subject, Traces
 from xfpca._profiles import Places, units

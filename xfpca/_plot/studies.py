@@ -7,7 +7,7 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments
-from xfpca._model.drawing import style
+from xfpca._model.figures import style
 from xfpca._plot import data
 from xfpca._profiles import dates
 from xfpca._profiles.extraction import plain

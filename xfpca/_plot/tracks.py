@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError
-from xfpca._model.drawing import style
+from xfpca._model.figures import style
 from xfpca._plot import data
 from xfpca._plot.sections import cells, distance_along, unwrapped
 from xfpca._profiles import Places, dates, find_role, roles

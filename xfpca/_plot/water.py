@@ -6,7 +6,7 @@ from typing import Any
 import gsw
 import numpy as np
 
-from xfpca._model.drawing import style
+from xfpca._model.figures import style
 from xfpca._profiles import Variable
 from xfpca._seawater.teos import Kinds, Position, to_teos_units
 

@@ -10,8 +10,8 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments
-from xfpca._model.drawing import style
-from xfpca._model.drawing.style import GivenPanels, Panels
+from xfpca._model.figures import style
+from xfpca._model.figures.style import GivenPanels, Panels
 from xfpca._model.moments import Moments
 from xfpca._profiles import units
 
