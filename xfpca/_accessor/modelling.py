@@ -154,6 +154,7 @@ class Modelling(Methods):
             Given a model and Dask arrays, nothing is computed until you ask.
         depth
             Output levels; by default round numbers over the domain, every metre near the surface.
+            A DataArray along the profiles, or the name of one, gives each its own single depth.
         n_modes
             Give the spline curve on so many leading modes.
         variance
@@ -173,7 +174,8 @@ class Modelling(Methods):
         sea_floor
             A grid of heights or depths such as GEBCO (Dataset, DataArray or path; read only near
             the profiles), or a depth in metres: one for all, one per profile, or the name of a
-            variable that holds them. Estimates below it are NaN. A dive that went deeper lowers it.
+            variable that holds them. Estimates below it are NaN. A dive that went deeper lowers it,
+            and gets status 4, since the true floor may be deeper still.
         variables
             With a model: use only these variables' measurements, and predict the others.
 
@@ -181,9 +183,10 @@ class Modelling(Methods):
         -------
         xarray.Dataset
             ``<name>`` and ``<name>_variance`` for each variable, labelled like the input. For each
-            profile: ``status`` (0 ok, 1 no position, 2 far from the learning data, 3 no data),
-            the observed range ``observed_min`` to ``observed_max``, and ``novelty``, which is
-            near 1 for ordinary profiles and large for foreign water and bad sensors.
+            profile: ``status`` (0 ok, 1 no position, 2 far from the learning data, 3 no data,
+            4 deeper than the sea floor given), the observed range ``observed_min`` to
+            ``observed_max``, and ``novelty``, which is near 1 for ordinary profiles and large for
+            foreign water and bad sensors. The profiles' own columns come along.
 
         Examples
         --------
@@ -194,6 +197,7 @@ class Modelling(Methods):
         check_options(variance, interval, simultaneous, smooth, sampling, n_modes)
         given = Input(self._data, variables, along, names).prepared()
         if model is None:
+            given.refuse_estimates(given.profiles(()).names)  # Now, and not after the fit.
             model = _model.fit(given, sampling=sampling, progress=progress, **options)
         elif options:
             raise XfpcaError(
@@ -219,6 +223,7 @@ class Modelling(Methods):
         model: Model,
         *,
         n_modes: int | None = None,
+        interval: float | None = None,
         variables: Variables = None,
         along: str | None = None,
         names: Names = None,
@@ -227,12 +232,14 @@ class Modelling(Methods):
         """Each profile's ``score`` on each mode, given its measurements, and ``score_variance``.
 
         With a :class:`~xfpca.Kernel` prior the modes are the local ones at the profile, as in the
-        paper. Otherwise they are ``model.modes``, and scores compare across profiles.
+        paper. Otherwise they are ``model.modes``, and scores compare across profiles. An
+        ``interval``, such as 0.9, adds ``score_lower`` and ``score_upper``.
         """
         return _model.scores(
             Input(self._data, variables, along, names).prepared(),
             model,
             n_modes=n_modes,
+            interval=interval,
             progress=progress,
         )
 
@@ -274,7 +281,8 @@ class Modelling(Methods):
         sea_floor
             A grid of heights or depths such as GEBCO (Dataset, DataArray or path; read only near
             the profiles), or a depth in metres: one for all, one per profile, or the name of a
-            variable that holds them. Estimates below it are NaN. A dive that went deeper lowers it.
+            variable that holds them. Estimates below it are NaN. A dive that went deeper lowers it,
+            and gets status 4, since the true floor may be deeper still.
 
         Examples
         --------

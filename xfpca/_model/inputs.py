@@ -1,19 +1,22 @@
 """From whatever Dataset the user has to its profiles."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import xarray as xr
 
 from xfpca._core.arrays import Floats
-from xfpca._errors import warn
-from xfpca._profiles import Covariates, ProfileSet, Schema, extract
-from xfpca._readers import holds_estimates, standardize
+from xfpca._errors import XfpcaError, warn
+from xfpca._profiles import Covariates, ProfileSet, Schema, extract, roles, unstack_variables
+from xfpca._readers import standardize
 
 Profiles = xr.Dataset | xr.DataArray
 Variables = str | Sequence[str] | None
 Names = Mapping[str, str] | None
+
+#: What a result says of each profile.
+_MARKS = ("status", "observed_max")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +46,35 @@ class Input:
         asked = [self.variables] if isinstance(self.variables, str) else self.variables
         return Input(ds, [renamed.get(name, name) for name in asked])
 
+    def estimates(self) -> list[str]:
+        """The variables that hold estimates of xfpca's: those of a result, a map or draws.
+
+        Each is told by itself, since measurements may share a Dataset with what was derived from
+        them. It keeps either the attribute that lists its companions, or those companions.
+        """
+        ds, found = unstack_variables(self.ds), []
+        marks = [ds[name].dims for name in _MARKS if name in ds.variables]
+        for name, array in ds.data_vars.items():
+            listed = str(array.attrs.get("ancillary_variables", "")).split()
+            marked = marks or "status" in listed or "xfpca_domain" in ds.attrs
+            varied = f"{name}_variance" in ds or any(n.endswith("_variance") for n in listed)
+            if marked and (varied or "draw" in array.coords) and array.dims not in marks:
+                found.append(str(name))
+        return found
+
+    def refuse_estimates(self, names: Collection[str]) -> None:
+        """For whatever conditions on these variables, and would be as sure of them as of data."""
+        if found := [name for name in self.estimates() if name in names]:
+            raise XfpcaError(
+                "Profiles are completed from their measurements, but the values of "
+                f"{roles.listing(found)} are estimates, from a result of xfpca. Taken for "
+                "measurements, they would lose their errors. Pass the measured profiles instead. "
+                "To take estimates for exact, pass xfpca.open_profiles(result, estimates=True)."
+            )
+
     def warn_of_estimates(self) -> None:
         """For whatever learns from the profiles, and takes each value for a measurement."""
-        if isinstance(self.ds, xr.Dataset) and holds_estimates(self.ds):
+        if self.estimates():
             warn(
                 "These profiles are a result of xfpca, so estimates are taken for measurements: "
                 "the model learns its own guesses, and its intervals come out too narrow. Fit on "

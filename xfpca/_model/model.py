@@ -116,7 +116,7 @@ class Model(Moments):
             Without a time the result is the long-term mean, and its variance that of a profile
             taken at any time.
         depth, interval, sea_floor
-            As in ``reconstruct``.
+            As in ``reconstruct``. A ``depth`` along the points' dimension gives each its own.
         **predictors
             Any of the model's predictors, or of its kernel's coordinates. NaN is unknown.
 

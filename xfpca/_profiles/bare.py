@@ -15,6 +15,10 @@ from xfpca._profiles.results import Labels, Original
 from xfpca._profiles.schema import Schema
 
 _PLACE_ROLES = ("longitude", "latitude", "time")
+_CF_ATTRS = {
+    "longitude": {"standard_name": "longitude", "units": "degrees_east"},
+    "latitude": {"standard_name": "latitude", "units": "degrees_north"},
+}
 
 
 def extract_places(
@@ -86,7 +90,7 @@ def _labelled(name: str, value: Any) -> xr.DataArray:
         values = dates.from_days(days)
     if unit is not None and name in ("longitude", "latitude"):
         values, unit = units.to_numbers(unit._REGISTRY.Quantity(values, unit), "degrees"), None
-    attrs = {} if unit is None else {"units": units.spell(unit)}
+    attrs = _CF_ATTRS.get(name, {}) if unit is None else {"units": units.spell(unit)}
     dims = (name,) * values.ndim
     return xr.DataArray(values, {name: (dims, values, attrs)}, dims, attrs=attrs)
 

@@ -1,6 +1,7 @@
 """A set of profiles, in memory or in chunks, and functions mapped over it."""
 
 import copy
+import dataclasses
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,7 +13,7 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._profiles import results
-from xfpca._profiles.block import Block, Decoding, Places
+from xfpca._profiles.block import Block, Decoding, Places, Source
 from xfpca._profiles.schema import Axis, Schema
 
 Outputs = Mapping[str, tuple[tuple[int, ...], Any]]
@@ -83,6 +84,18 @@ class ProfileSet:
         """
         profiles = copy.copy(self)
         profiles._limits = limits
+        return profiles
+
+    def carrying(self, name: str, column: Any) -> "ProfileSet":
+        """A set whose blocks have these numbers, (profile, 1), among their covariates."""
+        covariates = {**self.decoding.covariates, name: Source(name)}
+        decoding = dataclasses.replace(self.decoding, covariates=covariates)
+        return ProfileSet(self.schema, self.labels, decoding, self._arrays | {name: column})
+
+    def with_columns(self, ds: xr.Dataset | xr.DataArray) -> "ProfileSet":
+        """A set whose results keep the Dataset's other values for each profile."""
+        profiles = copy.copy(self)
+        profiles.labels = dataclasses.replace(self.labels, columns=self.labels.columns_in(ds))
         return profiles
 
     def blocks(self) -> Iterator[Block]:

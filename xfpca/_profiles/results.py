@@ -16,6 +16,7 @@ from xfpca._profiles.schema import Axis, Variable
 # These describe the file that a coordinate came from, or name variables that were left behind.
 _STALE = {"bounds", "climatology", "ancillary_variables", "coordinates", "grid_mapping"}
 _STALE |= {"valid_min", "valid_max", "valid_range", "actual_range", "formula_terms"}
+_AXES = {"longitude": "X", "latitude": "Y", "time": "T"}
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,16 @@ class Labels:
     axis_is_quantity: bool
     quantities_in_chunks: bool
     form: stacked.Form | None
+    #: The caller's data variables with a value for each profile, such as a foraging index.
+    columns: Mapping[Hashable, xr.Variable] = field(default_factory=dict)
+
+    def columns_in(self, ds: xr.Dataset | xr.DataArray) -> dict[Hashable, xr.Variable]:
+        arrays = ds.data_vars.items() if isinstance(ds, xr.Dataset) else ()
+        return {
+            name: array.variable
+            for name, array in arrays
+            if array.dims and set(array.dims) <= set(self.sizes) and name not in self.coords
+        }
 
 
 def _in_callers_units(result: Field, original: Original, name: str) -> tuple[Any, dict[str, Any]]:
@@ -148,6 +159,8 @@ def _tidy_coordinate(name: Hashable, variable: xr.Variable, role: str | None) ->
         attrs = {key: value for key, value in attrs.items() if key not in ("units", "calendar")}
         if role == "time":
             attrs.setdefault("standard_name", role)
+    if is_dimension and role in _AXES and attrs.get("standard_name") == role:
+        attrs.setdefault("axis", _AXES[role])
     if "standard_name" not in attrs:
         attrs.setdefault("long_name", str(name))
     variable.attrs = attrs
@@ -205,8 +218,8 @@ def wrap(
             unit = _pint_unit(result, original)
         data = data.reshape((*labels.sizes.values(), *data.shape[1:]))
         variable = xr.Variable((*labels.sizes, *result.dims), data, _with_readable_units(described))
-        if labels.axis.name in result.dims:
-            variable = variable.transpose(..., *labels.order)
+        if {labels.axis.name, "draw"} & set(result.dims):
+            variable = variable.transpose(..., *labels.order, missing_dims="ignore")
         if registry is not None:
             variable = _quantify(variable, registry, unit, labels.quantities_in_chunks)
         variables[name] = variable
@@ -221,7 +234,14 @@ def wrap(
     if registry and labels.axis_is_quantity and axis in coords and "pint_xarray" in sys.modules:
         alone = xr.Dataset(coords={axis: out.variables[axis]})
         out = out.assign_coords(alone.pint.quantify(unit_registry=registry).coords)
-    out = out.assign(variables)
+    columns = {
+        name: column.copy(deep=False)
+        for name, column in labels.columns.items()
+        if name not in {*variables, *out.variables}
+    }
+    for key, variable in columns.items():
+        _tidy_coordinate(key, variable, None)
+    out = out.assign({**variables, **columns})
     out.attrs = {"Conventions": "CF-1.11", **attrs}  # The input's came with its coordinates.
     out = _evenly_chunked(out, labels.sizes)
     if labels.form is None:

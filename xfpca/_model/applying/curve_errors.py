@@ -18,14 +18,30 @@ from xfpca._model.state import State
 
 #: Draws of one profile that are made at once: few enough to stay in the processor's cache.
 DRAWS_AT_ONCE = 200
+#: With so many, chance moves a value by a thousandth of its error. More is a slip.
+MAX_DRAWS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class CurveErrors:
-    """Each profile has a random stream of its own, so chunking cannot change its draws."""
+    """Each profile has random streams of its own, so chunking cannot change its draws.
+
+    They are seeded by its number, and also by its site and its measurements: otherwise profiles
+    that are given one at a time would all get the same numbers, and err by chance the same way.
+    """
 
     n_draws: int
     seed: int
+
+    def generator(self, group: Group, k: int, stream: int) -> np.random.Generator:
+        """For the group's profile number ``k``."""
+        site, own = group.sites[k : k + 1], group.measurements(group.rows[k : k + 1])
+        sums = [np.pi * np.nansum(values, dtype=float) for _, values in own]
+        # Single precision forgets the rounding that a change of units or of order leaves. The
+        # factor of pi keeps a sum of short numbers from falling halfway between two such values.
+        marks = np.r_[site.position[0], site.time // 1, site.time % 1, sums].astype(np.float32)
+        words = np.nan_to_num(marks + 0).view(np.uint32).tolist()
+        return np.random.default_rng([self.seed, group.numbers[k], stream, *words])
 
     def of(
         self, group: Group, rows: Integers, covariance: Floats
@@ -36,11 +52,12 @@ class CurveErrors:
         standard normal numbers that set each draw's error scale.
         """
         roots = square_root(covariance)
-        for k, row in enumerate(group.rows[rows]):
-            yield self._blocks(group.start + row, roots[k if len(roots) > 1 else 0])
+        for k, row in enumerate(rows):
+            yield self._blocks(self.generator(group, row, 0), roots[k if len(roots) > 1 else 0])
 
-    def _blocks(self, number: int, root: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
-        rng = np.random.default_rng([self.seed, number])
+    def _blocks(
+        self, rng: np.random.Generator, root: Floats
+    ) -> Iterator[tuple[slice, Floats, Floats]]:
         for draws in slices(self.n_draws, DRAWS_AT_ONCE):
             normal = rng.standard_normal((draws.stop - draws.start, len(root) + 1))
             yield draws, normal[:, 1:] @ root.T, normal[:, :1]
@@ -67,14 +84,14 @@ class JointErrors(CurveErrors):
         sites, ends = around.placed(group.sites[rows]), group.evidence.bottom[rows]
         reach = (np.nan_to_num(ends, nan=space.top).min(1) - space.top) / (space.bottom - space.top)
         weights = around.sharing.weights(around.nearness(sites, reach))
-        for k, row in enumerate(group.rows[rows]):
+        for k, row in enumerate(rows):
             root = roots[k if len(roots) > 1 else 0]
-            yield self._shared(group.start + row, root, sites[k : k + 1], weights[k])
+            yield self._shared(self.generator(group, row, 0), root, sites[k : k + 1], weights[k])
 
     def _shared(
-        self, number: int, root: Floats, site: Sites, weights: Floats
+        self, rng: np.random.Generator, root: Floats, site: Sites, weights: Floats
     ) -> Iterator[tuple[slice, Floats, Floats]]:
-        rng, own = np.random.default_rng([self.seed, number]), np.sqrt(1 - weights @ weights)
+        own = np.sqrt(1 - weights @ weights)
         for draws in slices(self.n_draws, DRAWS_AT_ONCE):
             normal = self._fields.at(site, weights, draws)
             normal += own * rng.standard_normal(normal.shape)
@@ -84,7 +101,7 @@ class JointErrors(CurveErrors):
 def curve_errors(state: State, n_draws: int, seed: int | None, joint: bool) -> CurveErrors:
     """From a caller's arguments and the model's own state. Without a seed, one is drawn."""
     seed = int(np.random.default_rng().integers(2**62)) if seed is None else seed
-    n_draws = arguments.whole_number("n_draws", n_draws, 1, math.inf)
+    n_draws = arguments.whole_number("n_draws", n_draws, 1, MAX_DRAWS)
     seed = arguments.whole_number("seed", seed, 0, math.inf)
     if not arguments.one_of("joint", joint, (True, False)):
         return CurveErrors(n_draws, seed)

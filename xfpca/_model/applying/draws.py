@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from xfpca._core.arrays import Floats
+from xfpca._core.arrays import Floats, slices
 from xfpca._core.design import curve_at, design_at
 from xfpca._core.fine.roughness import Roughness
 from xfpca._core.noise import Noise
@@ -16,9 +16,11 @@ from xfpca._model.applying.whole import WholeProfiles, whole_profiles
 from xfpca._model.state import State
 from xfpca._priors.prediction import Prediction
 
-#: One profile's draws on the output levels, from a generator, the (m, d) errors of its curve, and
-#: each variable's (m, 1) error scales.
+#: One profile's draws, from a generator, the (m, d) errors of its curve, and each variable's
+#: (m, 1) error scales.
 Maker = Callable[[np.random.Generator, Floats, list[Floats]], list[Floats]]
+#: Values of one variable that are drawn at once, which bounds the memory on a dense cast.
+_VALUES_AT_ONCE = 300_000
 #: Fine structure is never quite the same in two variables.
 _CLOSEST_COUPLING = 0.98
 
@@ -37,39 +39,55 @@ class Draws(Job):
         return {f"{i}": (shape, float) for i in range(len(state.space.bases))}
 
     def fill(self, group: Group) -> None:
-        for k, draws, values in self.blocks(group):
+        for k, draws, _, values in self.blocks(group):
+            buried = group.under_floor(group.rows[k], self.levels)
             for i, variable in enumerate(values):
+                if buried is not None:
+                    variable[:, buried] = np.nan
                 group.out[f"{i}"][group.rows[k], draws] = variable
 
-    def blocks(self, group: Group) -> Iterator[tuple[int, slice, list[Floats]]]:
-        """A profile's number in the group, which of its draws, and each variable's (m, L) values.
+    def blocks(
+        self, group: Group, at_nodes: bool = False
+    ) -> Iterator[tuple[int, slice, Floats, list[Floats]]]:
+        """A profile's number in the group, which draws, the levels, and each variable's values.
 
-        A profile's blocks come together and in order.
+        A profile's blocks come together and in order. ``at_nodes`` gives whole profiles at all
+        the levels where they bend, their measurements among them, in place of the job's levels.
         """
         state = group.state
         smooth = self.smooth or self.variance != "predictive" or state.fine is None
-        outside = [np.flatnonzero(~basis.contains(self.levels)) for basis in state.space.bases]
         for prediction in group.predictions():
-            makers = (self._curves if smooth else self._whole)(group, prediction)
+            makers = (
+                self._curves(group, prediction)
+                if smooth
+                else self._whole(group, prediction, at_nodes)
+            )
             errors = self.errors.of(group, prediction.rows, prediction.covariance())
-            for k, make, blocks in zip(prediction.rows, makers, errors, strict=True):
-                rng = np.random.default_rng([self.errors.seed, group.start + group.rows[k], 1])
-                buried = group.under_floor(group.rows[k], self.levels)
+            for k, (make, levels, width), blocks in zip(
+                prediction.rows, makers, errors, strict=True
+            ):
+                rng = self.errors.generator(group, k, 1)
+                outside = [np.flatnonzero(~basis.contains(levels)) for basis in state.space.bases]
                 for draws, deviations, severity in blocks:
-                    values = make(rng, deviations, _scales(state, severity))
-                    for variable, levels in zip(values, outside, strict=True):
-                        variable[:, levels] = np.nan
-                        if buried is not None:
-                            variable[:, buried] = np.nan
-                    yield k, draws, values
+                    for part in slices(len(severity), max(1, _VALUES_AT_ONCE // width)):
+                        values = make(rng, deviations[part], _scales(state, severity[part]))
+                        for variable, beyond in zip(values, outside, strict=True):
+                            variable[:, beyond] = np.nan
+                        which = slice(draws.start + part.start, draws.start + part.stop)
+                        yield k, which, levels, values
 
-    def _whole(self, group: Group, prediction: Prediction) -> Iterator[Maker]:
+    def _whole(
+        self, group: Group, prediction: Prediction, at_nodes: bool
+    ) -> Iterator[tuple[Maker, Floats, int]]:
+        """Each profile's maker, the levels that it gives, and on how many it works."""
         for _, whole in whole_profiles(group, prediction, every_node=True):
-            sampler = _Sampler(whole)
-            for row in range(len(whole.nodes.counts)):
-                yield partial(sampler.draw, row, whole.nodes.to_levels(self.levels, row))
+            sampler, nodes = _Sampler(whole), whole.nodes
+            for row, count in enumerate(nodes.counts):
+                own = nodes.levels[0 if nodes.plain else row, :count]
+                levels = own if at_nodes else self.levels
+                yield partial(sampler.draw, row, nodes.to_levels(levels, row)), levels, count
 
-    def _curves(self, group: Group, prediction: Prediction) -> Iterator[Maker]:
+    def _curves(self, group: Group, prediction: Prediction) -> Iterator[tuple[Maker, Floats, int]]:
         state, space = group.state, group.state.space
         means, spreads, factors = [], [], state.factors(prediction)
         for i, (basis, part) in enumerate(zip(space.bases, space.parts, strict=True)):
@@ -87,7 +105,8 @@ class Draws(Job):
                 draws.append(means[i][row] + values * scales[i] * spreads[i][row])
             return draws
 
-        return (partial(make, row) for row in range(len(prediction.rows)))
+        rows = range(len(prediction.rows))
+        return ((partial(make, row), self.levels, len(self.levels)) for row in rows)
 
     def _noise(self, noise: Noise, rng: np.random.Generator, count: int) -> Floats:
         """Unit noise, smooth over its correlation length, times its standard deviation."""

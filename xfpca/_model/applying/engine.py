@@ -1,7 +1,7 @@
 """Applying a model to one block of profiles in memory: plain arrays in, plain arrays out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,8 +20,8 @@ from xfpca._profiles import Block
 Arrays = dict[str, Any]
 Shapes = dict[str, tuple[tuple[int, ...], Any]]
 
-STATUSES = ("ok", "no_position", "far_from_data", "no_data")
-OK, NO_POSITION, FAR_FROM_DATA, NO_DATA = range(4)
+STATUSES = ("ok", "no_position", "far_from_data", "no_data", "deeper_than_sea_floor")
+OK, NO_POSITION, FAR_FROM_DATA, NO_DATA, DEEPER_THAN_FLOOR = range(5)
 PER_PROFILE: Shapes = {
     "status": ((), np.int8),
     "observed_min": ((), float),
@@ -47,14 +47,16 @@ class Group:
     """Profiles with data that one worker handles together, and where their results go."""
 
     state: State
-    #: Rows of ``out``; adding ``start`` numbers the profiles across all blocks.
+    #: Rows of ``out``, and the numbers of those profiles across all blocks.
     rows: Integers
-    start: int
+    numbers: Integers
     sites: Sites
     evidence: Evidence
     #: The measurements of some rows of ``out``.
     measurements: Callable[[Integers], Measurements]
     out: Arrays
+    #: By name, the numbers that came with the profiles, for every row of ``out``.
+    given: Mapping[str, Floats]
 
     def under_floor(self, rows: Integers | int, levels: Floats) -> Mask | None:
         """Which levels of these rows of ``out`` are in the ground; None without a sea floor."""
@@ -97,6 +99,7 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
     sites = sites_of(block.places(), state.covariates)
 
     floor = None if state.floor is None else state.floor.depth(block)
+    bottom, slack = state.space.bottom, state.space.bases[0].slack
 
     def prepare(rows: slice) -> Floats:
         """Blank the results, in order because that maps memory fastest; and say how far down each
@@ -126,13 +129,18 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
                 Group(
                     state,
                     rows_kept,
-                    block.start,
+                    block.start + rows_kept,
                     sites[rows_kept],
                     evidence[kept],
                     block.measurements,
                     out,
+                    block.places().covariates,
                 )
             )
+        if floor is not None:
+            # The floor is wrong there, and the dive's end is only the least that it can be.
+            doubtful = (out[FLOOR][rows] > floor[rows] + slack) & (out[FLOOR][rows] < bottom)
+            out["status"][rows[doubtful & (out["status"][rows] == OK)]] = DEEPER_THAN_FLOOR
         advance(len(rows))
 
     with (

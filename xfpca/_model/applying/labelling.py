@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -11,11 +12,12 @@ import xarray as xr
 from xfpca._core.arrays import Floats
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments
-from xfpca._model.applying import engine
+from xfpca._model.applying import engine, own_levels
 from xfpca._model.applying.completion import Completion
+from xfpca._model.applying.draws import Draws
 from xfpca._model.moments import status_attrs
 from xfpca._model.state import State
-from xfpca._profiles import Field, ProfileSet
+from xfpca._profiles import Axis, Field, ProfileSet
 from xfpca._profiles.dates import from_days
 
 VARIANCES = {
@@ -25,16 +27,55 @@ VARIANCES = {
 }
 
 
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """Where results are wanted: at levels that the profiles share, or at one for each."""
+
+    shared: Floats
+    own: xr.Variable | None = None
+
+    @classmethod
+    def of(cls, depth: Any, state: State, profiles: ProfileSet) -> Self:
+        space, own = state.space, own_levels.per_profile_levels(depth, profiles, "depth")
+        if own is not None:
+            own_levels.check_levels(own, (space.top, space.bottom), state, "depth")
+            return cls(state.levels[:1], own)
+        return cls(state.levels if depth is None else arguments.levels(depth, space, profiles.axis))
+
+    def apply(
+        self, job: Completion | Draws, state: State, profiles: ProfileSet, progress: bool
+    ) -> engine.Arrays:
+        if self.own is None:
+            return apply(job, state, profiles, progress)
+        profiles = own_levels.carrying(profiles, own_levels.OWN_LEVEL, self.own)
+        return apply(own_levels.AtOwnLevel(job), state, profiles, progress)
+
+    def dims(self, axis: Axis) -> tuple[str, ...]:
+        return (axis.name,) if self.own is None else ()
+
+    def coordinate(self, axis: Axis) -> xr.Variable:
+        if self.own is None:
+            return axis.coordinate(self.shared)
+        empty = axis.coordinate(np.zeros(0))
+        attrs = {key: value for key, value in empty.attrs.items() if key != "axis"}
+        return xr.Variable(self.own.dims, _on_axis(self.own.data, axis), attrs)
+
+
 def complete(
-    job: Completion, state: State, profiles: ProfileSet, attrs: Mapping[str, Any], progress: bool
+    job: Completion,
+    levels: Levels,
+    state: State,
+    profiles: ProfileSet,
+    attrs: Mapping[str, Any],
+    progress: bool,
 ) -> xr.Dataset:
     """Run a completion, and label what it gives."""
     suffixes = job.suffixes
     for name in profiles.names:
         if clash := [name + s for s in suffixes[1:] if name + s in profiles.names]:
             raise _name_taken(clash[0])
-    arrays = apply(job, state, profiles, progress)
-    axis, fields = profiles.axis.name, {}
+    arrays = levels.apply(job, state, profiles, progress)
+    axis, fields = profiles.axis, {}
     kind = (
         f"{100 * (job.interval or 0):g} % {'simultaneous band' if job.simultaneous else 'interval'}"
     )
@@ -50,14 +91,10 @@ def complete(
         for suffix in job.suffixes:
             role: Any = "variance" if suffix == "_variance" else "value"
             fields[name + suffix] = Field(
-                arrays[f"{i}{suffix}"], (axis,), described[suffix], i, role, suffix
+                arrays[f"{i}{suffix}"], levels.dims(axis), described[suffix], i, role, suffix
             )
-    coords = {axis: profiles.axis.coordinate(job.levels)}
+    coords = {axis.name: levels.coordinate(axis)}
     return profiles.wrap(with_per_profile(fields, arrays, profiles), coords, attrs)
-
-
-def output_levels(depth: Any, state: State, profiles: ProfileSet) -> Floats:
-    return state.levels if depth is None else arguments.levels(depth, state.space, profiles.axis)
 
 
 def apply(job: engine.Job, state: State, profiles: ProfileSet, progress: bool) -> engine.Arrays:
@@ -79,16 +116,9 @@ def with_per_profile(
     extra = {"status": Field(arrays["status"], attrs=status_attrs())}
     for name, end in (("observed_min", "first"), ("observed_max", "last")):
         attrs = {"long_name": f"{end} {axis.name} with a measurement"}
-        data = arrays[name]
-        if axis.kind == "time":
-            data = (
-                data.map_blocks(from_days, meta=from_days(np.zeros(0)))
-                if profiles.lazy
-                else from_days(data)
-            )
-        elif axis.units:
+        if axis.kind != "time" and axis.units:
             attrs["units"] = axis.units
-        extra[name] = Field(data, attrs=attrs)
+        extra[name] = Field(_on_axis(arrays[name], axis), attrs=attrs)
     described = {"long_name": "how unlike the learning set the observed part is", "units": "1"}
     extra["novelty"] = Field(arrays["novelty"], attrs=described)
     if engine.FLOOR in arrays:
@@ -98,6 +128,15 @@ def with_per_profile(
     if clash := sorted(extra.keys() & fields.keys()):
         raise _name_taken(clash[0])
     return fields | extra
+
+
+def _on_axis(numbers: Any, axis: Axis) -> Any:
+    """Working levels, which may be lazy, as a result has them: dates along time."""
+    if axis.kind != "time":
+        return numbers
+    if isinstance(numbers, np.ndarray):
+        return from_days(numbers)
+    return numbers.map_blocks(from_days, meta=from_days(np.zeros(0)))
 
 
 def _name_taken(name: str) -> XfpcaError:

@@ -15,9 +15,9 @@ from xfpca._model.applying.draws import Draws
 from xfpca._model.applying.floor import SeaFloorLike, sea_floor_of
 from xfpca._model.applying.labelling import (
     VARIANCES,
+    Levels,
     apply,
     complete,
-    output_levels,
     with_per_profile,
 )
 from xfpca._model.applying.scores import Scores
@@ -79,9 +79,9 @@ def reconstruct(
             "Simultaneous bands come from calibration, but this model was fitted with "
             "calibrate=False. Fit it with calibrate=True, or use pointwise intervals."
         )
-    count = _mode_count(n_modes, state)
+    count, levels = _mode_count(n_modes, state), Levels.of(depth, state, profiles)
     job = Completion(
-        output_levels(depth, state, profiles),
+        levels.shared,
         count if count < state.space.size else None,
         variance,
         arguments.interval(interval),
@@ -91,7 +91,7 @@ def reconstruct(
     options = {"n_modes": n_modes, "variance": variance, "interval": job.interval}
     options |= {"simultaneous": job.simultaneous, "smooth": job.smooth}
     described = record.result_attrs(state, attrs, "reconstruct", **options)
-    return complete(job, state, profiles, described, progress)
+    return complete(job, levels, state, profiles, described, progress)
 
 
 def scores(
@@ -99,23 +99,27 @@ def scores(
     model: Model,
     *,
     n_modes: int | None = None,
+    interval: float | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
     state, profiles, attrs = match(given, model)
-    job = Scores(_mode_count(n_modes, state))
+    job = Scores(_mode_count(n_modes, state), arguments.interval(interval))
     arrays = apply(job, state, profiles, progress)
     name = f"conditional score on the {'local' if state.prior.local_modes else 'global'} mode"
+    kind = f"{100 * (job.interval or 0):g} % interval"
     described = {
-        "score": {"long_name": name, "ancillary_variables": "score_variance status"},
+        "score": {"long_name": name},
         "score_variance": {"long_name": f"variance of the {name}"},
+        "score_lower": {"long_name": f"lower end of the {kind} of the {name}"},
+        "score_upper": {"long_name": f"upper end of the {kind} of the {name}"},
     }
-    fields = {
-        key: Field(arrays[key], ("mode",), own | {"units": "1"}) for key, own in described.items()
-    }
+    keys = list(job.shapes(state))
+    described["score"]["ancillary_variables"] = " ".join([*keys[1:], "status"])
+    fields = {key: Field(arrays[key], ("mode",), described[key] | {"units": "1"}) for key in keys}
     return profiles.wrap(
         with_per_profile(fields, arrays, profiles),
         {"mode": mode_coordinate(job.n_modes)},
-        record.result_attrs(state, attrs, "scores", n_modes=n_modes),
+        record.result_attrs(state, attrs, "scores", n_modes=n_modes, interval=job.interval),
     )
 
 
@@ -136,22 +140,23 @@ def sample(
     if _asks_for_curve(smooth, arguments.one_of("variance", variance, ("predictive", "curve"))):
         arguments.refuse_sampling(sampling)
     state, profiles, attrs = match(given, model, sampling, sea_floor)
+    levels = Levels.of(depth, state, profiles)
     job = Draws(
-        output_levels(depth, state, profiles),
+        levels.shared,
         curve_errors(state_of(model), n_draws, seed, joint),
         variance,
         bool(smooth),
     )
-    arrays = apply(job, state, profiles, progress)
-    axis = profiles.axis.name
+    arrays = levels.apply(job, state, profiles, progress)
+    axis, dims = profiles.axis, ("draw", *levels.dims(profiles.axis))
     fields = {
-        name: Field(arrays[f"{i}"], ("draw", axis), {"ancillary_variables": "status"}, i)
+        name: Field(arrays[f"{i}"], dims, {"ancillary_variables": "status"}, i)
         for i, name in enumerate(profiles.names)
     }
     draw = xr.Variable("draw", np.arange(job.errors.n_draws, dtype=np.int32), {"long_name": "draw"})
     return profiles.wrap(
         with_per_profile(fields, arrays, profiles),
-        {axis: profiles.axis.coordinate(job.levels), "draw": draw},
+        {axis.name: levels.coordinate(axis), "draw": draw},
         record.result_attrs(
             state,
             attrs,
@@ -174,6 +179,8 @@ def match(
     """The model as it applies to a prepared input, its profiles, and its attributes."""
     state = state_of(model)
     profiles = given.profiles(_covariates_in(given, state), like=state.schema)
+    given.refuse_estimates(profiles.names)
+    profiles = profiles.with_columns(given.ds)
     if state.gridded and not is_gridded(profiles):
         effect = "widened, but" if state.calibrations else "too small, and"
         warn(

@@ -154,5 +154,7 @@ def _by_label(
             "by=labels.rename('group')."
         )
     coords = xr.Coordinates({dim: labels})
-    along = replace(profiles.labels, coords=coords, sizes={dim: labels.size}, places={}, form=None)
+    along = replace(
+        profiles.labels, coords=coords, sizes={dim: labels.size}, places={}, form=None, columns={}
+    )
     return results.wrap(along, fields, {}, attrs)

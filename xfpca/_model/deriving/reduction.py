@@ -41,13 +41,15 @@ class _Reduction(Job):
     quantities: Quantities
 
     def drawn(self, group: Group) -> Iterator[tuple[int, Floats]]:
-        """Each profile's row of the results, and its outputs in every draw, (C, draws)."""
+        """Each profile's place in the group, and its outputs in every draw, (C, draws)."""
         drawn = np.empty((len(self.quantities.outputs), self.draws.errors.n_draws))
-        for k, some, values in self.draws.blocks(group):
+        for k, some, levels, values in self.draws.blocks(group):
+            if (buried := group.under_floor(group.rows[k], levels)) is not None:
+                values = [np.where(buried, np.nan, each) for each in values]
             floor = group.out[FLOOR][group.rows[k]] if FLOOR in group.out else np.nan
             drawn[:, some] = self.quantities(values, group.sites[k : k + 1], floor)
             if some.stop == drawn.shape[1]:
-                yield group.rows[k], drawn
+                yield k, drawn
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +60,9 @@ class ProfileStatistics(_Reduction):
         return {"summary": ((len(self.quantities.outputs), 2 + 2 * len(self.intervals)), float)}
 
     def fill(self, group: Group) -> None:
-        for row, drawn in self.drawn(group):
-            group.out["summary"][row] = summarise(drawn, self.quantities.outputs, self.intervals)
+        for k, drawn in self.drawn(group):
+            summary = summarise(drawn, self.quantities.outputs, self.intervals)
+            group.out["summary"][group.rows[k]] = summary
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +80,8 @@ class GroupSums(_Reduction):
 
     def fill(self, group: Group) -> None:
         sums: dict[int, Floats] = {}
-        for row, drawn in self.drawn(group):
-            if (label := self.labels[group.start + row]) >= 0:
+        for k, drawn in self.drawn(group):
+            if (label := self.labels[group.numbers[k]]) >= 0:
                 exists = ~np.isnan(drawn)
                 sums[label] = sums.get(label, 0) + np.array([np.where(exists, drawn, 0), exists])
         group.out["sums"][group.rows[0]] = sums
