@@ -212,7 +212,7 @@ def test_any_shape_of_profiles(cube, dives):
 
 
 def test_no_overlap_is_pointed_out(cube):
-    with pytest.warns(XfpcaWarning, match="None of the 2 profiles.*longitude 60.0 to 79.0"):
+    with pytest.warns(XfpcaWarning, match="None of the 2 profiles.*longitude 60 to 79"):
         assert colocate(make_dives([0, 70], day=[0, 99]), cube).temperature.isnull().all()
 
 

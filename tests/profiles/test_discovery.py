@@ -115,7 +115,7 @@ def test_dates_with_a_time_zone_become_utc():
 
 
 def test_times_that_cannot_be_decoded_are_unknown():
-    ds = profiles(2).assign_coords(time=("profile", [1, 2], {"units": "months since 2000-1-1"}))
+    ds = profiles(2).assign_coords(time=("profile", [1, 2], {"units": "moons since 2000-1-1"}))
     with pytest.warns(XfpcaWarning, match="cannot be read as dates"):
         assert np.isnan(places(ds).time).all()
 

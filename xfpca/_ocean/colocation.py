@@ -1,7 +1,9 @@
 """The profiles of a gridded product at the places and times of other profiles."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -9,9 +11,11 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError, warn
-from xfpca._ocean import stencils, surface
+from xfpca._grids import stencils
+from xfpca._grids.grid import Product, read_columns
+from xfpca._limits import check_memory
+from xfpca._ocean import surface
 from xfpca._ocean.cube import Cube, Decoder
-from xfpca._ocean.grid import Product
 from xfpca._profiles import Field, Places, ProfileSet, Variable, extract, to_unit, unstack_variables
 from xfpca._profiles.roles import listing
 from xfpca._profiles.units import conversion
@@ -41,9 +45,10 @@ def colocate(
     days = None if tolerance is None else to_unit(tolerance, "days")
     if days is not None and not days >= 0:
         raise XfpcaError(f"tolerance is a length of time such as '12 h', but got {tolerance!r}.")
-    grid = Product(unstack_variables(cube), cube_names)
-    flat = surface.surface_fields(grid, cube_names)
-    layered = not flat or surface.has_profiles(grid, flat, cube_names)
+    with _advising_on_the_cube():
+        grid = Product(unstack_variables(cube), cube_names, days)
+        flat = surface.surface_fields(grid, cube_names)
+        layered = not flat or surface.has_profiles(grid, flat, cube_names)
     if variables is not None:
         asked = [variables] if isinstance(variables, str) else list(variables)
         flat = [name for name in asked if name in flat]
@@ -60,29 +65,30 @@ def colocate(
         raise XfpcaError(f"depth= is for profiles, but {listing(flat)} has none. Leave it out.")
     profiles = extract(ds, variables=variables if layered else None, names=names)
     places = _places(ds, profiles)
-    stencil = grid.locate(places, days, nearest=method == "nearest")
+    stencil = grid.locate(places, nearest=method == "nearest")
     sample = functools.partial(_sample_all, grid, stencil, places)
 
     fields, coords = {}, {}
     if layered:
         wanted, axis = profiles.schema.variables, profiles.axis
-        columns = Cube(
-            grid,
-            others=[variable.name for variable in wanted if variable.role is None],
-            depth=None if depth is None else _check_depth(axis.to_numbers(depth)),
-            names=cube_names,
-        )
+        others = [variable.name for variable in wanted if variable.role is None]
+        levels = None if depth is None else _check_depth(axis.to_numbers(depth))
+        with _advising_on_the_cube():
+            columns = Cube(grid, others=others, depth=levels, names=cube_names)
         offered = columns.decoder.variables
         pairs = _match(wanted, offered, insist=variables is not None)
         outputs = [(j, wanted[i], _rescaling(offered[j], wanted[i])) for i, j in pairs.items()]
         task = _Task(columns.decoder, columns.depth, tuple(outputs))
+        cost = profiles.size * len(outputs) * columns.depth.size * np.dtype(float).itemsize
+        if all(variable.chunks is None for variable in columns.data):
+            check_memory(2 * cost, "The result", "Ask for fewer depths, or chunk the cube.")
         data = sample(task.run, columns.data, (len(outputs), columns.depth.size))
         for k, i in enumerate(pairs):
             fields[profiles.names[i]] = Field(data[:, k], (axis.name,), variable=i)
         coords[axis.name] = axis.coordinate(columns.depth)
     for name in flat:
         field = grid.over(name)
-        data = sample(surface.Sampler(field.attrs).run, [field], (1, 1))
+        data = sample(surface.Sampler.of(name, field).run, [field], (1, 1))
         taken = name in ds.variables and not set(ds[name].dims) <= set(profiles.dims)
         fields[f"surface_{name}" if taken else name] = Field(
             data[:, 0, 0], attrs=surface.describe(name, field)
@@ -90,8 +96,8 @@ def colocate(
     if profiles.size and np.isnan(stencil.weight[:, 0]).all():
         warn(
             f"None of the {profiles.size} profiles has a place and time within the cube "
-            f"({grid.extent()}), so the result is all NaN. Widen tolerance=, or use one step as "
-            "a climatology, if it is the times that differ."
+            f"({grid.extent()}), so the result is all NaN. If it is the times that differ, widen "
+            "tolerance=, or make it a climatology: cube.groupby('time.month').mean()."
         )
     out = profiles.wrap(fields, coords)
     # The values are the cube's, and so is the credit for them.
@@ -99,7 +105,19 @@ def colocate(
         "Conventions": out.attrs["Conventions"],
         "history": f"xfpca: a gridded product, colocated with profiles ({method})",
     }
+    if grid.assumed:
+        out.attrs["comment"] = " ".join(grid.assumed)
     return out
+
+
+@contextlib.contextmanager
+def _advising_on_the_cube() -> Iterator[None]:
+    """Advice that was written for the profiles has to name the cube, and its own argument."""
+    try:
+        yield
+    except XfpcaError as error:
+        advice = re.sub(r"\bds\[", "cube[", re.sub(r"\bnames=", "cube_names=", str(error)))
+        raise type(error)(advice) from None
 
 
 def _check_depth(depth: Array) -> Array:
@@ -214,7 +232,7 @@ def _sample_all(
         needed, position = np.unique(points, return_inverse=True)
         local = stencils.Stencil(position.reshape(points.shape), weight)
         run = functools.partial(convert, local, places.longitude[rows], places.latitude[rows])
-        columns = [grid.read(variable, needed) for variable in stored]
+        columns = [read_columns(variable, grid.dims, needed) for variable in stored]
         parts.append(_defer(run, columns, (len(points), *shape)) if lazy else run(*columns))
     parts = parts or [np.empty((0, *shape))]
     if not lazy:

@@ -1,18 +1,18 @@
 """The profiles of a gridded product: its variables and its levels."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xfpca._errors import XfpcaError
-from xfpca._ocean import stencils
-from xfpca._ocean.grid import COLUMN, Product
-from xfpca._profiles import ProfileSet, Variable, extract
+from xfpca._errors import XfpcaError, warn
+from xfpca._grids import stencils
+from xfpca._grids.grid import COLUMN, Product, labels_of
+from xfpca._profiles import ProfileSet, Variable, extract, quantities, units
 from xfpca._profiles.block import depth_from_pressure
-from xfpca._profiles.cleaning import clean_levels
+from xfpca._profiles.cleaning import clean_levels, clean_values
 from xfpca._profiles.extraction import plain
 from xfpca._profiles.roles import listing
 from xfpca._seawater.teos import Array
@@ -48,18 +48,60 @@ class Decoder:
 
     def __call__(self, columns: Sequence[np.ndarray]) -> tuple[Array, list[Array]]:
         """Increasing levels, and each variable's (column, level) values in its own units."""
-        ds = xr.Dataset(
-            {
-                variable.name: ((COLUMN, _LEVEL), data, {**attrs, "units": variable.units})
-                for variable, attrs, data in zip(self.variables, self.attrs, columns, strict=True)
-            },
-            {_LEVEL: self.levels},
-        )
+        ds = xr.Dataset(coords={_LEVEL: self.levels})
+        for variable, attrs, data in zip(self.variables, self.attrs, columns, strict=True):
+            ds[variable.name] = (COLUMN, _LEVEL), data, attrs
+            if variable.role == "salinity":
+                ds[variable.name] = _on_its_scale(variable.name, plain(ds, variable.name)[0])
+            ds[variable.name].attrs["units"] = variable.units
         names = {v.role: v.name for v in self.variables if v.role is not None} | {"depth": _LEVEL}
         profiles = extract(ds, variables=[v.name for v in self.variables], names=names)
         (pairs,) = [block.measurements() for block in profiles.blocks()]
         known = np.isfinite(pairs[0][0])
         return pairs[0][0][known], [values[:, known] for _, values in pairs]
+
+
+def _on_its_scale(name: str, salinity: xr.Variable) -> xr.Variable:
+    """Bring a salinity to numbers near 35. Its values outrank its label, which is often stale."""
+    stated, found = (
+        quantities.is_mass_fraction(salinity),
+        quantities.look_like_fractions(salinity.values),
+    )
+    fraction = stated if found is None else found
+    if fraction != stated:
+        warn(
+            f"The cube's '{name}' is labelled {salinity.attrs.get('units')!r}, but its values are "
+            f"{'' if fraction else 'not '}those of a mass fraction, near 0.035, and are read so."
+        )
+    scale = (1000 if fraction else 1) * quantities.practical_per_reference(name, salinity)
+    values = clean_values(salinity.values, (-np.inf, np.inf), water=True)[0]
+    # Fill values stay as they are, to be reported like any others.
+    return xr.Variable(salinity.dims, np.where(np.isnan(values), salinity.values, values * scale))
+
+
+def _kind_of_salinity(salinity: Variable, grid: Product, conservative: bool) -> Variable:
+    """Tell practical from Absolute Salinity, in the units that `_on_its_scale` gives.
+
+    Models label practical salinity as g/kg too. Only those that follow TEOS-10 hold Absolute
+    Salinity, and they hold Conservative Temperature beside it.
+    """
+    stored = grid.ds.variables[salinity.name]
+    kind = quantities.stated_kind(salinity.name, stored, {"salinity": salinity.name})
+    if quantities.practical_per_reference(salinity.name, stored) != 1:
+        kind = "practical_salinity"
+    elif kind == "salinity":
+        in_grams = salinity.kind == "absolute_salinity"
+        kind = "absolute_salinity" if in_grams and conservative else "practical_salinity"
+        if in_grams or conservative:
+            grid.assumed.append(f"'{salinity.name}' is read as {kind.replace('_', ' ')}.")
+            warn(
+                f"The cube's {grid.assumed[-1]} It does not state its kind, and the two differ by "
+                "0.16. To choose, set its standard_name to sea_water_practical_salinity or "
+                "sea_water_absolute_salinity."
+            )
+    if units.conversion(salinity.units, "1") is None:
+        return salinity  # It is refused, with advice, when it is converted.
+    return replace(salinity, kind=kind, units="g/kg" if kind == "absolute_salinity" else "1")
 
 
 class Cube:
@@ -99,8 +141,13 @@ class Cube:
         self.data = [
             grid.over(name, level_dim).isel({level_dim: wanted}) for name in profiles.names
         ]
-        attrs = tuple(variable.attrs for variable in self.data)
-        self.decoder = Decoder(profiles.schema.variables, attrs, levels[wanted], on_pressure)
+        given = profiles.schema.variables
+        conservative = any(variable.kind == "conservative_temperature" for variable in given)
+        variables = tuple(
+            _kind_of_salinity(v, grid, conservative) if v.role == "salinity" else v for v in given
+        )
+        attrs = tuple(map(labels_of, self.data))
+        self.decoder = Decoder(variables, attrs, levels[wanted], on_pressure)
 
 
 def _levels(header: xr.Dataset, profiles: ProfileSet) -> tuple[Hashable, Array, bool]:

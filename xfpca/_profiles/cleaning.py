@@ -12,7 +12,7 @@ Rows = np.ndarray | np.bool_ | None  # which rows were affected, if any could be
 
 _FILLS = [99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 9999.999, 32767]
 _FILLS += [32768, 99999, 99999.9, 99999.99, 999999, 9999999, 1e10, 1e20]
-_SENTINELS = np.array([-99, -99.9, *_FILLS, *np.negative(_FILLS)], dtype=np.float32)
+_SENTINELS = np.array([-99, -99.9, -1000, *_FILLS, *np.negative(_FILLS)], dtype=np.float32)
 _SMALLEST_FILL = 99.0
 _SMALLEST_LEVEL_FILL = 9999.0  # 999 is a depth like any other.
 # These are fair values of most quantities, but not among the temperatures and salinities of a sea.
@@ -34,7 +34,8 @@ def extremes(values: np.ndarray, axis: int | None = None) -> tuple[np.ndarray, n
     )
 
 
-def _is_sentinel(values: np.ndarray) -> np.ndarray:
+def is_sentinel(values: np.ndarray) -> np.ndarray:
+    """Mark the numbers that are customary as fill values, whether or not they are here."""
     single = np.clip(values, -_HUGE, _HUGE).astype(np.float32, copy=False)
     low, high = extremes(single)
     return np.isin(single, _SENTINELS[(low <= _SENTINELS) & (high >= _SENTINELS)])
@@ -47,7 +48,7 @@ def find_fills(values: np.ndarray, smallest: float = _SMALLEST_FILL) -> np.ndarr
     value counts only if it lies far from everything else in its profile.
     """
     fills = np.abs(values) >= _HUGE
-    suspect = _is_sentinel(values) & (np.abs(values) >= smallest)
+    suspect = is_sentinel(values) & (np.abs(values) >= smallest)
     rows = np.flatnonzero(suspect.any(axis=1))
     some = values[rows].astype(float)
     some[fills[rows]] = np.nan
@@ -149,7 +150,7 @@ def clean_levels(
         if vertical:  # 0.02 km has to land on 20 m exactly, or it falls outside a domain from 20.
             levels = levels.round(4 if raw.itemsize == 4 else 10)
     if vertical and (low < 0 or offset < 0 or float(high) * scale > DEEPEST):
-        upward = np.nansum(np.where(_is_sentinel(raw), 0, levels - offset), axis=1) < 0
+        upward = np.nansum(np.where(is_sentinel(raw), 0, levels - offset), axis=1) < 0
         levels = np.where(upward[:, None], -levels, levels)
         impossible = (levels < -_SURFACE_TOLERANCE) | (levels > DEEPEST)
         levels = np.where(impossible, np.nan, np.maximum(levels, 0))

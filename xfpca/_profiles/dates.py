@@ -14,9 +14,13 @@ from xfpca._errors import warn
 
 _ARGO_FILL = 999999
 _EPOCH = np.datetime64("1970-01-01", "D")
+_FIRST_MONTH = np.datetime64("1970-01", "M")
 _JULIAN_DAY_OF_EPOCH = 2440587.5
 _GREGORIAN_REFORM = 1582
 _DAY = np.timedelta64(1, "D")
+# CF takes a month for a twelfth of a mean year, but those who count in months mean the calendar's.
+_MONTHS_IN = {"month": 1, "months": 1, "year": 12, "years": 12}
+_ORIGIN = re.compile(r" *(\d{1,4})(?:-(\d\d?))?(?:-(\d\d?))?")
 
 
 def holds_dates(variable: xr.Variable) -> bool:
@@ -75,7 +79,16 @@ def to_days(values: Any, attrs: Mapping[str, Any] | None = None) -> np.ndarray:
         return np.array(each).reshape(dates.shape)
     days = np.full(dates.shape, np.nan)
     known = (np.abs(dates.astype(float)) < 1e19) & (dates != _ARGO_FILL)
-    if attrs and " since " in str(attrs.get("units")) and known.any():
+    step, _, origin = str((attrs or {}).get("units")).partition(" since ")
+    if step.lower() in _MONTHS_IN and (start := _ORIGIN.match(origin)):
+        year, month, day = (int(part or 1) for part in start.groups())
+        months = 12 * (year - 1970) + month - 1 + dates[known] * float(_MONTHS_IN[step.lower()])
+        days[known] = months_to_days(months) + day - 1
+    elif attrs and origin and known.any():
+        if re.match(
+            " *0+-", origin
+        ):  # Climatologies count from a year 0, which few calendars have.
+            attrs = {"calendar": "proleptic_gregorian", **attrs}
         coder = xr.coders.CFDatetimeCoder(use_cftime=True)
         try:
             with warnings.catch_warnings():
@@ -93,3 +106,20 @@ def to_days(values: Any, attrs: Mapping[str, Any] | None = None) -> np.ndarray:
 def from_days(days: np.ndarray) -> np.ndarray:
     """Datetimes, to the 10 microseconds that a float64 count of days can be trusted to."""
     return np.round(days * 8.64e9).astype("timedelta64[10us]") + _EPOCH.astype("datetime64[us]")
+
+
+def months_to_days(months: np.ndarray) -> np.ndarray:
+    """Days since 1970, from calendar months since 1970 and the share of the month begun."""
+    whole = np.floor(months)
+    start, end = (
+        (np.asarray(m).astype("timedelta64[M]") + _FIRST_MONTH - _EPOCH) / _DAY
+        for m in (whole, whole + 1)
+    )
+    return np.asarray(start + (months - whole) * (end - start))
+
+
+def days_to_months(days: np.ndarray) -> np.ndarray:
+    """The reverse of `months_to_days`."""
+    whole = (from_days(days).astype("datetime64[M]") - _FIRST_MONTH) / np.timedelta64(1, "M")
+    start = months_to_days(whole)
+    return np.asarray(whole + (days - start) / (months_to_days(whole + 1) - start))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError, warn
@@ -15,9 +16,15 @@ _SALINITY_SCALE = re.compile(
     r"|.*\b(p\.?s\.?u|pss).*",
     re.IGNORECASE,
 )
+# Some models hold salinity as a mass fraction, near 0.035. POP calls that its model salinity unit.
+_MASS_FRACTION = re.compile(r"msu.*|(k?g|(kilo)?gram)[/ ]\1(\^-1)?|fraction", re.IGNORECASE)
+_FRACTIONS = (0.002, 0.045)  # from the inner Baltic to beyond the Red Sea
+# g/kg of Reference Salinity in one unit of practical salinity, by the definition of TEOS-10.
+_REFERENCE_PER_PRACTICAL = 35.16504 / 35
 
 
-def _kind(name: str, variable: xr.Variable, names: Mapping[str, str]) -> str | None:
+def stated_kind(name: str, variable: xr.Variable, names: Mapping[str, str]) -> str | None:
+    """The kind that a variable's names state, its bare role if they do not, or else None."""
     both = ("temperature", "salinity")
     role = next((role for role in both if names.get(role) == name), None) or next(
         (role for role in both if roles.confidence(role, name, variable) is not None), None
@@ -37,14 +44,19 @@ def _kind(name: str, variable: xr.Variable, names: Mapping[str, str]) -> str | N
 
 def describe(name: str, variable: xr.Variable, names: Mapping[str, str]) -> Variable:
     """Read a variable's kind and units from its name and attributes."""
-    kind = _kind(name, variable, names)
+    kind = stated_kind(name, variable, names)
     spelled = units.spell(variable.attrs.get("units"))
     if kind is not None and kind.endswith("salinity"):
-        if spelled is None and kind == "salinity":
+        if is_mass_fraction(variable):
+            practical = kind == "practical_salinity" or str(spelled).lower().startswith("msu")
+            kind, spelled = (
+                ("practical_salinity", "msu") if practical else ("absolute_salinity", "kg/kg")
+            )
+        elif spelled is None and kind == "salinity":
             pass
         elif spelled is None or _SALINITY_SCALE.fullmatch(spelled) or kind == "practical_salinity":
             spelled = "g/kg" if kind == "absolute_salinity" else "1"
-        elif spelled in ("g/kg", "kg/kg", "kg kg^-1"):
+        elif spelled == "g/kg":
             kind = "absolute_salinity"
     attrs = {
         key: str(variable.attrs[key])
@@ -52,6 +64,26 @@ def describe(name: str, variable: xr.Variable, names: Mapping[str, str]) -> Vari
         if variable.attrs.get(key)
     }
     return Variable(name, spelled, kind, attrs)
+
+
+def is_mass_fraction(salinity: xr.Variable) -> bool:
+    """Whether a salinity is labelled as a mass fraction."""
+    return bool(_MASS_FRACTION.fullmatch(str(units.spell(salinity.attrs.get("units")))))
+
+
+def look_like_fractions(salinities: np.ndarray) -> bool | None:
+    """Whether numbers are the sea's salinity as a mass fraction; None if there are none to tell."""
+    wet = salinities[(salinities > 0) & (salinities < 1000 * _FRACTIONS[1])]
+    if not wet.size:
+        return None
+    return bool(wet.max() < _FRACTIONS[1] and np.median(wet) > _FRACTIONS[0])
+
+
+def practical_per_reference(name: str, variable: xr.Variable) -> float:
+    """The exact factor from Reference Salinity to practical salinity; 1 for any other kind."""
+    words = " ".join([name, *(str(variable.attrs.get(k)) for k in ("standard_name", "long_name"))])
+    stated = re.search(r"^sr |reference(.composition)?.salinity", words.lower())
+    return 1 / _REFERENCE_PER_PRACTICAL if stated else 1.0
 
 
 def is_ipts68(name: str, variable: xr.Variable) -> bool:

@@ -1,6 +1,6 @@
 """Which variable plays which role: by CF attributes, then by usual names, unless told.
 
-Readers, the accessor and colocation all ask here. Nothing is computed or read from disk.
+Readers, the accessor and colocation all ask here. Nothing lazy is computed.
 """
 
 import re

@@ -65,6 +65,19 @@ def _first_sensor(_: xr.Dataset, __: str, found: list[str]) -> list[str]:
     return []
 
 
+def _of_a_dimension(ds: xr.Dataset, role: str, found: list[str]) -> list[str]:
+    return [name for name in found if role == "time" and name in ds.dims]
+
+
+def _one_of_copies(ds: xr.Dataset, role: str, found: list[str]) -> list[str]:
+    """This alone reads values, and only where the tie would otherwise be an error."""
+    first, *others = variables = [ds.variables[name] for name in found]
+    in_memory = all(variable.chunks is None for variable in variables)
+    alike = all(other.attrs.get("units") == first.attrs.get("units") for other in others)
+    copies = role not in _WATER and alike and in_memory and all(map(first.equals, others))
+    return found[:1] if copies and first.size else []
+
+
 # In order. Each rule keeps the candidates that it favours, or gives none if it has no opinion.
 _RULES: dict[str, Rule] = {
     "it belongs to the samples": _of_the_samples,
@@ -74,6 +87,8 @@ _RULES: dict[str, Rule] = {
     "it has the usual name": _usually_named,
     "it is the CTD's or the profile's own": _of_the_ctd,
     "it is the first sensor": _first_sensor,
+    "it is the coordinate of its dimension": _of_a_dimension,
+    "they are copies of each other": _one_of_copies,
 }
 
 

@@ -42,6 +42,8 @@ _TABLE: dict[str, tuple[str, float, float, str]] = {
     "1": ("number", 1, 0, r"1(\.0*)?|dimensionless|unitless|psu|pss-?(78)?|practicalsalinity.*"),
     "percent": ("number", 0.01, 0, "%|percent"),
     "g/kg": ("number", 0.001, 0, r"g/kg|gkg\^?-1|gram/kilogram"),
+    "kg/kg": ("number", 1, 0, "kg/kg"),
+    "msu": ("number", 1000, 0, "msu"),  # practical salinity over 1000, as POP holds it
 }
 _TEMPERATURE_SCALE = "ip?ts-?(90|68)"
 # As in "ITS-90, deg C", "salt water, m" and "decibar=10000 pascals".
@@ -97,7 +99,7 @@ def spell(units: object) -> str | None:
 
 def is_readable(units: str) -> bool:
     """Whether pint can read these (respelled) units. It takes "ppt" for picopints."""
-    if units == "ppt":
+    if units in ("ppt", "msu"):
         return False
     return bool(_tabled(units) or _PLAIN_PRODUCT.fullmatch(units) or _pint_unit(units) is not None)
 

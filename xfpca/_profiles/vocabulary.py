@@ -21,7 +21,10 @@ KINDS = {
         "sea_water_practical_salinity",
         r"psal|sp|(sea_water_)?practical_salinity|psal(pr|st|c[cu]|sg|zz|bs)(\d\d|xx|tx)|psltzz01",
     ),
-    "absolute_salinity": ("sea_water_absolute_salinity", "sa|(sea_water_)?absolute_salinity"),
+    "absolute_salinity": (
+        "sea_water_absolute_salinity",
+        "s[ar]|(sea_water_)?(absolute|reference)_salinity",
+    ),
     "salinity": (
         "sea_water_salinity",
         "s|so|sal|salt|salin|(sea_water_)?salinity|vosaline|ctdsal|s_an|odsdm021",
@@ -37,14 +40,15 @@ NAMES = {
         rf"p|pres|press|pressure|ctdprs|pres(pr|ps)\d\d|{SEA_PRESSURE}"
         "|abs(olute)?_pres(sure)?|pres(sure)?_abs(olute)?",
     ),
-    "longitude": ("longitude", "lon|long|lons|longitude|nav_lon|lon_rho"),
-    "latitude": ("latitude", "lat|lats|latitude|nav_lat|lat_rho"),
+    "longitude": ("longitude", "lon|long|lons|longitude|nav_lon|lon_rho|tlong?|geolon"),
+    "latitude": ("latitude", "lat|lats|latitude|nav_lat|lat_rho|tlat|geolat"),
     "time": ("time", "time|juld|date|dates|date_?time"),
     "platform": ("platform_id|platform_name", "platform(_number|_code|_id)?|wmo(_id)?"),
 } | {
     role: tuple("|".join(row[i] for kind, row in KINDS.items() if role in kind) for i in (0, 1))
     for role in ("temperature", "salinity")
 }
+NAMES["salinity"] = (NAMES["salinity"][0] + "|sea_water_reference_salinity", NAMES["salinity"][1])
 # A usual name does not count when the standard name says that it is something else.
 STILL_PLAUSIBLE = {"depth": "depth|altitude|height", "pressure": "(sea_water_)?pressure.*"}
 DEPTH_LIKE = re.compile(r"z|z_[a-z]+|depth(_\w+|[tuvw])|\w+_depth")

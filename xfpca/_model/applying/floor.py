@@ -10,15 +10,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xfpca._core.arrays import Floats, Integers
-from xfpca._errors import XfpcaError
-from xfpca._model.applying.relief import (
-    Relief,
-    declared_sign,
-    grid_axes,
-    in_metres,
-    pick,
-    relief_of,
-)
+from xfpca._errors import XfpcaError, warn
+from xfpca._grids.horizontal import is_rectilinear
+from xfpca._model.applying.relief import Relief, declared_sign, in_metres, relief_of
 from xfpca._profiles import Block, ProfileSet, units
 from xfpca._profiles.alignment import lined_up
 
@@ -46,7 +40,10 @@ class GivenDepths:
 
     def at(self, rows: Integers) -> Floats:
         index = np.unravel_index(rows, tuple(self.sizes.values())) if self.sizes else ()
-        found = in_metres(pick(self.values, dict(zip(self.sizes, index, strict=True))))
+        points = {dim: xr.Variable("point ", at) for dim, at in zip(self.sizes, index, strict=True)}
+        picked = self.values.isel(points, missing_dims="ignore")
+        # This may run inside a Dask task, which must not wait for others.
+        found = in_metres(picked.compute(scheduler="synchronous"))
         if self.sign is None:
             _refuse_negative(found)
         return np.maximum(np.broadcast_to(found, rows.shape) * (self.sign or 1), 0.0)
@@ -76,19 +73,26 @@ def sea_floor_of(
         value = named[value]
     elif is_depth(value):
         value = units.to_unit(value, "m")
-    if isinstance(value, xr.Dataset) and grid_axes(value) is None and len(value) == 1:
-        (value,) = value.data_vars.values()
+    if isinstance(value, xr.Dataset) and len(value) == 1:
+        (only,) = value.data_vars.values()
+        value = value if _is_grid(only, profiles) else only
     if not isinstance(value, str | os.PathLike | xr.Dataset | xr.DataArray):
         return _per_profile(_labelled(value, profiles), profiles)
-    if isinstance(value, xr.DataArray) and grid_axes(value.coords.to_dataset()) is None:
+    if isinstance(value, xr.DataArray) and not _is_grid(value, profiles):
         return _per_profile(value, profiles)
-    relief = relief_of(value, at_sea=any(profiles.present))
+    relief = relief_of(value, at_sea=any(profiles.present), n_places=profiles.size)
     if not {"longitude", "latitude"} <= profiles.decoding.places.keys():
         raise XfpcaError(
             "A grid of the sea floor needs each profile's longitude and latitude, but they were "
             "not found. Name them with names=, or give sea_floor a depth for each profile."
         )
     return relief
+
+
+def _is_grid(array: xr.DataArray, profiles: ProfileSet) -> bool:
+    """Tell a grid from a depth for each profile, which may be over two dimensions too."""
+    own = array.sizes.items() <= dict(zip(profiles.dims, profiles.shape, strict=True)).items()
+    return array.ndim > 1 and (not own or is_rectilinear(array.coords.to_dataset()))
 
 
 def _labelled(value: ArrayLike, profiles: ProfileSet) -> xr.DataArray:
@@ -110,9 +114,8 @@ def _labelled(value: ArrayLike, profiles: ProfileSet) -> xr.DataArray:
 def _per_profile(array: xr.DataArray, profiles: ProfileSet) -> GivenDepths:
     if not set(array.dims) <= set(profiles.dims):
         raise XfpcaError(
-            f"sea_floor lies along the profiles' dimensions, {profiles.dims}, or is a grid with a "
-            f"dimension each for longitude and latitude, but this lies along {array.dims}. Rename "
-            "its dimensions, or regrid a curvilinear or projected grid (xESMF does it)."
+            f"sea_floor lies along the profiles' dimensions, {profiles.dims}, or is a grid, but "
+            f"this lies along {array.dims}. Rename its dimension."
         )
     sizes = dict(zip(profiles.dims, profiles.shape, strict=True))
     frame = xr.Dataset({"frame ": (profiles.dims, np.broadcast_to(0, profiles.shape))})
@@ -123,6 +126,12 @@ def _per_profile(array: xr.DataArray, profiles: ProfileSet) -> GivenDepths:
         variable = xr.Variable(variable.dims, in_metres(variable))
         if sign is None:
             _refuse_negative(variable.values)
+        known = variable.values[np.isfinite(variable.values)] * (sign or 1)
+        if known.size and (known <= 0).all():
+            warn(
+                f"sea_floor, read as positive {'up' if sign == -1 else 'down'}, puts every "
+                "profile on land. If it has the other sign, correct its attribute 'positive'."
+            )
     return GivenDepths(variable, sizes, sign)
 
 

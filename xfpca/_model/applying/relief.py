@@ -1,5 +1,6 @@
 """A grid of heights or depths, such as GEBCO, read only around the positions asked for."""
 
+import functools
 import os
 import pickle
 import re
@@ -9,37 +10,50 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from xfpca._core.arrays import Floats, Integers
+from xfpca._core.arrays import Floats
 from xfpca._errors import MissingFileError, XfpcaError, warn
+from xfpca._grids import stencils
+from xfpca._grids.grid import labels_of, only_over, read_columns
+from xfpca._grids.horizontal import Horizontal, find_horizontal
 from xfpca._model.storing import files
-from xfpca._profiles import Block, find_role, roles, units
+from xfpca._profiles import Block, roles, units
+from xfpca._profiles.cleaning import find_fills, is_sentinel
 from xfpca._profiles.extraction import plain
 
 #: No trench or mountain reaches this many metres, so anything beyond is a fill value.
 _EXTREME = 11_500.0
-#: Grid points a side of the largest box that is read from a file at once: 2 MB at most.
-_TILE = 512
-#: Grid points a side that are looked at for the sign, if no label gives it.
+#: From the first of these heights, a customary fill value such as -999 is one if it stands out from
+#: its neighbours. From the second it always is.
+_SUSPECT_FILL, _CERTAIN_FILL = 999.0, 9999.0
+#: Grid points a side that are looked at, when a grid has to be judged as a whole.
 _SAMPLE = 128
-#: Spacing this many times the next widest is the part of the globe that a regional grid lacks.
-_HOLE = 1.5
+#: Metres. The land by a coast is seldom this high on average, and the sea is usually deeper.
+_HIGHLAND = 2000.0
 
 _UP = re.compile("elevation|altitude|height")
-_USUALLY_UP = re.compile("^(z|rose)$|topo|relief")
-_FLOOR = re.compile("elevation|altitude|height|^(z|h|rose)$|topo|relief|depth|bathy")
+_USUALLY_UP = re.compile("^(z|rose)$|top[og]|relief|bed")
+#: Searched for in a field's name and standard name, from the surest sign of a floor to the least.
+_FLOORS = (
+    "sea_floor_depth|bedrock_altitude",
+    "bed|bathy|floor",
+    r"elevation|altitude|height|^(z|h|rose) |topo|relief|depth",
+    "",
+)
+_NO_FLOOR = re.compile(r"(\b|_)ice(\b|_|base)|surf|thick|draft|geoid|err|mask")
 
 
 @dataclass(frozen=True, eq=False)
 class Relief:
-    """A grid over latitude and longitude, of which only the surroundings of positions are read."""
+    """A grid of the sea floor, of which only the surroundings of positions are read."""
 
-    values: xr.Variable  # (latitude, longitude), as stored
-    latitude: Floats
-    longitude: Floats
-    sign: int  # +1 for depths, -1 for heights
+    values: xr.Variable  # as stored
+    horizontal: Horizontal
+    sign: int  # +1 for depths, -1 for heights, as the labels say
     name: str
     #: Whether the positions are those of measurements, and so ought to be at sea.
     at_sea: bool = False
+    #: How many places are asked about in all. A part of them may well lie wholly on land.
+    n_places: int | None = None
     #: A file's path, size and date: what tells it from others, each time that it is opened.
     stamp: tuple[str, int, int] | None = None
 
@@ -52,66 +66,89 @@ class Relief:
             buffers: list[pickle.PickleBuffer] = []
             pickled = pickle.dumps(self.values, 5, buffer_callback=buffers.append)
             content = pickled, [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers]
-        return tokenize(content, self.latitude, self.longitude, self.sign, self.name, self.at_sea)
+        return tokenize(content, self.horizontal, self.sign, self.name, self.at_sea)
 
     def depth(self, block: Block) -> Floats:
         """(profile,) metres down: 0 on land, and NaN where unknown."""
         places = block.places()
-        depth = -self.height(places.longitude, places.latitude)
-        located = np.isfinite(places.longitude + places.latitude)
-        if located.any() and np.isnan(depth).all():
+        return self.depth_at(places.longitude, places.latitude)
+
+    def depth_at(self, longitude: Floats, latitude: Floats) -> Floats:
+        """The same at any (n,) positions, with a warning if the floor cannot be right for them."""
+        depth = -self.height(longitude, latitude)
+        known, located = depth[np.isfinite(depth)], np.isfinite(longitude + latitude).sum()
+        if located and not known.size:
             warn(
-                f"The sea floor '{self.name}' has no value at any of {located.sum()} positions, so "
-                f"it masks nothing there. It spans longitudes {self.longitude[0]:g} to "
-                f"{self.longitude[-1]:g} and latitudes {self.latitude[0]:g} to "
-                f"{self.latitude[-1]:g}."
+                f"The sea floor '{self.name}' has no value at any of {located} positions, so it "
+                f"masks nothing there. It spans {self.horizontal.extent()}."
             )
-        elif self.at_sea and (depth < 0).sum() > np.isfinite(depth).sum() / 2:
-            way, other = ("down", "up") if self.sign > 0 else ("up", "down")
-            warn(
-                f"The sea floor '{self.name}', read as positive {way}, puts {(depth < 0).sum()} of "
-                f"{block.size} profiles on land. It is too coarse for this coast, or has the other "
-                f"sign: if so, set its attribute positive={other!r}."
-            )
+        elif known.size and np.median(known) < _EXTREME / 1000:
+            self._warn_if_implausible(known, depth.size)
         return np.maximum(depth, 0.0)
+
+    def _warn_if_implausible(self, depth: Floats, size: int) -> None:
+        """Most of these places have next to no water. Tell a wrong grid from a map of a coast."""
+        way, other = ("down", "up") if self.sign > 0 else ("up", "down")
+        on_land, sample = np.count_nonzero(depth <= 0), self._sample * self.sign
+        if not sample.any() or (np.abs(sample).max() < _EXTREME / 1000 and not self._has_units):
+            warn(
+                f"The sea floor '{self.name}' is nowhere deeper than {sample.max(initial=0):z.3g} "
+                "m, so it blanks nearly everything. If it is in kilometres, set its attribute "
+                "units='km'. If it is the surface of the sea and the ice, give the bed instead."
+            )
+        elif 2 * on_land > depth.size and (
+            self.at_sea
+            or (on_land == depth.size and size == self.n_places)
+            or (np.median(sample) < -_HIGHLAND)
+        ):
+            warn(
+                f"The sea floor '{self.name}', read as positive {way}, puts {on_land} of {size} "
+                "profiles on land. It is too coarse for this coast, or has the other sign: if so, "
+                f"set its attribute positive={other!r}."
+            )
+
+    @property
+    def _has_units(self) -> bool:
+        return units.spell(labels_of(self.values).get("units")) is not None
+
+    @functools.cached_property
+    def _sample(self) -> Floats:
+        """It may take a pass through a whole file, so it is read only when something is amiss."""
+        return _sample_of(self.values)
 
     def height(self, longitude: Floats, latitude: Floats) -> Floats:
         """Metres above sea level, by bilinear interpolation; NaN off the grid and in its gaps."""
-        rows, north = _bracket(self.latitude, latitude)
-        columns, east = _bracket_longitude(self.longitude, longitude)
-        inside = np.isfinite(north + east)
-        heights = np.full(inside.shape, np.nan)
+        height = -self.sign * self._interpolated(longitude, latitude)
+        all_land = (height > 0).any() and not (height < 0).any()
+        if not all_land or (self._sample * self.sign > 0).any():
+            return height
+        way, other = ("down", "up") if self.sign > 0 else ("up", "down")
+        warn(
+            f"The sea floor '{self.name}' is labelled as positive {way}, but with that sign all of "
+            f"it is land, so it is read as positive {other}. Set its attribute positive={other!r}."
+        )
+        return -height
+
+    def _interpolated(self, longitude: Floats, latitude: Floats) -> Floats:
+        # A point stands for its cell, so the grid reaches half a step beyond its ends.
+        along = self.horizontal.locate(longitude, latitude, nearest=False, margin=0.5)
+        dims = self.horizontal.dims
+        points, weights = stencils.combine(along, [self.values.sizes[dim] for dim in dims])
+        inside = np.isfinite(weights[:, 0])
+        found = np.full(inside.shape, np.nan)
         if not inside.any():
-            return heights
-        shares = [np.stack([1 - share[inside], share[inside]], 1) for share in (north, east)]
-        weights = (shares[0][:, :, None] * shares[1][:, None, :]).reshape(-1, 4)
-        corners = self._read(np.repeat(rows[inside], 2, 1), np.tile(columns[inside], 2))
+            return found
+        stored = read_columns(self.values, dims, points[inside].ravel()).reshape(-1, 4)
+        corners = xr.Variable(("point", "corner"), stored, labels_of(self.values))
+        metres = in_metres(corners.compute(scheduler="synchronous"))
+        metres[find_fills(metres, _SUSPECT_FILL)] = np.nan
         # Model grids leave land empty. A position has a value if the nearest point has one.
-        nearest = np.take_along_axis(corners, weights.argmax(1)[:, None], 1)
-        corners = np.where(np.isnan(corners), nearest, corners)
-        heights[inside] = np.where(np.isnan(nearest[:, 0]), np.nan, (corners * weights).sum(1))
-        return -self.sign * heights
-
-    def _read(self, rows: Integers, columns: Integers) -> Floats:
-        shape, dims = rows.shape, [str(dim) for dim in self.values.dims]
-        points = np.stack([rows.ravel(), columns.ravel()])
-        if self.values.chunks is not None:
-            return in_metres(pick(self.values, dict(zip(dims, points, strict=True)))).reshape(shape)
-        # Asked for scattered points, a file yields every combination of their rows and columns.
-        tiles = np.ravel_multi_index(tuple(points // _TILE), self.values.shape)
-        order, found = np.argsort(tiles), np.empty(tiles.size)
-        for group in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1):
-            low, high = points[:, group].min(1), points[:, group].max(1) + 1
-            box = self.values[tuple(map(slice, low, high))].compute()
-            within = points[:, group] - low[:, None]
-            found[group] = in_metres(pick(box, dict(zip(dims, within, strict=True))))
-        return found.reshape(shape)
-
-
-def pick(variable: xr.Variable, index: dict[str, Integers]) -> xr.Variable:
-    """Scattered entries. This may run inside a Dask task, which must not wait for others."""
-    indexers = {dim: xr.Variable("point ", at) for dim, at in index.items() if dim in variable.dims}
-    return variable.isel(indexers).compute(scheduler="synchronous")
+        nearest = np.take_along_axis(metres, weights[inside].argmax(1)[:, None], 1)
+        metres = np.where(np.isnan(metres), nearest, metres)
+        found[inside] = np.where(
+            np.isnan(nearest[:, 0]), np.nan, np.vecdot(metres, weights[inside])
+        )
+        return found
 
 
 def in_metres(variable: xr.Variable) -> Floats:
@@ -125,40 +162,20 @@ def in_metres(variable: xr.Variable) -> Floats:
             "a grid such as GEBCO, a depth for each profile, or one depth: sea_floor=450."
         )
     metres = units.to_numbers(bare, "m")
-    return np.where(np.abs(metres) <= _EXTREME, metres, np.nan)
-
-
-def _bracket(axis: Floats, positions: Floats) -> tuple[Integers, Floats]:
-    """The two points around each position, and its share of the way between: NaN off the axis.
-
-    A point stands for its cell, so the axis reaches half a step beyond its ends.
-    """
-    order = np.argsort(axis)
-    ordered = axis[order]
-    rank = np.interp(np.nan_to_num(positions), ordered, np.arange(axis.size))
-    before = np.minimum(rank.astype(np.intp), axis.size - 2)
-    low, high = 1.5 * ordered[[0, -1]] - 0.5 * ordered[[1, -2]]
-    inside = (positions >= low) & (positions <= high)
-    return order[np.stack([before, before + 1], 1)], np.where(inside, rank - before, np.nan)
-
-
-def _bracket_longitude(axis: Floats, positions: Floats) -> tuple[Integers, Floats]:
-    """The same around the globe, which is cut open at the grid's widest gap."""
-    ring, source = np.unique(axis % 360, return_index=True)
-    gaps = np.diff(ring, append=ring[0] + 360)
-    first = (gaps.argmax() + 1) % ring.size
-    line, source = np.r_[ring[first:], ring[:first] + 360], np.roll(source, -first)
-    if ring.size < 2 or gaps.max() <= _HOLE * np.sort(gaps)[-2]:
-        line, source = np.r_[line, line[0] + 360], np.r_[source, source[0]]
-    west = (line[0] + line[-1]) / 2 - 180
-    pairs, shares = _bracket(line, west + (positions - west) % 360)
-    return source[pairs], shares
+    fills = is_sentinel(metres) & (np.abs(metres) >= _CERTAIN_FILL)
+    return np.where((np.abs(metres) <= _EXTREME) & ~fills, metres, np.nan)
 
 
 def relief_of(
-    value: xr.Dataset | xr.DataArray | str | os.PathLike[str], *, at_sea: bool = False
+    value: xr.Dataset | xr.DataArray | str | os.PathLike[str],
+    *,
+    at_sea: bool = False,
+    n_places: int | None = None,
 ) -> Relief:
-    """A grid of heights or depths, from its labels alone if they give its sign."""
+    """A grid of heights or depths, from its labels alone if they give its sign.
+
+    ``relief_of(grid).depth_at(longitude, latitude)`` is the depth of the floor at any positions.
+    """
     stamp = None
     if isinstance(value, str | os.PathLike):
         value, stamp = _open(Path(value).expanduser())
@@ -167,28 +184,29 @@ def relief_of(
             f"A relief is a Dataset, a DataArray or the path of a grid, but got "
             f"{type(value).__name__}. Try xfpca.datasets.load('relief')."
         )
-    axes = grid_axes(value if isinstance(value, xr.Dataset) else value.coords.to_dataset())
-    if axes is None:
-        raise XfpcaError(
-            "A grid of the sea floor has a dimension each for longitude and latitude, but this has "
-            f"{tuple(value.dims)}. Rename its coordinates, or regrid a curvilinear or projected "
-            "grid (xESMF does it)."
+    ds = value
+    if isinstance(ds, xr.DataArray):
+        ds = (
+            ds.reset_coords(drop=True)
+            .to_dataset(name=ds.name or "sea_floor")
+            .assign_coords(ds.coords)
         )
-    dims = [axis.dims[0] for axis in axes]
-    array = _choose(value, set(dims)) if isinstance(value, xr.Dataset) else value
-    array = array.squeeze([d for d, n in array.sizes.items() if n == 1 and d not in dims])
-    latitude, longitude = (units.to_numbers(axis, "degrees") for axis in axes)
-    if array.ndim != 2 or min(array.shape) < 2 or not np.isfinite(np.r_[latitude, longitude]).all():
+    advice = (
+        "If these are variables beside the sea floor in a Dataset, pass the Dataset, or keep them "
+        "with it, as in sea_floor=grid[['bed', 'mapping']]."
+    )
+    horizontal = find_horizontal(ds, None, advice)
+    name = _choose(ds, horizontal)
+    variable = only_over(ds.variables[name], name, horizontal.dims)
+    if min(variable.shape) < 2:
         raise XfpcaError(
-            "A grid of the sea floor has two or more latitudes and longitudes, none missing, and "
-            f"no other dimension, but its sizes are {dict(array.sizes)}. A slice gives nothing if "
-            "its ends are not in the coordinate's order or convention; the whole grid will do."
+            "A grid of the sea floor has two or more points each way, but its sizes are "
+            f"{dict(variable.sizes)}. The whole grid will do: it is read only near the profiles."
         )
-    variable, name = array.variable.transpose(*dims), str(array.name or "sea_floor")
     if variable.chunks is None:
         in_metres(variable[:1, :1])  # Wrong units are refused now, and not in a task.
-    sign = declared_sign(array) or _sign_of_values(variable, name)
-    return Relief(variable, latitude, longitude, sign, name, at_sea, stamp)
+    sign = declared_sign(ds[name]) or _sign_of_values(variable, name)
+    return Relief(variable, horizontal, sign, name, at_sea, n_places, stamp)
 
 
 def _open(path: Path) -> tuple[xr.Dataset, tuple[str, int, int]]:
@@ -210,27 +228,33 @@ def _open(path: Path) -> tuple[xr.Dataset, tuple[str, int, int]]:
         ) from error
 
 
-def grid_axes(ds: xr.Dataset) -> list[xr.DataArray] | None:
-    """Latitude and longitude, if each has a dimension to itself."""
-    lines = [str(name) for name, variable in ds.variables.items() if variable.ndim == 1]
-    names = [find_role(ds, role, among=lines) for role in ("latitude", "longitude")]
-    if None in names or ds[names[0]].dims == ds[names[1]].dims:
-        return None
-    return [ds[name] for name in names]
-
-
-def _choose(ds: xr.Dataset, dims: set[object]) -> xr.DataArray:
-    fields = [array for array in ds.data_vars.values() if dims <= set(array.dims)]
-    for likely in (
-        [a for a in fields if str(a.attrs.get("standard_name")).startswith("sea_floor_depth")],
-        [a for a in fields if _FLOOR.search(str(a.name).lower())],
-        [a for a in fields if a.name not in roles.companions(ds)],
-    ):
+def _choose(ds: xr.Dataset, horizontal: Horizontal) -> str:
+    """The field that is the bed of the sea, and not the ice on it, a mask or a position."""
+    companions = roles.companions(ds)
+    labels = {
+        str(name): f"{name} {variable.attrs.get('standard_name', '')}".lower()
+        for name, variable in ds.data_vars.variables.items()
+        if set(horizontal.dims) <= set(variable.dims)
+        if all(roles.confidence(r, str(name), variable) is None for r in ("longitude", "latitude"))
+    }
+    fields = [name for name in labels if name not in companions] or [*labels]
+    floors = [name for name in fields if not _NO_FLOOR.search(name.lower())]
+    for pattern in _FLOORS:
+        likely = [name for name in floors if re.search(pattern, labels[name])]
         if len(likely) == 1:
             return likely[0]
+        if likely:
+            break
+    if len(fields) == 1:
+        warn(
+            f"'{fields[0]}' is taken as the sea floor, but is not named like one. Under ice, give "
+            "the height of the bed, and not that of the surface."
+        )
+        return fields[0]
+    others = [name for name in fields if name not in (likely or fields)[:1]]
     raise XfpcaError(
-        "The sea floor must be one variable over longitude and latitude, but the grid has "
-        f"{roles.listing(a.name for a in fields)}. Pass that one alone, as in grid['elevation']."
+        f"The sea floor must be one variable over {horizontal.dims}, but the grid has "
+        f"{roles.listing(fields)}. Drop the others, as in sea_floor=grid.drop_vars({others})."
     )
 
 
@@ -245,10 +269,16 @@ def declared_sign(array: xr.DataArray) -> int | None:
     return -1 if _UP.search(f"{standard} {array.name}".lower()) else None
 
 
+def _sample_of(variable: xr.Variable) -> Floats:
+    """Metres at points spread over the whole grid, without any that may be fill values."""
+    steps = tuple(slice(None, None, -(-size // _SAMPLE)) for size in variable.shape)
+    sample = in_metres(variable[steps].compute(scheduler="synchronous"))
+    return sample[np.isfinite(sample) & ~is_sentinel(sample)]
+
+
 def _sign_of_values(variable: xr.Variable, name: str) -> int:
     """A grid of one sign is all sea. With both, only a name can tell which is the land."""
-    steps = tuple(slice(None, None, -(-size // _SAMPLE)) for size in variable.shape)
-    sample = in_metres(variable[steps].compute())
+    sample = _sample_of(variable)
     above, below = (sample > 0).any(), (sample < 0).any()
     if not (above and below):
         return -1 if below else 1

@@ -1,11 +1,12 @@
 """Which grid points surround each position, and with what weights, along one axis at a time."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xfpca._seawater.teos import Array
+Array = NDArray[np.float64]
 
 # Grids are often stored as float32, which moves their points by up to this share of their value.
 _ROUND_OFF = 1e-7
@@ -33,25 +34,31 @@ class Stencil(NamedTuple):
         return total
 
 
-def along_line(grid: Array, positions: Array, *, nearest: bool) -> Stencil:
-    """For latitude or depth. The grid may be in any order."""
-    slack = _ROUND_OFF * np.abs(grid).max()
-    inside = (positions >= grid.min() - slack) & (positions <= grid.max() + slack)
+def along_line(
+    grid: NDArray[Any], positions: Array, *, nearest: bool, margin: float = 0
+) -> Stencil:
+    """For latitude or depth, in any order. The grid reaches `margin` cells beyond its ends."""
+    ordered = np.sort(grid)
+    steps = np.diff(ordered)[[0, -1]] if grid.size > 1 else np.zeros(2)
+    slack = _ROUND_OFF * np.abs(grid).max() + margin * steps
+    inside = (positions >= ordered[0] - slack[0]) & (positions <= ordered[-1] + slack[1])
     return _stencil(*_bracket(grid, positions), inside, nearest)
 
 
-def around_globe(grid: Array, longitudes: Array, *, nearest: bool) -> Stencil:
+def around_globe(
+    grid: NDArray[Any], positions: Array, *, nearest: bool, margin: float = 0
+) -> Stencil:
     """For longitude, in any convention. A regional grid is a global one with a hole."""
     ring, source = np.unique(grid % 360, return_index=True)
     ring, source = np.r_[ring[-1] - 360, ring, ring[0] + 360], np.r_[source[-1], source, source[0]]
     cells = np.sort(np.diff(ring)[1:])
-    widest = _HOLE * cells[-2] if cells.size > 1 else 0
-    longitudes = longitudes % 360
+    widest = cells[-2] if cells.size > 1 else 0
+    longitudes = positions % 360
     pair, share = _bracket(ring, longitudes)
-    on_point = np.abs(ring[pair] - longitudes[:, None]).min(axis=1) <= _ROUND_OFF * 360
-    in_cell = ring[pair[:, 1]] - ring[pair[:, 0]] <= widest
+    to_point = np.abs(ring[pair] - longitudes[:, None]).min(axis=1)
+    in_cell = ring[pair[:, 1]] - ring[pair[:, 0]] <= _HOLE * widest
     share = np.where(in_cell, share, np.round(share))
-    inside = np.isfinite(longitudes) & (in_cell | on_point)
+    inside = np.isfinite(longitudes) & (in_cell | (to_point <= _ROUND_OFF * 360 + margin * widest))
     return _stencil(source[pair], share, inside, nearest)
 
 
@@ -87,10 +94,10 @@ def through_periods(
     return _stencil(pair, np.where(bridged, share, 0), inside, nearest)
 
 
-def combine(stencils: list[Stencil], shape: tuple[int, ...]) -> Stencil:
-    """The stencil on the product of the axes, whose indices are flat in C order over `shape`."""
+def combine(stencils: list[Stencil], shape: Sequence[int]) -> Stencil:
+    """The stencil on the product of the axes, with flat indices. `shape` may lack the first."""
     points, weight = stencils[0]
-    for stencil, size in zip(stencils[1:], shape[1:], strict=True):
+    for stencil, size in zip(stencils[1:], shape[1 - len(stencils) :], strict=True):
         corners = len(points), points.shape[1] * stencil.points.shape[1]
         points = (points[:, :, None] * size + stencil.points[:, None, :]).reshape(corners)
         weight = (weight[:, :, None] * stencil.weight[:, None, :]).reshape(corners)
