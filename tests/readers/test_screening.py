@@ -135,7 +135,7 @@ def test_losses_are_counted_and_large_ones_are_warned_of():
         as_the_accessor_reads(gridded)
 
 
-@pytest.mark.parametrize("units", ["months since 2020-01-01", "days since the start"])
+@pytest.mark.parametrize("units", ["moons since 2020-01-01", "days since the start"])
 def test_a_time_that_cannot_be_decoded_is_pointed_out(units):
     ds = made_up.ragged().assign(time=("profile", [1.0, 2, NAN], {"units": units}))
     with pytest.warns(XfpcaWarning, match="time 'time' of 2 profiles could not be read"):
