@@ -15,6 +15,7 @@ from xfpca._errors import MissingFileError, XfpcaError, warn
 from xfpca._grids import stencils
 from xfpca._grids.grid import labels_of, only_over, read_columns
 from xfpca._grids.horizontal import Horizontal, find_horizontal
+from xfpca._guards import NETCDF
 from xfpca._model.storing import files
 from xfpca._profiles import Block, roles, units
 from xfpca._profiles.cleaning import find_fills, is_sentinel
@@ -178,7 +179,7 @@ def relief_of(
     """
     stamp = None
     if isinstance(value, str | os.PathLike):
-        value, stamp = _open(Path(value).expanduser())
+        value, stamp = _open(files.local(value))
     if not isinstance(value, xr.Dataset | xr.DataArray):
         raise XfpcaError(
             f"A relief is a Dataset, a DataArray or the path of a grid, but got "
@@ -219,7 +220,7 @@ def _open(path: Path) -> tuple[xr.Dataset, tuple[str, int, int]]:
     options = files.engine_for(path)
     try:
         # xarray opens the file again when values are asked for.
-        with xr.open_dataset(path, cache=False, decode_times=False, **options) as grid:
+        with NETCDF, xr.open_dataset(path, cache=False, decode_times=False, **options) as grid:
             return grid, (str(path), path.stat().st_size, path.stat().st_mtime_ns)
     except files.UNREADABLE as error:
         raise XfpcaError(
