@@ -4,9 +4,14 @@
 
 The series is simulated: dives to 200 to 1000 m at one sample a second, with noise on the depth and
 a fix at each surfacing only. Every length is measured in this one run, so compare the ratios.
+
+With ``--against FOLDER``, the longest series is read by turns with another checkout's code.
 """
 
 import argparse
+import os
+import subprocess
+import sys
 import time
 import tracemalloc
 
@@ -45,13 +50,35 @@ def mission(rows):
     return xr.Dataset({k: ("N_MEASUREMENTS", *v) for k, v in columns.items()}), 2 * len(dives)
 
 
+def seconds_with(checkout, rows):
+    """The CPU time of reading, in a fresh process that imports xfpca from a checkout."""
+    code = (
+        f"import runpy, time, xfpca; mission = runpy.run_path({__file__!r})['mission']\n"
+        f"xfpca.open_profiles(mission(50_000)[0]); series = mission({rows})[0]\n"
+        "start = time.process_time(); xfpca.open_profiles(series)\n"
+        "print(time.process_time() - start)"
+    )
+    environment = os.environ | {"PYTHONPATH": checkout}
+    return float(subprocess.check_output([sys.executable, "-P", "-c", code], env=environment))
+
+
+def compare(other, rows):
+    checkouts = os.path.dirname(xfpca.__path__[0]), other
+    ours, theirs = np.min([[seconds_with(each, rows) for each in checkouts] for _ in range(2)], 0)
+    print(f"{rows:,} rows: {ours:.1f} s against {theirs:.1f} s, a ratio of {ours / theirs:.2f}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rows", type=int, nargs="+", default=[100_000, 1_000_000, 10_000_000])
+    parser.add_argument("--against", metavar="FOLDER")
+    options = parser.parse_args()
+    if options.against:
+        return compare(options.against, max(options.rows))
     xfpca.open_profiles(mission(50_000)[0])  # imports
     print("      rows  profiles  CPU s  ns/row  ratio  peak MB  bytes/row  ratio  peak/input")
     first = None
-    for rows in parser.parse_args().rows:
+    for rows in options.rows:
         series, expected = mission(rows)
         start = time.process_time()
         ds = xfpca.open_profiles(series)

@@ -1,10 +1,15 @@
 """The exported file is read here with netCDF4 alone, as a colleague's script would read it."""
 
+import shutil
+import subprocess
+import sys
 import warnings
+from importlib.util import find_spec
 
 import gsw
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -55,7 +60,7 @@ def test_measurements_and_estimates_lie_at_their_pressures(ds, out, written, nam
     np.testing.assert_array_equal(file[name], np.where(measured, values, 99999))
     np.testing.assert_array_equal(values != 99999, measured | estimated)
     np.testing.assert_array_equal(errors != 99999, estimated)
-    np.testing.assert_array_equal(flags == b" ", file["PRES_ADJUSTED"] == 99999)
+    np.testing.assert_array_equal(flags == b"9", values == 99999)
     for row, latitude in enumerate(ds.latitude.fillna(45).values):
         pressure = file["PRES_ADJUSTED"][row]
         assert (np.diff(pressure[pressure != 99999]) > 0).all()
@@ -74,7 +79,13 @@ def test_stations_credit_and_compression(ds, written):
     file, attrs = read(written)
     assert words(file["DATA_TYPE"]) == "Argo profile"
     assert words(file["STATION_PARAMETERS"])[0].tolist() == ["PRES", "TEMP", "PSAL"]
-    np.testing.assert_array_equal(words(file["PLATFORM_NUMBER"]), ds.platform)
+    np.testing.assert_array_equal(words(file["PLATFORM_NAME"]), ds.platform)
+    numbers = words(file["PLATFORM_NUMBER"]).astype(int)
+    assert (
+        len({*numbers})
+        == len({*zip(numbers, ds.platform.values, strict=True)})
+        == len({*ds.platform.values})
+    )
     np.testing.assert_array_equal(file["LATITUDE"], ds.latitude.fillna(99999))
     np.testing.assert_array_equal(file["POSITION_QC"] == b"9", ds.latitude.isnull())
     days = (ds.time - np.datetime64("1950-01-01")) / np.timedelta64(1, "D")
@@ -88,9 +99,74 @@ def test_read_again_it_holds_only_the_measurements(ds, written):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", XfpcaWarning)  # of what was left out
         again = xfpca.open_profiles(written)
+    np.testing.assert_array_equal(again.platform, ds.platform)
     for name in ("temperature", "salinity"):
         found, given = again[name].values, ds[name].values
         np.testing.assert_allclose(found[~np.isnan(found)], given[~np.isnan(given)], rtol=1e-6)
+
+
+# argopy looks for its servers when it is imported, so it runs apart, and without a network.
+WITH_ARGOPY = """
+import socket, sys
+
+def offline(*_, **__):
+    raise OSError("no network in this test")
+
+socket.getaddrinfo = socket.socket.connect = socket.socket.connect_ex = offline
+import argopy, numpy, xarray
+
+points = xarray.open_dataset(sys.argv[1], engine="argo").argo.profile2point()
+profiles = points.argo.point2profile()
+numpy.savez(sys.argv[2], **{k: profiles[k] for k in ("JULD", "TEMP_ADJUSTED", "TEMP_ADJUSTED_QC")})
+"""
+
+
+@pytest.mark.skipif(not find_spec("argopy"), reason="needs argopy")
+def test_argopy_turns_the_file_into_points_and_profiles(ds, out, tmp_path):
+    few = {"profile": [0, 1, 30, 59]}
+    out.isel(few).fpca.to_argo(tmp_path / "few.nc", ds.isel(few))
+    command = [sys.executable, "-c", WITH_ARGOPY, tmp_path / "few.nc", tmp_path / "found.npz"]
+    subprocess.run(command, check=True)
+    found, file = np.load(tmp_path / "found.npz"), read(tmp_path / "few.nc")[0]
+    order = np.argsort(file["JULD"])
+    expected = np.where(file["TEMP_ADJUSTED"] == 99999, np.nan, file["TEMP_ADJUSTED"])[order]
+    np.testing.assert_array_equal(found["TEMP_ADJUSTED"], expected)
+    estimated = file["TEMP_ADJUSTED_QC"][order] == b"8"
+    np.testing.assert_array_equal(found["TEMP_ADJUSTED_QC"] == 8, estimated)
+
+
+@pytest.mark.parametrize("route", ["read", "saved", "lazy"])
+def test_the_flags_of_the_source_are_kept(written, out, tmp_path, route):
+    source = shutil.copy(written, tmp_path / "source.nc")
+    with netCDF4.Dataset(source, "a") as file:
+        file["POSITION_QC"][3], file["JULD_QC"][1], file["DIRECTION"][2] = b"8", b"2", b"D"
+        file["TEMP_ADJUSTED_QC"][0, 0], file["PSAL_ADJUSTED_QC"][1, 0] = b"2", b"4"
+    again = xfpca.open_profiles(source, flags=[1, 2, 4, 8], chunks=25 if route == "lazy" else None)
+    if route == "saved":
+        again.to_netcdf(tmp_path / "saved.nc")
+        again = xfpca.open_profiles(tmp_path / "saved.nc")
+    out.fpca.to_argo(tmp_path / "target.nc", again)
+    before, after = read(source)[0], read(tmp_path / "target.nc")[0]
+    for name in ("POSITION_QC", "JULD_QC", "DIRECTION", "PLATFORM_NUMBER", "PLATFORM_NAME"):
+        np.testing.assert_array_equal(after[name], before[name])
+    for name in ("TEMP_ADJUSTED_QC", "PSAL_ADJUSTED_QC", "TEMP"):
+        np.testing.assert_array_equal(after[name], before[name])
+    assert after["PROFILE_PSAL_QC"][:2].tolist() == [b"A", b"B"]
+
+
+def test_a_position_between_fixes_is_flagged_as_an_estimate(tmp_path):
+    rows = {"cast": [1, 1, 2, 2, 3, 3], "depth": [5, 50] * 3, "temperature": [4.0, 3.0] * 3}
+    rows |= {"time": pd.date_range("2020", periods=6, freq="h")}
+    rows |= {"longitude": [70, *[np.nan] * 4, 70.1], "latitude": [-50, *[np.nan] * 4, -50.1]}
+    casts = xfpca.open_profiles(pd.DataFrame(rows))
+    result = casts.assign(temperature_variance=casts.temperature * 0)
+    result.fpca.to_argo(tmp_path / "casts.nc", casts)
+    assert read(tmp_path / "casts.nc")[0]["POSITION_QC"].tolist() == [b"1", b"8", b"1"]
+
+
+def test_estimates_that_were_read_back_are_not_exported_as_measurements(out, tmp_path):
+    with pytest.raises(XfpcaError, match="itself a result"):
+        out.fpca.to_argo(tmp_path / "out.nc", xfpca.open_profiles(out, estimates=True))
 
 
 def in_kelvin(ds):
@@ -197,6 +273,6 @@ def test_a_meop_file_keeps_its_good_values_to_the_bit(real_file, tmp_path, name,
         assert good.sum() > 200
         np.testing.assert_array_equal(file[key][kept], source[key][good])
         np.testing.assert_array_equal(file["PRES_ADJUSTED"][kept], source["PRES_ADJUSTED"][good])
-    for key in ("CYCLE_NUMBER", "DIRECTION", "LONGITUDE"):
+    for key in ("PLATFORM_NUMBER", "CYCLE_NUMBER", "DIRECTION", "LONGITUDE", "POSITION_QC"):
         np.testing.assert_array_equal(file[key], source[key].squeeze())
     np.testing.assert_allclose(file["JULD"], source["JULD"], rtol=0, atol=1e-5)

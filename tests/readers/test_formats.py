@@ -55,7 +55,8 @@ def test_a_new_format_is_one_file_and_one_line(tmp_path, monkeypatch):
         "wt_ok": [1, 1, 4, 1],
     }
     ds = xr.Dataset({name: ("n", v) for name, v in columns.items()}, attrs={"logger": "toy"})
-    assert "temperature" not in open_profiles(ds)
+    with pytest.warns(XfpcaWarning, match="Found no temperature, but 'wt'"):
+        assert "temperature" not in open_profiles(ds)
     (tmp_path / "toy.py").write_text(TOY)
     monkeypatch.setattr(formats, "__path__", [*formats.__path__, str(tmp_path)])
     monkeypatch.setattr(formats, "MODULES", [*formats.MODULES, "toy"])

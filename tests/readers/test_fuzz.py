@@ -9,7 +9,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tests.readers import made_up
@@ -22,6 +22,7 @@ seeded = settings(
     derandomize=True,
     deadline=None,
     database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
 TOKENS = [
     *(
@@ -49,13 +50,27 @@ cell = st.sampled_from(TOKENS) | st.text(max_size=6)
 index = st.integers(0, 1000)
 
 
+#: For each input of the running test, whether it was read.
+outcomes = []
+
+
+@pytest.fixture(autouse=True)
+def some_inputs_are_read():
+    """A reader that refused everything would otherwise pass."""
+    outcomes.clear()
+    yield
+    assert np.mean(outcomes) >= 0.25, f"only {sum(outcomes)} of {len(outcomes)} inputs were read"
+
+
 def check_outcome(source):
+    outcomes.append(False)
     try:
         ds = open_profiles(source)
     except XfpcaError as error:
         if "unforeseen" in str(error):  # a library's exception, in the reader's last net
             raise
     else:
+        outcomes[-1] = True
         assert ds.time.dtype == "datetime64[ns]"
         assert ds.latitude.dims == ds.platform.dims == ("profile",)
         assert not (ds.depth < 0).any()

@@ -118,9 +118,11 @@ def test_a_code_means_the_same_in_every_format(make, code):
         if name.endswith("_QC") and not name.startswith("PSAL"):
             ds[name][0] = np.array(code).astype(ds[name].dtype)
     result = open_profiles(ds)
-    xr.testing.assert_equal(result.salinity, expected.salinity)
-    assert result.temperature[0].count() == (3 if code == 0 else 0)
-    assert open_profiles(ds, estimates=True).temperature[0].count() == 3 * (code in (0, 8))
+    assert result.position_origflag[0] == result.time_origflag[0] == code
+    flags = [name for name in result.coords if name.endswith("_origflag")]
+    xr.testing.assert_equal(result.salinity.drop_vars(flags), expected.salinity)
+    assert result.temperature[0].count() == (3 if code in (0, 5) else 0)
+    assert open_profiles(ds, estimates=True).temperature[0].count() == 3 * (code in (0, 5, 8))
 
 
 def test_losses_are_counted_and_large_ones_are_warned_of():
@@ -169,7 +171,8 @@ def test_customary_fill_values(fill, dtype):
 
 
 def test_cold_ice_and_other_quantities_keep_their_minus_nine():
-    ds = open_profiles(cast(temp=[-12, -9, -5, -1.8], u=[3, -9, 1, 2]))
+    with pytest.warns(XfpcaWarning, match="Kept 3 temperature values outside"):
+        ds = open_profiles(cast(temp=[-12, -9, -5, -1.8], u=[3, -9, 1, 2]))
     assert ds.to_dataarray().count() == 8
 
 

@@ -201,7 +201,7 @@ def test_rows_out_of_order_are_not_cut_into_scraps():
         (record(np.arange(9.0), latitude=np.arange(9.0), longitude=0.0), "100 km apart"),
         (
             xr.Dataset(
-                {name: (("profile", "level"), [yo_yo(1)] * 2) for name in ("depth", "temp")}
+                {name: (("profile", "level"), [yo_yo(1)] * 2) for name in ("depth", "oxygen")}
             ),
             "2 profiles go down and up again",
         ),

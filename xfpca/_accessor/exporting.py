@@ -13,8 +13,8 @@ class Exporting(Methods):
     ) -> None:
         """Write a reconstruction and its measurements as an Argo or MEOP profile file.
 
-        Every measurement is written unchanged at its own pressure, with flag 1. Estimates are
-        added to ``<PARAM>_ADJUSTED`` with flag 8, and their standard deviation to
+        Every measurement is written unchanged at its own pressure, with its source's flag, or 1.
+        Estimates are added to ``<PARAM>_ADJUSTED`` with flag 8, and their standard deviation to
         ``<PARAM>_ADJUSTED_ERROR``. The raw ``<PARAM>`` holds measurements only.
 
         Parameters

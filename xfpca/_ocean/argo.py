@@ -3,7 +3,6 @@
 import os
 import pickle
 import re
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress, pairwise
 from pathlib import Path
@@ -13,11 +12,12 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError, warn
+from xfpca._guards import NETCDF
 from xfpca._model import record
 from xfpca._model.inputs import Input, Names, Profiles
 from xfpca._model.storing import files
-from xfpca._ocean import argo_layout
-from xfpca._ocean.argo_layout import ESTIMATED, GOOD, MISSING, UNUSED, Flagged, Parameter, Stations
+from xfpca._ocean import argo_layout, argo_source
+from xfpca._ocean.argo_layout import Flagged, Parameter, Stations
 from xfpca._profiles import (
     Places,
     ProfileSet,
@@ -31,6 +31,8 @@ from xfpca._profiles import (
 from xfpca._profiles.alignment import lined_up
 from xfpca._profiles.extraction import plain
 from xfpca._profiles.layout import Layout
+from xfpca._readers import KEPT_ESTIMATES
+from xfpca._readers.quality.flags import ABSENT, GOOD, INTERPOLATED
 from xfpca._seawater.teos import Array, Position
 
 #: dbar. So near a measurement, an estimate only repeats it. A float's 2 dbar bins get none between.
@@ -70,20 +72,27 @@ def to_argo(
         files.check_replaceable(path, _MARK, "an earlier file from to_argo")
     export = _Export(unstack_variables(result), measurements, names)
     import netCDF4
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK as READING_CHUNKS
 
     # N_LEVELS is known only once every profile is merged, and a lazy result is computed only once.
-    with files.replacing(path) as fresh, tempfile.TemporaryFile(dir=fresh.parent) as spool:
+    with files.spool(path) as spool:
         places, width = [], 1
         for where, columns in export.runs():
             pickle.dump(columns, spool)
             places.append(where)
             width = max(width, columns[0].values.shape[1])
         spool.seek(0)
-        stations = export.stations(places)
-        with netCDF4.Dataset(fresh, "w", format="NETCDF4_CLASSIC") as file:
+        stations = argo_source.stations(export.given, export.sizes, places)
+        with (
+            files.interruptibly_replacing(path) as (fresh, stop_if_signalled),
+            NETCDF,
+            READING_CHUNKS,
+            netCDF4.Dataset(fresh, "w", format="NETCDF4_CLASSIC") as file,
+        ):
             file.setncatts(export.attrs(stations))
             writer = argo_layout.Writer(file, stations, export.parameters, width)
             for start in np.cumsum([0, *(len(each.time) for each in places[:-1])]):
+                stop_if_signalled()
                 writer.write(start, pickle.load(spool))
 
 
@@ -103,7 +112,10 @@ class _Export:
                 f"{roles.listing(result.data_vars)}. The result comes first: "
                 "ds.fpca.reconstruct(model).fpca.to_argo(path, measurements=ds)."
             )
-        if "observed_max" in unstack_variables(measurements).variables:
+        stated = unstack_variables(measurements)
+        if "observed_max" in stated.variables or KEPT_ESTIMATES in stated.attrs.get(
+            "reading_report", ""
+        ):
             raise XfpcaError(
                 "measurements= is itself a result, whose estimates would be flagged as measured. "
                 "Pass the profiles that were reconstructed."
@@ -116,15 +128,15 @@ class _Export:
                 f"Argo's layout holds one or more profiles along depth, but got {own.size} along "
                 f"'{own.axis.name}'. Write this result with to_netcdf."
             )
-        self._sizes = dict(zip(own.dims, own.shape, strict=True))
-        self._given = lined_up(unstack_variables(given.ds), result, own.dims, "measurements")
-        matched = extract(self._given, names=self._names, like=own.schema)
-        lined_up(self._given, result, matched.dims, "measurements")
+        self.sizes = dict(zip(own.dims, own.shape, strict=True))
+        self.given = lined_up(unstack_variables(given.ds), result, own.dims, "measurements")
+        matched = extract(self.given, names=self._names, like=own.schema)
+        lined_up(self.given, result, matched.dims, "measurements")
         # Measurements that the model does not know, such as chlorophyll, are kept too.
-        everything = Layout(self._given, None, self._names or {}).measured()
+        everything = Layout(self.given, None, self._names or {}).measured()
         variables = own.schema.variables
         if others := [name for name in everything if name not in matched.names]:
-            variables += extract(self._given, variables=others, names=self._names).schema.variables
+            variables += extract(self.given, variables=others, names=self._names).schema.variables
         self._schema = Schema(own.axis, variables)
         described, self._factors = zip(*map(_parameter, variables), strict=True)
         self.parameters = [_tabled("pressure"), *described]
@@ -135,11 +147,6 @@ class _Export:
                 f"{roles.listing(v.name for v in variables)} would be "
                 f"{roles.listing(written[1:])}. Drop one from the measurements."
             )
-        if re.search(r"Kept .* flagged [34]", str(self._given.attrs.get("reading_report"))):
-            warn(
-                "The measurements include values that their source flags as doubtful or bad, and "
-                "all are written with flag 1. Read them without flags= to leave those out."
-            )
 
     def _extract_result(self, ds: xr.Dataset, suffix: str) -> ProfileSet:
         variables = [name + suffix for name in self._estimated]
@@ -148,15 +155,15 @@ class _Export:
     def _pieces(self) -> Iterator[tuple[xr.Dataset, xr.Dataset]]:
         """Both Datasets in memory, a part of the first dimension at a time."""
         wanted = [name + suffix for name in self._estimated for suffix in ("", "_variance")]
-        result, dims = self._result[wanted], list(self._sizes)
+        result, dims = self._result[wanted], list(self.sizes)
         cuts: list[dict[str, slice]] = [{}]
         if dims:
-            size, chunks = self._sizes[dims[0]], result[wanted[0]].chunksizes.get(dims[0])
-            step = max(1, _ROWS * size // int(np.prod(list(self._sizes.values()))))
+            size, chunks = self.sizes[dims[0]], result[wanted[0]].chunksizes.get(dims[0])
+            step = max(1, _ROWS * size // int(np.prod(list(self.sizes.values()))))
             edges = np.cumsum([0, *chunks]) if chunks else [*range(0, size, step), size]
             cuts = [{dims[0]: slice(*ends)} for ends in pairwise(edges) if ends[0] < ends[1]]
         for cut in cuts:
-            first, second = (ds.isel(cut).compute() for ds in (result, self._given))
+            first, second = (ds.isel(cut).compute() for ds in (result, self.given))
             yield first.transpose(*dims, ...), second.transpose(*dims, ...)
 
     def runs(self) -> Iterator[tuple[Places, list[Flagged]]]:
@@ -187,7 +194,12 @@ class _Export:
                     pairs, variances.measurements(), self._factors, strict=False
                 )
             ]
-            yield places, _merge(measured, Position.at(pairs[0][0], *position).pressure, estimates)
+            flags = [
+                argo_source.level_flags(given, name, self._names, values.shape)
+                for name, (_, values) in zip(profiles.names, measured, strict=True)
+            ]
+            levels = Position.at(pairs[0][0], *position).pressure
+            yield places, _merge(measured, flags, levels, estimates)
         if lost:
             warn(
                 f"Argo's layout has one value at each pressure, so the file has {lost:,} fewer "
@@ -195,27 +207,9 @@ class _Export:
                 "a usable depth or value were left out."
             )
 
-    def stations(self, places: Sequence[Places]) -> Stations:
-        columns = ("longitude", "latitude", "time", "platform")
-        joined = [np.concatenate([getattr(each, column) for each in places]) for column in columns]
-        cycle, direction = (self._label(name) for name in ("cycle_number", "direction"))
-        if cycle is None or cycle.dtype.kind not in "iuf":
-            cycle = np.empty(len(joined[3]))
-            for platform in np.unique(joined[3]):
-                own = joined[3] == platform
-                cycle[own] = 1 + np.arange(own.sum())
-        direction = np.full(len(cycle), "") if direction is None else direction.astype(str)
-        return Stations(joined[0], joined[1], joined[2], joined[3], cycle.astype(float), direction)
-
-    def _label(self, name: str) -> np.ndarray | None:
-        variable = self._given.variables.get(name)
-        if variable is None or not set(variable.dims) <= self._sizes.keys():
-            return None
-        return units.strip(variable)[0].set_dims(self._sizes).values.ravel()
-
     def attrs(self, stations: Stations) -> dict[str, Any]:
         """The source's credit and how the estimates were made, under Argo's own attributes."""
-        inherited = {**self._given.attrs, **self._result.attrs}
+        inherited = {**self.given.attrs, **self._result.attrs}
         attrs = {str(k): v for k, v in inherited.items() if isinstance(v, str) and k[0] != "_"}
         attrs.pop("reading_report", None)  # It tells of another file.
         platforms = np.unique(stations.platform)
@@ -270,11 +264,13 @@ def _check_places(given: Places, own: Places) -> None:
         )
 
 
-def _merge(measured: Sequence[Pair], levels: Array, estimates: Sequence[Pair]) -> list[Flagged]:
+def _merge(
+    measured: Sequence[Pair], flags: Sequence[np.ndarray], levels: Array, estimates: Sequence[Pair]
+) -> list[Flagged]:
     """Pressure, then each variable, on the levels of both.
 
-    `measured` has each variable's (n, L) pressures and values. `estimates` has the (n, M) means
-    and standard deviations at `levels` of the first variables.
+    `measured` has each variable's (n, L) pressures and values, and `flags` their flags.
+    `estimates` has the (n, M) means and standard deviations at `levels` of the first variables.
     """
     rows = []
     for row, at in enumerate(levels):
@@ -287,24 +283,26 @@ def _merge(measured: Sequence[Pair], levels: Array, estimates: Sequence[Pair]) -
         nearest = _nearest(known, at[wanted])
         added = np.where(np.abs(nearest - at[wanted]) < _SAME, nearest, at[wanted])
         axis = np.union1d(known, added.astype(np.float32))
-        # By parameter: values, errors, and whether each is measured.
+        # By parameter: values, errors and flags.
         table = np.full((3, 1 + len(own), axis.size), np.nan, np.float32)
-        table[0, 0], table[2, 0] = axis, np.isin(axis, known)
+        table[0, 0], table[2, 0] = axis, np.where(np.isin(axis, known), GOOD, INTERPOLATED)
         places = np.searchsorted(axis, added.astype(np.float32))
         for i, (mean, deviation) in enumerate(estimates, 1):
             table[0, i, places], table[1, i, places] = mean[row][wanted], deviation[row][wanted]
+            table[2, i, places] = INTERPOLATED
         for i, (p, values) in enumerate(own, 1):
             places = np.searchsorted(axis, p.astype(np.float32))
-            table[0, i, places], table[1, i, places], table[2, i, places] = values, np.nan, 1
+            table[0, i, places], table[1, i, places] = values, np.nan
+            table[2, i, places] = flags[i - 1][row][~np.isnan(measured[i - 1][1][row])]
         rows.append(table)
     width = max(1, *(table.shape[2] for table in rows))
     joined = np.full((3, 1 + len(measured), len(rows), width), np.nan, np.float32)
     for row, table in enumerate(rows):
         joined[:, :, row, : table.shape[2]] = table
-    values, errors, is_measured = joined
+    values, errors, marks = joined
     absent = np.isnan(values)
-    flags = np.select([absent[:1], absent, is_measured == 1], [UNUSED, MISSING, GOOD], ESTIMATED)
-    return list(map(Flagged, values, flags, np.where(absent, np.nan, errors)))
+    marks = np.where(absent, ABSENT, marks).astype(np.int8)
+    return list(map(Flagged, values, marks, np.where(absent, np.nan, errors)))
 
 
 def _nearest(ordered: np.ndarray, targets: Array) -> Array:

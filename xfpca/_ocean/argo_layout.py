@@ -11,16 +11,26 @@ from typing import Any
 
 import numpy as np
 
-GOOD, ESTIMATED, MISSING, UNUSED = b"1", b"8", b"9", b" "
+from xfpca._readers.quality.flags import (
+    ABSENT,
+    CHANGED,
+    GOOD,
+    INTERPOLATED,
+    PROBABLY_GOOD,
+    UNCHECKED,
+)
 
 _WIDTHS = (2, 4, 8, 16, 32, 64, 256)
-_FILL, _DATE_FILL = 99999, 999999
+_FILL, _DATE_FILL, _UNUSED = 99999, 999999, b" "
 _DAYS_FROM_1950_TO_1970 = 7305
 #: Values in a compressed chunk: 1 MB, so that one profile can be read without many others.
 _CHUNK = 2**18
 
 _FLAG = {"conventions": "Argo reference table 2"}
 _DATE = {"units": "days since 1950-01-01 00:00:00 UTC"}
+_DATE_TEXT = {"conventions": "YYYYMMDDHHMISS"}
+#: Table 2a: the least share of good levels for each grade but E, which needs only one.
+_GRADES = {b"A": 1, b"B": 0.75, b"C": 0.5, b"D": 0.25}
 _PROFILE, _LEVELS = ("N_PROF",), ("N_PROF", "N_LEVELS")
 _CALIBRATION, _HISTORY = ("N_PROF", "N_CALIB", "N_PARAM"), ("N_HISTORY", "N_PROF")
 
@@ -44,7 +54,7 @@ _BLANK = {
 }  # fmt: skip
 COMMENT = (
     "Adjusted values with flag 8 are estimates by xfpca, not measurements; their error is one "
-    "standard deviation. Flag 1 marks the measurements that xfpca was given."
+    "standard deviation. Measurements have the flag of their source, or 1 if it had none."
 )
 
 
@@ -73,8 +83,11 @@ class Stations:
     latitude: np.ndarray
     time: np.ndarray
     platform: np.ndarray
+    number: np.ndarray  # of the platform, as digits
     cycle: np.ndarray
     direction: np.ndarray
+    position_flag: np.ndarray
+    time_flag: np.ndarray
 
 
 class Writer:
@@ -94,7 +107,7 @@ class Writer:
             self._declare(parameter)
 
     def _variable(self, name: str, kind: str, dims: Sequence[str], **attrs: str) -> Any:
-        fill = UNUSED if kind == "S1" else _DATE_FILL if name.startswith("JULD") else _FILL
+        fill = _UNUSED if kind == "S1" else _DATE_FILL if name.startswith("JULD") else _FILL
         shape = [max(1, len(self._file.dimensions[dim])) for dim in dims]
         if "N_PROF" in dims:
             along = dims.index("N_PROF")
@@ -126,14 +139,14 @@ class Writer:
         self._text("HANDBOOK_VERSION", (), 4, "1.2")
         dates = {"REFERENCE_DATE_TIME": "19500101000000", "DATE_CREATION": now, "DATE_UPDATE": now}
         for name, date in dates.items():
-            self._text(name, (), 14, date, conventions="YYYYMMDDHHMISS")
+            self._text(name, (), 14, date, **_DATE_TEXT)
         names = [parameter.name for parameter in self._parameters]
         self._text("STATION_PARAMETERS", (*_PROFILE, "N_PARAM"), 16, names)
         self._text("PARAMETER", _CALIBRATION, 16, names)
         self._text("SCIENTIFIC_CALIB_COMMENT", _CALIBRATION, 256, COMMENT)
         for dims, widths in _BLANK.items():
             for name, width in widths.items():
-                self._text(name, dims, width, "")
+                self._text(name, dims, width, "", **(_DATE_TEXT if name.endswith("_DATE") else {}))
         self._variable("CONFIG_MISSION_NUMBER", "i4", _PROFILE)
         for name in ("START_PRES", "STOP_PRES", "PREVIOUS_VALUE"):
             self._variable(f"HISTORY_{name}", "f4", _HISTORY)
@@ -145,21 +158,22 @@ class Writer:
                 values = np.where(np.isnan(values), variable._FillValue, values)
             variable[:] = np.broadcast_to(values, variable.shape).astype(kind)
 
-        self._text("PLATFORM_NUMBER", _PROFILE, 8, stations.platform)
+        self._text("PLATFORM_NUMBER", _PROFILE, 8, stations.number)
+        self._text("PLATFORM_NAME", _PROFILE, 32, stations.platform)
         put("CYCLE_NUMBER", "i4", stations.cycle)
-        known = np.isin(stations.direction, ("A", "D"))
-        put("DIRECTION", "S1", np.where(known, stations.direction, " "))
+        put("DIRECTION", "S1", stations.direction, comment="A if the source does not say")
         # "D" would claim that an expert had reviewed the estimates.
         put("DATA_MODE", "S1", "A", comment="A: use the adjusted values")
         days = stations.time + _DAYS_FROM_1950_TO_1970
         put("JULD", "f8", days, long_name="Time", standard_name="time", axis="T", **_DATE)
-        put("JULD_QC", "S1", np.where(np.isnan(days), MISSING, GOOD), **_FLAG)
+        put("JULD_QC", "S1", np.where(np.isnan(days), ABSENT, stations.time_flag), **_FLAG)
         put("JULD_LOCATION", "f8", days, long_name="Time of the position", **_DATE)
         longitude, latitude = stations.longitude, stations.latitude
         longitude = np.where(np.abs(longitude) > 180, (longitude + 180) % 360 - 180, longitude)
         put("LATITUDE", "f8", latitude, standard_name="latitude", units="degree_north", axis="Y")
         put("LONGITUDE", "f8", longitude, standard_name="longitude", units="degree_east", axis="X")
-        put("POSITION_QC", "S1", np.where(np.isnan(longitude + latitude), MISSING, GOOD), **_FLAG)
+        flags = np.where(np.isnan(longitude + latitude), ABSENT, stations.position_flag)
+        put("POSITION_QC", "S1", flags, **_FLAG)
 
     def _declare(self, parameter: Parameter) -> None:
         name, attrs = parameter.name, parameter.attrs
@@ -176,16 +190,27 @@ class Writer:
         """The parameters of consecutive profiles. Only pressure has estimates among raw values."""
         for parameter, column in zip(self._parameters, columns, strict=True):
             name, (count, width) = parameter.name, column.values.shape
-            hidden = (column.flags == ESTIMATED) & (name != "PRES")
+            hidden = (column.flags == INTERPOLATED) & (name != "PRES")
             for suffix, data in {
                 "": np.where(hidden, np.nan, column.values),
-                "_QC": np.where(hidden, MISSING, column.flags),
+                "_QC": np.where(hidden, ABSENT, column.flags),
                 "_ADJUSTED": column.values,
                 "_ADJUSTED_QC": column.flags,
                 "_ADJUSTED_ERROR": column.errors,
             }.items():
-                data = data if data.dtype.kind == "S" else np.where(np.isnan(data), _FILL, data)
-                self._file[name + suffix][start : start + count, :width] = data
-            # Table 2a grades the share of good levels, among which it counts the estimates.
-            graded = np.where(np.isnan(column.values).all(1), UNUSED, b"A")
-            self._file[f"PROFILE_{name}_QC"][start : start + count] = graded
+                variable = self._file[name + suffix]
+                if suffix.endswith("_QC"):  # Readers of MEOP's files take every flag for a digit.
+                    padding = [(0, 0), (0, variable.shape[1] - width)]
+                    data = np.pad(data, padding, constant_values=ABSENT)
+                    variable[start : start + count] = (data + ord("0")).astype(np.int8).view("S1")
+                else:
+                    variable[start : start + count, :width] = np.where(np.isnan(data), _FILL, data)
+            self._file[f"PROFILE_{name}_QC"][start : start + count] = _grades(column.flags)
+
+
+def _grades(flags: np.ndarray) -> np.ndarray:
+    """Table 2a grades the share of good levels, among which it counts the estimates."""
+    graded = np.isin(flags, (UNCHECKED, ABSENT), invert=True).sum(axis=1)
+    good = np.isin(flags, (GOOD, PROBABLY_GOOD, CHANGED, INTERPOLATED)).sum(axis=1)
+    reached = [graded == 0, *(good >= share * graded for share in _GRADES.values()), good > 0]
+    return np.select(reached, [_UNUSED, *_GRADES, b"E"], b"F")

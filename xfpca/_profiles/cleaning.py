@@ -17,7 +17,7 @@ _SMALLEST_FILL = 99.0
 _SMALLEST_LEVEL_FILL = 9999.0  # 999 is a depth like any other.
 # These are fair values of most quantities, but not among the temperatures and salinities of a sea.
 _WATER_SENTINELS = np.array([-9, -9.9, -9.99, -9.999, 99, 99.9, *_SENTINELS], dtype=np.float32)
-_SEA_VALUES = (-4.0, 50.0)  # degC or salinity, with room to spare
+SEA_VALUES = (-4.0, 50.0)  # degC or salinity, with room to spare
 _SEA_BIRD_FILL = -9.99e-29
 _DRY_STEP = 0.5  # degC or salinity: water this far from zero does not lead up to zeros below
 _LONE_DRY_STEP = 2  # one zero alone must also be this many of the last step away
@@ -68,7 +68,7 @@ def _fills_in_water(values: np.ndarray) -> np.ndarray:
     """Mark customary fill values in profiles whose other values could all be sea water's."""
     suspect = np.isin(np.clip(values, -_HUGE, _HUGE).astype(np.float32), _WATER_SENTINELS)
     low, high = extremes(np.where(suspect | (np.abs(values) >= _HUGE), np.nan, values), axis=1)
-    return suspect & ((low > _SEA_VALUES[0]) & (high < _SEA_VALUES[1]))[:, None]
+    return suspect & ((low > SEA_VALUES[0]) & (high < SEA_VALUES[1]))[:, None]
 
 
 def as_floats(values: np.ndarray) -> np.ndarray:
@@ -86,7 +86,7 @@ def clean_values(
     values = raw.astype(float, copy=False)
     low, high = extremes(raw)
     within = limits[0] < low and high < limits[1]
-    least = _SEA_VALUES[0] if water else -_SMALLEST_FILL
+    least = SEA_VALUES[0] if water else -_SMALLEST_FILL
     usual = within and low > least and (high < _SMALLEST_FILL or 100 < low <= high < 999)
     if usual and (low >= 0 or not _is_sea_bird_fill(raw).any()):
         return values, None, None

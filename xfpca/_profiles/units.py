@@ -39,7 +39,12 @@ _TABLE: dict[str, tuple[str, float, float, str]] = {
     "degrees_east": ("angle", 1, 0, "deg(ree)?s?e(ast)?"),
     "degrees_north": ("angle", 1, 0, "deg(ree)?s?n(orth)?"),
     "radian": ("angle", 180 / np.pi, 0, "rad|radians?"),
-    "1": ("number", 1, 0, r"1(\.0*)?|dimensionless|unitless|psu|pss-?(78)?|practicalsalinity.*"),
+    "1": (
+        "number",
+        1,
+        0,
+        r"1(\.0*)?|dimensionless|(dmn|unit)less|psu|pss-?(78)?|practicalsalinity.*",
+    ),
     "percent": ("number", 0.01, 0, "%|percent"),
     "g/kg": ("number", 0.001, 0, r"g/kg|gkg\^?-1|gram/kilogram"),
     "kg/kg": ("number", 1, 0, "kg/kg"),

@@ -6,7 +6,7 @@ import re
 KINDS = {
     "in_situ_temperature": (
         "sea_water_temperature",
-        r"(in_?situ|sea_water)_temp(erature)?|temp(pr|st|c[cu]|et|[sp][69]|sg|mc|rt)\d\d",
+        r"(in_?situ|sea_water)_temp(erature)?|temp(?!sd)[a-z][a-z69]\d\d",
     ),
     "potential_temperature": (
         "sea_water_potential_temperature",
@@ -19,7 +19,7 @@ KINDS = {
     "temperature": ("", "t|temp|temperature|water_temp(erature)?|ctdtmp|t_an"),
     "practical_salinity": (
         "sea_water_practical_salinity",
-        r"psal|sp|(sea_water_)?practical_salinity|psal(pr|st|c[cu]|sg|zz|bs)(\d\d|xx|tx)|psltzz01",
+        r"psal|sp|(sea_water_)?practical_salinity|[ps]sal(?!sd)[a-z]{2}(\d\d|[xt]x)|psltzz01",
     ),
     "absolute_salinity": (
         "sea_water_absolute_salinity",
@@ -34,10 +34,10 @@ SEA_PRESSURE = "sea_water_pressure_due_to_sea_water|sea_?pres(s|sure)?|pres_rel"
 
 # role: (CF standard names, usual names)
 NAMES = {
-    "depth": ("depth|depth_below_(sea_)?surface", r"depths?|deph((pr|cv)\d\d)?|adepzz01"),
+    "depth": ("depth|depth_below_(sea_)?surface", r"depths?|deph([a-z]{2}\d\d|prst)?|adepzz01"),
     "pressure": (
         "sea_water_pressure(_due_to_sea_water)?",
-        rf"p|pres|press|pressure|ctdprs|pres(pr|ps)\d\d|{SEA_PRESSURE}"
+        rf"p|pres|press|pressure|ctdprs|pres(pr|ps|st)\d\d|prexmcat|{SEA_PRESSURE}"
         "|abs(olute)?_pres(sure)?|pres(sure)?_abs(olute)?",
     ),
     "longitude": ("longitude", "lon|long|lons|longitude|nav_lon|lon_rho|tlong?|geolon"),
@@ -50,7 +50,10 @@ NAMES = {
 }
 NAMES["salinity"] = (NAMES["salinity"][0] + "|sea_water_reference_salinity", NAMES["salinity"][1])
 # A usual name does not count when the standard name says that it is something else.
-STILL_PLAUSIBLE = {"depth": "depth|altitude|height", "pressure": "(sea_water_)?pressure.*"}
+STILL_PLAUSIBLE = {
+    "depth": "depth|altitude|height",
+    "pressure": "((sea|sea_water|reference)_)?pressure.*",
+}
 DEPTH_LIKE = re.compile(r"z|z_[a-z]+|depth(_\w+|[tuvw])|\w+_depth")
 # Searched for in a vertical axis's name and long name, if it has no units.
 LAYER_NUMBER = re.compile(r"sigma|s.coordinate|^s_(rho|w)\b|(layer|level).(number|index)")

@@ -2,7 +2,7 @@
 
 from xfpca._readers.api import open_profiles
 from xfpca._readers.merge import COORDINATE_ATTRS
-from xfpca._readers.quality.estimates import holds_estimates
+from xfpca._readers.quality.estimates import KEPT_ESTIMATES, holds_estimates
 from xfpca._readers.standard import standardize
 
-__all__ = ["COORDINATE_ATTRS", "holds_estimates", "open_profiles", "standardize"]
+__all__ = ["COORDINATE_ATTRS", "KEPT_ESTIMATES", "holds_estimates", "open_profiles", "standardize"]

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from xfpca._errors import XfpcaError, warn
+from xfpca._guards import NETCDF
 from xfpca._profiles import roles, unstack_variables
 from xfpca._profiles.dtypes import numpy_typed
 from xfpca._readers import files, formats
@@ -63,7 +64,7 @@ def open_profiles(
         Units by role or name, where the source has none or wrong ones: ``{"depth": "ft"}``.
     flags : list of int or "all", optional
         The quality flags to keep, on Argo's scale, to which other scales are translated. The
-        default keeps 1 (good) and 2 (probably good), and profiles that nobody has checked.
+        default keeps 1 (good), 2 (probably good), 5 (corrected), and unchecked profiles.
     adjusted : bool, default True
         Use adjusted values where they exist. False reads the raw ones.
     chunks : int or "auto", optional
@@ -154,11 +155,14 @@ def _expand(source: Any) -> Iterator[Any]:
 def _read_or_refuse(item: Any, options: Options, report: Report) -> Part:
     """Whatever a library makes of a strange file, the caller hears of it in xfpca's own error."""
     try:
-        return _read(item, options, report)
+        with NETCDF if isinstance(item, Path) else contextlib.nullcontext():
+            return _read(item, options, report)
     except (XfpcaError, Warning):
         raise
     except (PermissionError, FileNotFoundError) as error:
         raise XfpcaError(f"{error.strerror}.") from error
+    except MemoryError as error:
+        raise XfpcaError("Memory ran out. Read a part of it, or pass chunks=5000.") from error
     except Exception as error:
         if isinstance(item, Path) and isinstance(error, OSError | RuntimeError):
             raise files.damaged(error) from error
@@ -169,7 +173,7 @@ def _read_or_refuse(item: Any, options: Options, report: Report) -> Part:
 
 
 def _read(item: Any, options: Options, report: Report) -> Part:
-    content = files.open_file(item) if isinstance(item, Path) else item
+    content = files.open_file(item, options) if isinstance(item, Path) else item
     if isinstance(content, bytes):
         lines = read_lines(content, options.encoding, report)
         return _read_table(formats.parse(lines, options, report), options, report)

@@ -3,8 +3,10 @@
 import fnmatch
 import glob
 import gzip
+import importlib
 import math
 import os
+import re
 import warnings
 import zlib
 from pathlib import Path
@@ -14,7 +16,11 @@ import pandas as pd
 import xarray as xr
 
 from xfpca._errors import MissingFileError, XfpcaError, require
+from xfpca._limits import check_memory
 from xfpca._readers import formats
+from xfpca._readers.options import Options
+from xfpca._readers.report import Report
+from xfpca._readers.text.lines import read_lines
 
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 _SUFFIXES = (
@@ -33,6 +39,10 @@ _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _HDF5 = b"\x89HDF"
 _PARQUET = b"PAR1"
 _GZIP = b"\x1f\x8b"
+_START = 2**22  # bytes of a text, within which its headings must lie
+# The memory that reading takes, as measured on tables of numbers.
+_BYTES_PER_CHARACTER, _BYTES_PER_CELL = 20, 48
+_IN_PARTS = "Split the table into files of whole profiles, or convert it to NetCDF."
 _SAMPLE_SET = "The sample set in this format is read by xfpca.datasets.load({!r})"
 _FOREIGN: dict[bytes | tuple[bytes, ...], str] = {
     b"PK\x03\x04": "a zip archive or an Excel workbook: unpack it, or save the sheet as CSV",
@@ -64,7 +74,7 @@ def find_files(pattern: str | os.PathLike[str]) -> list[Path]:
             f"open_profiles reads local files, but got the address {name!r}. Download it, or "
             "pass xarray.open_dataset(address) or pandas.read_csv(address)."
         )
-    matches = [name] if os.path.exists(name) else sorted(glob.glob(name, recursive=True))
+    matches = [name] if os.path.exists(name) else _glob(name)
     if not matches:
         raise MissingFileError(
             f"No file matches {name!r} (the working folder is {Path.cwd()}). Give a path, a "
@@ -77,6 +87,13 @@ def find_files(pattern: str | os.PathLike[str]) -> list[Path]:
             'or for subfolders give a pattern, as in open_profiles("data/**/*.nc").'
         )
     return list(dict.fromkeys(files))
+
+
+def _glob(pattern: str) -> list[str]:
+    """A folder that exists is meant literally, though it has brackets in its name."""
+    folder = next(filter(os.path.isdir, Path(pattern).parents), Path())
+    within = glob.glob(str(Path(pattern).relative_to(folder)), root_dir=folder, recursive=True)
+    return sorted(str(folder / name) for name in within)
 
 
 def _file_names() -> list[str]:
@@ -99,7 +116,7 @@ def _is_zarr(path: Path) -> bool:
     return any((path / marker).exists() for marker in _ZARR_MARKERS)
 
 
-def open_file(path: Path) -> xr.Dataset | pd.DataFrame | bytes:
+def open_file(path: Path, options: Options) -> xr.Dataset | pd.DataFrame | bytes:
     """Open a NetCDF file or Zarr store without reading its arrays, or read a table.
 
     Only the variables that are used get decoded, later: that is quicker, and a stale calendar
@@ -117,6 +134,9 @@ def open_file(path: Path) -> xr.Dataset | pd.DataFrame | bytes:
     if start.startswith(_PARQUET):
         arrow = require("pyarrow", extra="parquet", feature="Reading a Parquet file")
         try:
+            shape = importlib.import_module("pyarrow.parquet").read_metadata(path)
+            needed = shape.num_rows * shape.num_columns * _BYTES_PER_CELL
+            check_memory(needed, f"Reading these {shape.num_rows:,} rows", _IN_PARTS)
             return pd.read_parquet(path, engine="pyarrow")
         except arrow.ArrowException as error:
             raise damaged(error) from error
@@ -125,22 +145,40 @@ def open_file(path: Path) -> xr.Dataset | pd.DataFrame | bytes:
         raise XfpcaError(
             f"The name says NetCDF, but the file starts with {start[:16]!r}. Download it again."
         )
-    if not start.startswith(_GZIP):
-        return path.read_bytes()
     try:
-        content = gzip.decompress(path.read_bytes())
-    except (EOFError, OSError, zlib.error) as error:
+        return _read_text(path, start.startswith(_GZIP), options)
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
         raise damaged(error) from error
-    if content.startswith((*_CLASSIC, _HDF5)):
-        raise XfpcaError("This is a NetCDF file packed with gzip. Unpack it first, with gunzip.")
-    _refuse_foreign(content[:64])
-    return content
+
+
+def _read_text(path: Path, packed: bool, options: Options) -> bytes:
+    """Judge a large text by its start and by its size, before it is held in memory."""
+    with gzip.open(path) if packed else path.open("rb") as file:
+        start = file.read(_START)
+        if start.startswith((*_CLASSIC, _HDF5)):
+            raise XfpcaError(
+                "This is a NetCDF file packed with gzip. Unpack it first, with gunzip."
+            )
+        _refuse_foreign(start[:64])
+        if len(start) < _START:
+            return start
+        formats.check_start(read_lines(start, options.encoding, Report(""), whole=False), options)
+        size = len(start) if packed else path.stat().st_size
+        while True:  # Only unpacking tells the size of what is packed.
+            check_memory(size * _BYTES_PER_CHARACTER, f"Reading {size:,} bytes of text", _IN_PARTS)
+            if not packed or not (more := len(file.read(_START))):
+                break
+            size += more
+        file.seek(0)
+        return file.read()
 
 
 def _refuse_foreign(start: bytes) -> None:
     for signature, kind in _FOREIGN.items():
         if start.lstrip().startswith(signature):
             raise XfpcaError(f"This is not NetCDF, Zarr or a text table. It is {kind}.")
+    if re.match(rb'\s*(\{\s*"|\[\s*[\[{])', start):
+        raise XfpcaError("This is JSON. Load it with pandas.read_json, and pass the DataFrame.")
 
 
 def damaged(cause: object) -> XfpcaError:

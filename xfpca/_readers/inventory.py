@@ -13,7 +13,7 @@ from xfpca._readers.casts import ragged
 from xfpca._readers.report import Report
 
 _FLAG = re.compile(
-    r"(.+?)_((seadatanet_)?qc|qc_agg|qartod_\w+|(qc_|quality_|status_)?flags?|flag_[wi]|q[fv]"
+    r"(.+?)_((seadatanet_)?qc|qc_agg|qartod_\w+|(argo|axds)_\w+_test|(qc_|quality_|status_)?flags?|flag_[wi]|q[fv]"
     r"|quality(_control)?|wod(profile)?flag)",
     re.IGNORECASE,
 )
@@ -22,7 +22,7 @@ _QARTOD_FLAG = re.compile(
     r"|climatolog[a-z]+|attenuated_signal))?(_test)?_(flag|qc)",
     re.IGNORECASE,
 )
-_FLAG_LIKE = re.compile(r"(^|_)(qc|qartod|quality|flags?)($|_|\d)", re.IGNORECASE)
+_FLAG_LIKE = re.compile(r"(^|_)(qc|qartod|quality|flags?)($|_|\d)|_test$", re.IGNORECASE)
 PROFILE_LABEL = re.compile(
     r"(prof|profile|cast|station|stn|cycle|dive)_?(id|index|name|number|num|nbr|no)?"
     r"|n_prof|wod_unique_cast",
@@ -37,6 +37,8 @@ _BOOKKEEPING = re.compile(
     r"|.+_(qc_(tests|executed|results)|qartod_executed)|qartod_monotonic_\w+",
     re.IGNORECASE,
 )
+#: The attribute in which a column of a table keeps its heading.
+HEADING = "xfpca heading"
 _WATER = ("temperature", "salinity")
 
 
@@ -76,7 +78,11 @@ class Inventory:
                 )
         self.everything = [name for name in ds.variables if isinstance(name, str)]
         self._by_lower_case = {name.lower(): name for name in reversed(self.everything)}
-        self._flags = {name: base for name in map(str, ds.data_vars) if (base := flag_owner(name))}
+        self._flags = {
+            str(name): str(base)
+            for name, variable in ds.data_vars.variables.items()
+            if (base := variable.attrs.get("ioos_qc_target") or flag_owner(str(name)))
+        }
         self._finder = roles.Finder(ds, names, stem, report.note)
         companions = self._finder.companions | self._flags.keys()
         self._usable = [

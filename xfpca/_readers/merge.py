@@ -1,6 +1,7 @@
 """Parts of any lengths -> one Dataset in standard form."""
 
 import itertools
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,8 @@ from xfpca._profiles import units
 from xfpca._readers.arrays import Array, as_lazy, by_profile, is_lazy, to_text
 from xfpca._readers.casts.views import check_size
 from xfpca._readers.options import Options
-from xfpca._readers.part import Labelled, Part
+from xfpca._readers.part import PLATFORM_NUMBERS, Labelled, Part
+from xfpca._readers.quality import flags
 from xfpca._readers.report import publish
 
 COORDINATE_ATTRS: dict[str, dict[str, str]] = {
@@ -50,6 +52,17 @@ def merge(parts: Sequence[Part], options: Options) -> xr.Dataset:
     coords = {"depth": xr.Variable(dims[-depth.ndim :], depth, COORDINATE_ATTRS["depth"])}
     for name in dict.fromkeys(name for part in parts for name in part.labels):
         coords[name] = _stack_labels(parts, name)
+    for name in dict.fromkeys(name for part in parts for name in part.flags):
+        arrays = [part.flags.get(name) for part in parts]
+        if name in variables:
+            marks = xr.Variable(dims, _stack(parts, arrays, width, chunk))
+        else:
+            lazy = chunk if any(map(is_lazy, arrays)) else None
+            marks = xr.Variable("profile", _stack(parts, arrays, 1, lazy)[:, 0])
+        coords[name + flags.ORIGINAL] = marks.fillna(flags.GOOD).astype(np.int8)
+        coords[name + flags.ORIGINAL].attrs = flags.describe(name)
+    if numbers := {name: number for part in parts for name, number in part.numbers.items()}:
+        coords["platform"].attrs[PLATFORM_NUMBERS] = json.dumps(numbers)
     ds = xr.Dataset(variables, coords, _credits(parts))
     if all(part.chosen_levels for part in parts):
         ds.attrs["levels"] = "chosen"

@@ -1,6 +1,7 @@
 """One source's profiles, under standard names and in standard units."""
 
 import functools
+import json
 import re
 from dataclasses import dataclass
 
@@ -14,15 +15,19 @@ from xfpca._readers import formats, places
 from xfpca._readers.arrays import Array, first_valid, is_lazy, once_a_profile, to_text
 from xfpca._readers.casts import fixes
 from xfpca._readers.casts.layouts import lay_out, without_indexes
-from xfpca._readers.casts.views import Casts, Gathered, Grid
+from xfpca._readers.casts.views import Casts, Gathered, Grid, check_stored_size
 from xfpca._readers.inventory import Inventory, role_of
 from xfpca._readers.options import Options
 from xfpca._readers.quality.checks import check_grouping
+from xfpca._readers.quality.flags import GOOD, INTERPOLATED, ORIGINAL
+from xfpca._readers.quality.plausibility import check_passed_over
 from xfpca._readers.quality.screening import Quality
 from xfpca._readers.report import Report
 from xfpca._readers.text.dates import in_range
 from xfpca._readers.variables import WATER, Labelled, is_metadata, read_variables
 
+#: The attribute of `platform` that gives, in JSON, the numbers of platforms that go by a name.
+PLATFORM_NUMBERS = "platform_numbers"
 _PLACE_ROLES = ("longitude", "latitude", "time", "platform")
 _MOST_CHOSEN_LEVELS = 50  # a tag relays some 16 to 25 levels; more are interpolated or recorded
 _CREDIT = re.compile(
@@ -41,12 +46,15 @@ class Part:
     variables: dict[str, Labelled]
     labels: dict[str, Labelled]  # once a profile
     attrs: dict[str, str]
+    flags: dict[str, Array]  # of what was kept, where that is not all 1
+    numbers: dict[str, str]  # of the platforms that go by a name
     report: Report
     requests: set[str]  # which of the names in `variables=` were found here
     chosen_levels: bool  # whether a tag chose the levels, where each profile bends
 
 
 def read_part(ds: xr.Dataset, options: Options, report: Report) -> Part:
+    check_stored_size(ds, lazy=options.chunks is not None)
     ds, options = formats.translate(without_indexes(ds), options, report)
     ds = _relabel(ds, options)
     inventory = Inventory(ds, options.names, report)
@@ -60,6 +68,7 @@ def read_part(ds: xr.Dataset, options: Options, report: Report) -> Part:
     shape = {name: casts.has_levels(name) for name in inventory.everything}
     found = _find_roles(inventory, shape) | verticals
     inventory.warn_of_stray_flags(name for name, has_levels in shape.items() if has_levels)
+    check_passed_over(inventory, found, shape, options)
     quality = Quality(inventory, casts, options)
 
     place, duration = _read_place(found, inventory, casts, quality, options)
@@ -80,7 +89,37 @@ def read_part(ds: xr.Dataset, options: Options, report: Report) -> Part:
     credit = {str(k): str(v) for k, v in ds.attrs.items() if _CREDIT.fullmatch(str(k).lower())}
     chosen = str(ds.attrs.get("levels")) == "chosen" and depth.shape[1] <= _MOST_CHOSEN_LEVELS
     chosen &= not vertical.upper().endswith("_INTERP")
-    return Part(casts.size, depth, shared, variables, labels, credit, report, requests, chosen)
+    flags = _kept_flags(ds, casts, quality, variables)
+    numbers = places.platform_numbers(place["platform"], inventory.named("platform_number"), casts)
+    numbers = json.loads(ds.get("platform", ds).attrs.get(PLATFORM_NUMBERS, "{}")) | numbers
+    return Part(
+        casts.size,
+        depth,
+        shared,
+        variables,
+        labels,
+        credit,
+        flags,
+        numbers,
+        report,
+        requests,
+        chosen,
+    )
+
+
+def _kept_flags(
+    ds: xr.Dataset, casts: Casts, quality: Quality, variables: dict[str, Labelled]
+) -> dict[str, Array]:
+    """Give the flags of what was kept, as read now or as an earlier reading left them."""
+    kept = {}
+    for label in (*variables, "position", "time"):
+        marks = quality.kept_flags.get("latitude" if label == "position" else label)
+        if marks is None and label + ORIGINAL in ds.coords:
+            marks = casts.array(label + ORIGINAL)
+        if marks is not None:
+            whole = label not in variables
+            kept[label] = once_a_profile(places.flag_of_place, np.int8, marks) if whole else marks
+    return kept
 
 
 def _read_place(
@@ -101,7 +140,11 @@ def _read_place(
         time, duration = places.read_time(found.get("time"), casts, quality, report)
     platform = places.read_platform(found.get("platform"), casts, attrs)
     if isinstance(casts, Gathered):
+        fixless = np.isnan(position[1])
         position = fixes.carry(position, time, platform, found, inventory, casts, options)
+        if (carried := fixless & ~np.isnan(position[1])).any():
+            marks = quality.kept_flags.get("latitude", GOOD)
+            quality.kept_flags["latitude"] = np.where(carried, INTERPOLATED, marks).astype(np.int8)
     return dict(zip(_PLACE_ROLES, (*position, time, platform), strict=True)), duration
 
 

@@ -94,6 +94,7 @@ def read_time(
         np.count_nonzero(_is_stated(values[undated]).any(axis=1)),
     )
     times = np.where(good, times, no_time)
+    quality.keep_flags("time", marks, ~np.isnat(times))
     return first_valid(times), np.fmax.reduce(times, axis=1) - np.fmin.reduce(times, axis=1)
 
 
@@ -123,6 +124,19 @@ def _platform(stated: dict[str, str], values: np.ndarray) -> np.ndarray:
     numbers = np.char.lstrip(labels.astype(str), "0")
     is_tag = (numbers == stated["platform_code"].lstrip("0")) & bool(stated["smru_platform_code"])
     return np.where(is_tag | (labels == ""), fallback, labels).astype(object)
+
+
+def platform_numbers(platform: Array, name: str | None, casts: Casts) -> dict[str, str]:
+    """Give the number that the source has for each platform that goes by another name here."""
+    if name is None or casts.has_levels(name) is not False or is_lazy(platform):
+        return {}
+    names, numbers = np.broadcast_arrays(platform, to_text(np.asarray(casts.array(name))))
+    return {k: v for k, v in zip(names.flat, numbers.flat, strict=True) if v and k != v}
+
+
+def flag_of_place(marks: np.ndarray) -> np.ndarray:
+    """Give (profile, 1) flags of a place: the first that is not 1, if the rows have any."""
+    return np.take_along_axis(marks, np.argmax(marks != flags.GOOD, axis=1)[:, None], axis=1)
 
 
 def stated_place(attrs: Mapping[Any, Any]) -> dict[str, Any]:

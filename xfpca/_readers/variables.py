@@ -13,8 +13,9 @@ from xfpca._profiles.extraction import converted
 from xfpca._profiles.vocabulary import KINDS, stem
 from xfpca._readers.arrays import Array, by_profile, first_valid, is_lazy
 from xfpca._readers.casts.views import Casts, Gathered
-from xfpca._readers.inventory import Inventory, role_of
+from xfpca._readers.inventory import HEADING, Inventory, role_of
 from xfpca._readers.options import RELABEL, Options
+from xfpca._readers.quality import plausibility
 from xfpca._readers.quality.screening import Quality
 from xfpca._readers.report import Report
 
@@ -70,12 +71,7 @@ def _choose(inventory: Inventory, casts: Casts, found: dict[str, str]) -> dict[s
         link = "instance_dimension" in variable.attrs
         if stem(name) in taken or not roles.is_numeric(variable) or link:
             continue
-        role = role_of(name, variable)
-        if role in chosen:
-            inventory.report.note(
-                f"Read {chosen[role]} as the {role}; {name} comes only on request."
-            )
-        elif role is None:
+        if role_of(name, variable) is None:
             usual = (
                 k for k, names in _USUAL_NAMES.items() if re.fullmatch(names, stem(name).lower())
             )
@@ -112,21 +108,34 @@ def _read(label: str, name: str, casts: Casts, quality: Quality, report: Report)
     described = quantities.describe(stem(name), variable, {role: stem(name)} if role else {})
     values = quality.read(name, role, label)
     old_scale = quantities.is_ipts68(name, variable)
+    named = {"source_name": variable.attrs.get(HEADING, name)}
     if role is None:
         given = {"units": described.units} if described.units else {}
         given |= {"reference_scale": "IPTS-68"} if old_scale else {}
-        return values, {"long_name": label, **described.attrs, **given, "source_name": name}
+        return values, {"long_name": label, **described.attrs, **given, **named}
     kind = WATER.get(str(described.kind), str(described.kind))
     target = "degC" if role == "temperature" else "g/kg" if kind == "absolute_salinity" else "1"
     source = converted(name, described.units, target, relabel=RELABEL)
-    if (source.scale, source.offset) != (1, 0):
-        values = values * source.scale + source.offset
+    scale = source.scale
+    if role == "salinity" and (factor := quantities.practical_per_reference(name, variable)) != 1:
+        report.note("Converted Reference Salinity to practical salinity.")
+        kind, target, scale = "practical_salinity", "1", scale * factor
+    if (scale, source.offset) != (1, 0):
+        values = values * scale + source.offset
+    report.note(
+        f"Took {name!r} for Absolute Salinity, by its units. If it is practical salinity, as in "
+        f"most models, pass units={{'salinity': {'1' if scale == 1 else 'msu'!r}}}.",
+        kind
+        == "absolute_salinity"
+        != quantities.stated_kind(stem(name), variable, {role: stem(name)}),
+    )
+    values = plausibility.possible(role, values, report)
     if role == "temperature" and old_scale:
         report.note("Converted temperature from IPTS-68 to ITS-90.")
         values = values / _T68_PER_T90
     long_name = kind.replace("in_situ_", "").replace("_", " ").capitalize()
     attrs = {"units": target, "standard_name": KINDS[kind][0], "long_name": long_name}
-    return values, attrs | {"source_name": name}
+    return values, attrs | named
 
 
 def is_metadata(values: np.ndarray, offered: int = 0) -> bool:

@@ -9,10 +9,12 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError
+from xfpca._limits import check_memory
 from xfpca._profiles.extraction import plain
 from xfpca._readers.arrays import Array, is_lazy
 
 MAX_VALUES = 2 * 10**9  # in one padded (profile, level) array held in memory
+_BYTES_PER_VALUE = 48  # Reading holds some six arrays of doubles as large as one variable.
 
 
 class Casts(Protocol):
@@ -128,3 +130,21 @@ def check_size(size: int, width: int) -> None:
             "values a variable in memory. Open the long profiles apart from the short ones, or "
             "open many files lazily with chunks=5000."
         )
+    check_memory(
+        size * width * _BYTES_PER_VALUE,
+        f"Reading {size:,} profiles of {width:,} levels",
+        "Open fewer at a time, or open them lazily with chunks=5000.",
+    )
+
+
+def check_stored_size(ds: xr.Dataset, *, lazy: bool) -> None:
+    """A small, packed file may declare any size. Rows are read whole, even if the rest is lazy."""
+    sizes = {
+        name: variable.size
+        for name, variable in ds.variables.items()
+        if variable.chunks is None and (variable.ndim == 1 or not lazy)
+    }
+    if largest := max(sizes, key=sizes.__getitem__, default=None):
+        advice = "Open it with xarray and pass a part of it" + ", or pass chunks=5000" * (not lazy)
+        what = f"Reading the {sizes[largest]:,} values of {largest!r}"
+        check_memory(sizes[largest] * _BYTES_PER_VALUE, what, f"{advice}.")

@@ -58,6 +58,12 @@ def parse(lines: list[str], options: Options, report: Report) -> tables.Sheet:
     return tables.read_text(lines, options, report)
 
 
+def check_start(lines: list[str], options: Options) -> None:
+    """Refuse a text from its first lines, if they are neither a format's nor a table's."""
+    if not any(each.recognises(lines) for each in _formats(TextFormat)):
+        tables.check_start(lines, options)
+
+
 def unpack(table: tables.Sheet, report: Report) -> tables.Sheet:
     for each in _formats(TableFormat):
         if each.recognises(table):

@@ -46,4 +46,9 @@ def _without_estimates(ds: xr.Dataset, options: Options, report: Report) -> xr.D
     return ds.drop_dims(_DIMS[1]).assign(packed)
 
 
-FORMAT = DatasetFormat("Argo, completed by xfpca", _recognises, prepare=_without_estimates)
+FORMAT = DatasetFormat(
+    "Argo, completed by xfpca",
+    _recognises,
+    names={"platform": ("PLATFORM_NAME",)},
+    prepare=_without_estimates,
+)

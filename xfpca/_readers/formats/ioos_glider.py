@@ -20,4 +20,9 @@ def _without_blanks(ds: xr.Dataset, options: Options, _: Report) -> xr.Dataset:
     return ds.drop_vars([name for name in blank if not options.mentions(name)])
 
 
-FORMAT = DatasetFormat("IOOS glider", _recognises, prepare=_without_blanks)
+FORMAT = DatasetFormat(
+    "IOOS glider",
+    _recognises,
+    names={"longitude": ("profile_lon",), "latitude": ("profile_lat",)},
+    prepare=_without_blanks,
+)

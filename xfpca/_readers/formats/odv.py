@@ -5,7 +5,11 @@ Labels on a station's first row only, and flags that follow their column, are re
 
 import dataclasses
 import re
+from collections import Counter
 
+import xarray as xr
+
+from xfpca._profiles.quantities import stated_kind
 from xfpca._readers.formats.base import TextFormat
 from xfpca._readers.inventory import role_of
 from xfpca._readers.options import Options
@@ -28,12 +32,16 @@ def _parse(lines: list[str], options: Options, report: Report) -> tables.Sheet:
     table = tables.read_text(
         lines, dataclasses.replace(options, names=known | {**options.names}), report
     )
-    meanings = {}
+    meanings, seen = {}, Counter[str]()
     for text in table.cells.columns:
         code = codes.get(slug(text.partition("[")[0]), "")
         if role_of(code) in ("depth", "pressure", "temperature", "salinity"):
             unit = parse_heading(text).attrs.get("units")
-            meanings[text] = f"{code} [{unit}]" if unit else code
+            # Of two sensors the first is read, unless their codes tell what each has measured.
+            kind = stated_kind(code, xr.Variable((), 0.0), {}) or str(role_of(code))
+            seen[kind] += 1
+            name = code if seen[kind] == 1 else f"{role_of(code)} {seen[kind]}"
+            meanings[text] = f"{name} [{unit}]" if unit else name
     return dataclasses.replace(table, meanings=meanings)
 
 

@@ -48,10 +48,10 @@ def _parse(lines: list[str], options: Options, report: Report) -> Sheet:
     columns = {short[name]: table.iloc[:, index] for index, name in enumerate(names)}
     kept = [not _BOOKKEEPING.fullmatch(short[n]) or options.mentions(short[n]) for n in names]
     table, fills = table.loc[:, kept].copy(), header.declared_fills(entries)
-    meanings = _meanings(list(table.columns))
+    meanings = _meanings([*dict.fromkeys(table.columns)])
     if "flag" in columns:  # Loop Edit marks a whole scan with the bad flag.
         table["sample_qc"] = np.where(np.isin(columns["flag"], fills), _BAD, 1)
-    facts = _position(above, entries) | _start(entries, report)
+    facts = _position(above, entries) | _start(above, entries, options, report)
     clock = next((name for name in _CLOCKS if name in columns), None)
     if "time" in facts and clock is not None:
         seconds = (columns[clock] - columns[clock].iloc[0]).to_numpy() * _CLOCKS[clock]
@@ -116,7 +116,14 @@ def _position(lines: list[str], entries: dict[str, str]) -> dict[str, float]:
     return angles if len(angles) == 2 and not header.read_position(entries, Report("")) else {}
 
 
-def _start(entries: dict[str, str], report: Report) -> dict[str, Any]:
+def _start(
+    lines: list[str], entries: dict[str, str], options: Options, report: Report
+) -> dict[str, Any]:
+    """Take the instrument's time, or else one that was typed in, or else that of the upload."""
+    if not entries.keys() & set(_TIMES[:-1]):
+        typed = header.read_entries([line for line in lines if line.startswith("**")])
+        if found := header.read_time(typed, options.dayfirst, report, placed=True):
+            return found
     stated = [entries[key].partition("[")[0].strip() for key in _TIMES if key in entries]
     for text in stated:
         found = header.parse_time(text, None, Report(""))

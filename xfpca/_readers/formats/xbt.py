@@ -11,9 +11,9 @@ from xfpca._readers.report import Report
 from xfpca._readers.text import header
 from xfpca._readers.text.tables import Sheet
 
-_ROW = re.compile(r"\s*(-?\d+([.,]\d*)?(\s+|$)){2,}")
+_ROW = re.compile(r"\s*((-?\d+([.,]\d*)?|[\dA-F]{4,})(\s+|$)){2,}")  # frames are hexadecimal
 _HEADING = re.compile(r"\w[\w ]*\([^)]*\)")
-_OF_THE_PROBE = ("time", "resistance")
+_OF_THE_PROBE = ("time", "resistance", "frame", "status")
 
 
 def _recognises(lines: list[str]) -> bool:

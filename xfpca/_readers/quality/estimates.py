@@ -11,6 +11,7 @@ from xfpca._readers.report import Report
 
 _RANGE = ("observed_min", "observed_max")
 _ROUNDING = 1e-3  # metres: the range may have been stored in single precision
+KEPT_ESTIMATES = "Kept xfpca's estimates, as if they were measurements."
 _ASK = "To read them too, pass estimates=True."
 
 
@@ -23,6 +24,7 @@ def holds_estimates(ds: xr.Dataset) -> bool:
 def without_estimates(ds: xr.Dataset, options: Options, report: Report) -> xr.Dataset:
     """Keep what a merged result marks as measured, or else what lies in the measured range."""
     if options.estimates or not holds_estimates(ds):
+        report.note(KEPT_ESTIMATES, holds_estimates(ds))
         return ds
     inventory = Inventory(ds, options.names, Report(""))
     vertical = next(iter(inventory.verticals().values()), None)

@@ -25,6 +25,9 @@ WORDS = (
     "missing",
 )
 
+#: Ends the name of a coordinate with the flags that the source gave to what was kept.
+ORIGINAL = "_origflag"
+
 Scale = Mapping[str, int]  # a flag as text -> the Argo flag of the same meaning
 
 _ARGO: Scale = {"": UNCHECKED} | {str(code): code for code in range(10)}
@@ -64,8 +67,8 @@ _MEANINGS = {
     r"missing|unsampled|not_(reported|sampled|received|drawn)": ABSENT,
 }
 # From the mildest flag to the most severe, to combine several flags on one value.
-_BY_SEVERITY = np.array([0, 1, 2, 5, 8, 6, 7, 3, 4, 9], np.int8)
-_SEVERITY = np.argsort(_BY_SEVERITY).astype(np.int8)
+BY_SEVERITY = np.array([0, 1, 2, 5, 8, 6, 7, 3, 4, 9], np.int8)
+_SEVERITY = np.argsort(BY_SEVERITY).astype(np.int8)
 
 
 class _Bits(dict[str, int]):
@@ -98,12 +101,23 @@ def scale_of(name: str, attrs: Mapping[Any, Any]) -> Scale:
         if "0" not in values:  # Only faults are listed.
             return {"": GOOD, "0": GOOD} | dict(zip(values, codes, strict=True))
     cited = f"{name} {attrs.get('conventions', '')} {attrs.get('long_name', '')}".lower()
+    if name.endswith("test") or "ioos_qc_target" in attrs:  # All packages of ioos_qc share a scale.
+        return _SCALES["qartod"]
     for scale, table in _SCALES.items():
         if scale in cited:
             return table
     if name.endswith(("flagw", "qcagg")):
         return _SCALES["woce" if name.endswith("flagw") else "qartod"]
     return _ARGO if name.endswith(("qc", "qualitycontrol", "flagi")) else UNNAMED
+
+
+def describe(what: str) -> dict[str, Any]:
+    """The CF attributes of flags on Argo's scale."""
+    return {
+        "long_name": f"Quality flag of the {what} in its source",
+        "flag_values": np.arange(len(WORDS), dtype=np.int8),
+        "flag_meanings": " ".join(word.replace(" ", "_") for word in WORDS),
+    }
 
 
 def _by_meaning(words: str) -> int:
@@ -118,7 +132,7 @@ def translate(scales: list[Scale], *flags: np.ndarray) -> np.ndarray:
         where, texts = distinct_texts(values)
         codes = [scale.get(_as_flag(text), _by_meaning(text)) for text in texts]
         severity = np.maximum(severity, _SEVERITY[codes][where])
-    return _BY_SEVERITY[severity]
+    return BY_SEVERITY[severity]
 
 
 def _as_flag(text: str) -> str:
@@ -159,6 +173,12 @@ class Screen:
         shared = np.where(adjusted_flags == NO_FLAG, raw_flags, adjusted_flags)
         flags = np.where(use_adjusted | (withdrawn & (raw_flags != BAD)), shared, raw_flags)
         return np.where(use_adjusted, adjusted, raw), flags, use_adjusted
+
+    def flags(self, *arrays: np.ndarray) -> np.ndarray:
+        """The flags of the values that are kept, and 1 elsewhere."""
+        values, flags, _ = self.choose(*arrays)
+        kept = self.passes(flags) & ~np.isnan(values) & (flags != NO_FLAG)
+        return np.where(kept, flags, GOOD).astype(np.int8)
 
     def __call__(self, *arrays: np.ndarray) -> np.ndarray:
         values, flags, _ = self.choose(*arrays)

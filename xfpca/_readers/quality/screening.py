@@ -11,9 +11,9 @@ from xfpca._readers.inventory import Inventory
 from xfpca._readers.options import Options
 from xfpca._readers.quality import flags
 
-_DEFAULT = (flags.GOOD, flags.PROBABLY_GOOD)
-# A level, position or time is worth having even if it was corrected, planned or interpolated.
-_OF_A_PLACE = (flags.UNCHECKED, *_DEFAULT, flags.CHANGED, flags.NOMINAL, flags.INTERPOLATED)
+_DEFAULT = (flags.GOOD, flags.PROBABLY_GOOD, flags.CHANGED)
+# A level, position or time is worth having even if it was planned or interpolated.
+_OF_A_PLACE = (flags.UNCHECKED, *_DEFAULT, flags.NOMINAL, flags.INTERPOLATED)
 _NETCDF_FILL = 9.96921e36  # NetCDF's own default needs no declaration
 _NO_FLAGS = np.full((1, 1), flags.NO_FLAG, np.int8)
 _NO_VALUES = np.full((1, 1), np.nan)
@@ -28,6 +28,8 @@ class Quality:
         self._inventory, self._casts, self._options = inventory, casts, options
         self._report = inventory.report
         self._offered: dict[str, int] = {}  # how many values each variable had before screening
+        #: The flags of what was kept, for each label that has others than 1 among them.
+        self.kept_flags: dict[str, Array] = {}
 
     def screen(self, role: str | None) -> flags.Screen:
         estimates = (flags.INTERPOLATED,) * self._options.estimates
@@ -76,6 +78,8 @@ class Quality:
             self._report.note(
                 "Values are screened when they are computed, so none are counted here."
             )
+            if self._options.flags is not None or self._options.estimates:
+                self.kept_flags[label] = by_profile(screen.flags, np.int8, *arrays)
             return by_profile(screen, float, *arrays)
         values, marks, adjusted = screen.choose(*arrays)
         good = screen.passes(marks)
@@ -83,7 +87,13 @@ class Quality:
         self._count_flags(f"{label} values", ~np.isnan(values), marks, good)
         if twin:
             self._count_modes(label, (good & ~np.isnan(values)).any(axis=1), adjusted, arrays[-1])
+        self.keep_flags(label, marks, good & ~np.isnan(values))
         return np.where(good, values, np.nan)
+
+    def keep_flags(self, label: str, marks: np.ndarray, kept: np.ndarray) -> None:
+        """Remember a variable's flags, unless all that was kept is plainly good."""
+        if (other := kept & (marks != flags.GOOD) & (marks != flags.NO_FLAG)).any():
+            self.kept_flags[label] = np.where(other, marks, flags.GOOD).astype(np.int8)
 
     def offered(self, label: str) -> int:
         return self._offered.get(label, 0)
@@ -92,6 +102,10 @@ class Quality:
         """Count the values that lost their level, and warn if little is left of the variable."""
         if label not in self._offered or is_lazy(values) or is_lazy(depth):
             return
+        self._report.warn(
+            f"The {label} is there by name, but all its values are missing.",
+            label in _MEASURED and not self._offered[label],
+        )
         known = ~np.isnan(values)
         unplaced = np.count_nonzero(known & np.isnan(depth))
         self._report.note(f"Dropped {{n}} {label} values that have no usable depth.", unplaced)
@@ -100,8 +114,8 @@ class Quality:
     def warn_if_most_is_lost(self, label: str, offered: int, left: int) -> None:
         self._report.warn(
             f"{'Most' if left else 'All'} of the {label} was dropped, {{n}} values, for its "
-            "quality flags or its depths. The reading_report of open_profiles says why, and its "
-            "flags= chooses what to keep.",
+            "quality flags, depths or values. The reading_report of open_profiles says why, and "
+            "its flags= chooses what to keep.",
             (offered - left) * (2 * left < offered),
         )
 

@@ -32,13 +32,10 @@ def decode_times(name: str, attrs: Mapping[Any, Any], values: np.ndarray) -> np.
     A date keeps its year, month and day, unless it is in the true Julian calendar.
     """
     times = values
-    if values.dtype.kind != "M":
-        where, distinct = pd.factorize(values.ravel())
-        if values.dtype.kind in "iuf":
-            times = _decode_numbers(name, attrs, distinct.astype(float))
-        else:
-            times = dates.from_days(dates.to_days(distinct, attrs))
-        times = np.append(times, np.datetime64("NaT", "s"))[where].reshape(values.shape)
+    if values.dtype.kind in "iuf":
+        times = _decode_numbers(name, attrs, values.ravel().astype(float)).reshape(values.shape)
+    elif values.dtype.kind != "M":
+        times = _decode_each(values.ravel(), attrs).reshape(values.shape)
     # Days in floating point leave microseconds of rounding error.
     return in_range((in_range(times) + np.timedelta64(500, "us")).astype("datetime64[ms]"))
 
@@ -53,7 +50,7 @@ def _decode_numbers(name: str, attrs: Mapping[Any, Any], numbers: np.ndarray) ->
     numbers = np.where(np.abs(numbers) * step[0] < _MOST_DAYS, numbers, np.nan)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of short reference years and of lost nanoseconds
-        for decode in (_decode_quickly, lambda *both: dates.from_days(dates.to_days(*both))):
+        for decode in (_decode_quickly, _decode_each):
             with contextlib.suppress(ValueError, OverflowError, TypeError):
                 if " since " in given:
                     return decode(numbers, described)
@@ -62,6 +59,13 @@ def _decode_numbers(name: str, attrs: Mapping[Any, Any], numbers: np.ndarray) ->
         f'{calendar!r}). Pass them, as in units={{"time": "days since 1950-01-01"}}, or ignore it '
         'with names={"time": None}.'
     )
+
+
+def _decode_each(values: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
+    """This is slow, so each distinct value is decoded only once."""
+    where, distinct = pd.factorize(values)
+    times = dates.from_days(dates.to_days(distinct, attrs))
+    return np.append(times, np.datetime64("NaT", "s"))[where]
 
 
 def _decode_quickly(numbers: np.ndarray, attrs: dict[str, str]) -> np.ndarray:
@@ -132,6 +136,11 @@ def _to_iso(cell: str, dayfirst: bool) -> str:
     return f"{year}-{month:0>2}-{day:0>2}T{clock or '00:00'}"
 
 
+def looks_dated(cell: str) -> bool:
+    """Tell a year, a month and a day, with something between them, from a bare number."""
+    return bool(re.search(r"\d+[-/.]\d+[-/.]\d", cell)) or _is_worded(cell)
+
+
 def _is_worded(cell: str) -> bool:
     """Ask for a month's name, a day and a year, or the parser would fill in today's."""
     numbers = re.findall(r"\d+", re.sub(r"\d+:\S+", "", cell))
@@ -149,6 +158,6 @@ def _parse(cells: list[str], form: str) -> np.ndarray:
 
 def in_range(times: np.ndarray) -> np.ndarray:
     """Convert to nanoseconds, with NaT for dates that would silently wrap around."""
-    years = times.astype("datetime64[Y]")
-    fits = (years >= np.datetime64("1678")) & (years <= np.datetime64("2261"))
-    return np.where(fits, times, np.datetime64("NaT", "s")).astype("datetime64[ns]")
+    seconds = times.astype("datetime64[s]")
+    fits = (seconds >= np.datetime64("1678", "s")) & (seconds < np.datetime64("2262", "s"))
+    return np.where(fits, times, np.datetime64("NaT", "s")).astype("datetime64[ns]", copy=False)

@@ -11,12 +11,12 @@ from xfpca._errors import XfpcaError
 from xfpca._readers.report import Report
 from xfpca._readers.text import cells, dates
 from xfpca._readers.text.headings import slug
-from xfpca._readers.text.timing import spell_clock
+from xfpca._readers.text.timing import DATE_PARTS, spell_clock
 
 _ENTRY = re.compile(r'[\s"#*%/<]*([^\W\d][^:=,;|>\t]*?)"?\s*[:=,;|>\t][\s":=]*(.*?)[\s",;|]*')
 _NEXT_ON_THE_LINE = re.compile(r"(\d[\s°']*[NSEW]?)[,;\t ]+(?=(?i:lat|lon|date|time)\w*\s*[:=])")
 _OF_THE_CAST = "(nmea|start|cast|station|launch)_"
-_POSITION = {"longitude": "lon(g|gitude)?", "latitude": "lat(itude)?"}
+_POSITION = {"longitude": "(east_)?lon(g|gitude)?", "latitude": "(north_)?lat(itude)?"}
 _ANGLE_UNITS = "(_(deg(rees?)?|dd|decimal))*(_(?P<towards>[nsew]|north|south|east|west))?"
 _ZONE = "(_utc|_gmt)?"
 _DATES = (
@@ -25,16 +25,19 @@ _DATES = (
     "date(_?time)?|time",
 )
 _CLOCKS = f"({_OF_THE_CAST})?time|time_of_launch"
-_FILLS = r"(missing|fill|bad|no)_?(value|data|flag)(_?indicators?|s)?"
+_FILLS = r"(missing|fill|bad|no)_?(value|data|flag)(_?indicators?|s)?|missing"
+_LONGEST_ENTRY = 1000  # characters; a longer line is prose or data
 
 
 def read_entries(lines: Sequence[str]) -> dict[str, str]:
     """Give the first value of each "key = value" or "key: value", keys being in snake case."""
     entries: dict[str, str] = {}
-    for line in lines:
+    for line in (line for line in lines if len(line) < _LONGEST_ENTRY):
         for part in _NEXT_ON_THE_LINE.sub("\\1\n", line).split("\n"):
             if (match := _ENTRY.fullmatch(part)) and match[2]:
-                entries.setdefault(slug(match[1]), match[2])
+                entries.setdefault(
+                    slug(match[1]), re.sub(r"(?i) ?\[(deg|gmt|utc)\]$", "", match[2])
+                )
     return entries
 
 
@@ -69,10 +72,16 @@ def read_time(
     stated = {re.sub(f"{_ZONE}$", "", key, count=1): text for key, text in entries.items()}
     keys = (key for p in _DATES[: 2 + placed] for key in stated if re.fullmatch(p, key))
     date = next((stated[key] for key in keys if not _is_clock(stated[key])), None)
-    if date is None:
+    parts = [
+        next((stated[k] for k in stated if re.fullmatch(f"({_OF_THE_CAST})?({p})", k)), "")
+        for p in DATE_PARTS
+    ]
+    if date is None and not all(parts[:3]):
         return {}
+    date = date or "-".join(parts[:3])
     clocks = (text for key, text in stated.items() if re.fullmatch(_CLOCKS, key))
-    clock = next(filter(_is_clock, clocks), None)
+    in_parts = spell_clock([part or "0" for part in parts[3:]], hours=True) if parts[3] else None
+    clock = next(filter(_is_clock, clocks), in_parts)
     if clock is not None and ":" not in date:
         date = f"{date} {spell_clock([clock], hours=False)}"
     return parse_time(date, dayfirst, report)

@@ -7,14 +7,16 @@ from dataclasses import dataclass, field
 from xfpca._errors import XfpcaError
 from xfpca._readers.inventory import flag_owner, role_of
 
-_WITH_UNITS = re.compile(r"(.*?)\s*[\[(](.*)[])]\s*(\w*)", re.DOTALL)
+_GROUP = re.compile(r"\[([^\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")  # in brackets or parentheses
+_CODE = re.compile(r"(?:SDN:P01::)?([A-Z]{4}[A-Z\d]{4})(?:_[A-Z]{4})?")  # of SeaDataNet's P01
+_SCALE = re.compile(r"(?i)ip?ts.?(68|90)|pss.?78")
 _ODV_TYPE = re.compile(r":(METAVAR|PRIMARYVAR|DOUBLE|FLOAT|INTEGER|SHORT|BYTE|\w*TEXT)\b.*")
 _BARE_FLAG = re.compile(
     r"(qv|qf|qc|flag)(?:\.\d+)?(?::([^:]*?)(?:\.\d+)?(?::(.*))?)?", re.IGNORECASE
 )
 # Names that only tables use: Sea-Bird, ODV, SMRU and everyday speech.
 _SYNONYMS = {
-    "temperature": r"t(v2|[034]|49)?(90|68)c|temp_vals|(sea|ctd)_?temp(erature)?"
+    "temperature": r"t(v2|[034]|49)?(90|68)c|temp_vals|w_?temp|(sea|ctd)_?temp(erature)?"
     r"|temp(erature)?_(water|ip?ts_?(90|68)|of_the_water_(body|column))"
     r"|(its_90_water|water_body)_temperature",
     "temperature_2": r"t1(90|68)c",
@@ -52,19 +54,36 @@ def slug(text: str) -> str:
 
 def parse_heading(text: str) -> Heading:
     """Split "Temperature [°C]", "depth (m)" or "temp_degC" into a name and units."""
-    label, given = _ODV_TYPE.sub("", text).strip(), ""
-    if match := _WITH_UNITS.fullmatch(label):
-        label, given = f"{match[1]} {match[3]}", match[2]
+    label, given, remarks = _take_groups(_ODV_TYPE.sub("", text).strip())
     name = re.sub(r"^(qc|flag)_(.+)", r"\2_\1", slug(label))
     if (owner := flag_owner(name)) and name.startswith(owner):
         # WOCE has one scale for a CTD's values and another for bottles.
         scale = {"conventions": "WOCECTD"} if re.fullmatch(r"ctd\w+_flag_w", name) else {}
         return Heading(text, parse_heading(owner).name + name.removeprefix(owner), scale)
     attrs = {"reference_scale": "IPTS-68"} if re.fullmatch(r"t\w*(68c|ts_?68)", name) else {}
+    if remarks:
+        attrs["long_name"] = text
+        codes = (match[1].lower() for match in map(_CODE.fullmatch, remarks) if match)
+        name = next((code for code in codes if role_of(code) and not role_of(name)), name)
     if role_of(name) in (None, "depth") and not given:
         name, given = _split_suffix(name)
     name = next((usual for usual, others in _SYNONYMS.items() if re.fullmatch(others, name)), name)
     return Heading(text, name, attrs | ({"units": given} if given else {}))
+
+
+def _take_groups(text: str) -> tuple[str, str, list[str]]:
+    """Part a heading into its label, its units, and the codes and scales that it cites.
+
+    Other words in parentheses belong to the label: "Depth (bottom) [m]" is a bottom depth.
+    """
+    groups = [(match[1] is not None, match[1] or match[2] or "") for match in _GROUP.finditer(text)]
+    remarks = [words for _, words in groups if _CODE.fullmatch(words) and re.search(r"\d", words)]
+    # Units come last, unless only others are in square brackets or a scale follows them.
+    groups.sort(key=lambda group: (not _SCALE.fullmatch(group[1]), group[0]))
+    *others, given = [words for _, words in groups if words not in remarks] or [""]
+    remarks += filter(_SCALE.fullmatch, others)
+    label = [*(words for words in others if words not in remarks), _GROUP.sub(" ", text)]
+    return " ".join(label), given, remarks
 
 
 def _split_suffix(name: str) -> tuple[str, str]:
@@ -89,7 +108,7 @@ def parse_headings(texts: Sequence[str], meanings: Mapping[str, str]) -> list[He
         if flag:
             kind, scale, target = flag[1].lower(), flag[2], flag[3] or ""
             alone = kind in ("qc", "flag") and sum(map(bool, bare)) == 1
-            if not (alone or target) and (not headings or flag_owner(headings[-1].name)):
+            if not (alone or target) and (not headings or bare[len(headings) - 1]):
                 raise XfpcaError(
                     f"A flag column without a name must follow the column that it describes, but "
                     f"column {len(headings) + 1}, {text!r}, does not. Restore the order of the "

@@ -28,14 +28,36 @@ _SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum|mean|average|end_data", re.IG
 _WORD = re.compile(r'"[^"]*"|\S+(?: [\[(][^])]*[])])?')
 _LINES_AFTER_HEADER = 20  # a title can look like a header: look this far for a better one
 _LINES_BEFORE_HEADER = 20_000
+_LONGEST_LINE = 1_000_000  # characters
+_MOST_COLUMNS = 4000  # GEOTRACES, the widest export known, has about half as many
+# Not words between spaces: a line with another separator, or a setting such as "Units: dbar".
+_NO_WORDS = re.compile(r"[\t;|]|,(?![^[(]{0,80}[])])|^[^[(]*(:\s|=)")
+# "Columns: depth, temp", or "Column 1: Depth (m)"; and their units, if those are listed apart.
+_LISTING = re.compile(
+    r"(?i)\W*(?:data[ _])?(columns?|fields?|variables?|channels?|parameters|headings|header|format)"
+    r"[ _]?(?:names|(\d+))?\s*(?::\s|=)\s*(\S.*)"
+)
+_UNITS = re.compile(r"(?i)\W*units\s*[:=]\s*(\S.*)")
+# A row has numbers, after at most a few labels, and is neither a comment nor a setting.
+_ROW = re.compile(r"\s*(?![#%/!*])(?!.*(=|:\s))(\S+?[\s,;|]+){0,4}?[-+]?\.?\d")
 
 Fields = tuple[str, ...]
 Score = Callable[[Sequence[str]], int]
 
 
-def read_lines(data: bytes, encoding: str | None, report: Report) -> list[str]:
-    text = unicodedata.normalize("NFC", _decode(data, encoding, report)).replace("\xa0", " ")
-    return re.split(r"\r\n|\r|\n", text.lstrip("\ufeff"))
+def read_lines(
+    data: bytes, encoding: str | None, report: Report, *, whole: bool = True
+) -> list[str]:
+    """Decode and split a text. Of one that is not `whole`, give the lines that may be headings."""
+    text = unicodedata.normalize("NFC", _decode(data, encoding, report, whole)).replace("\xa0", " ")
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    lines = text.split("\n") if whole else text.split("\n", _LINES_BEFORE_HEADER)
+    if (longest := max(map(len, lines if whole else lines[:_LINES_BEFORE_HEADER]))) > _LONGEST_LINE:
+        raise XfpcaError(
+            f"A table's line has at most {_LONGEST_LINE:,} characters, but here one has "
+            f"{longest:,} or more. The file starts with {text[:40]!r}."
+        )
+    return lines[: None if whole else _LINES_BEFORE_HEADER]
 
 
 def read_cells(
@@ -45,7 +67,12 @@ def read_cells(
 
     `score` rates a list of fields as a header, with 0 for one that cannot be.
     """
-    start, separator, header = _find_header(lines, score, separator)
+    start, separator, header = find_headings(lines, score, separator)
+    report.warn(
+        f"Line {start + 1}, {lines[start].strip()[:80]!r}, was taken for the headings, but names "
+        "only one known column. If it is not that, add a line of headings above the rows.",
+        separator == " " and any(lines[:start]) and score(header) == 1,
+    )
     rows: dict[int, Fields] = {}
     for number, fields in _split(lines, start + 1, separator):
         filled = next(filter(None, fields), "")
@@ -67,13 +94,13 @@ def read_cells(
     return pd.DataFrame(cells, index, list(header), dtype=object), lines[:start]
 
 
-def _decode(data: bytes, encoding: str | None, report: Report) -> str:
+def _decode(data: bytes, encoding: str | None, report: Report, whole: bool) -> str:
     declared = encoding or next((e for mark, e in _MARKS.items() if data.startswith(mark)), None)
     for offset, unmarked in enumerate(("utf-16-be", "utf-16-le")):
         if not declared and data[offset:16:2] == bytes(8) and all(data[1 - offset : 16 : 2]):
             declared = unmarked
     try:
-        text = data.decode(declared or "utf-8")
+        text = data.decode(declared or "utf-8", "strict" if whole else "replace")
     except LookupError as error:
         raise XfpcaError(f'encoding={encoding!r} is unknown. Use one like "cp1252".') from error
     except UnicodeError as error:
@@ -103,31 +130,57 @@ def _decode(data: bytes, encoding: str | None, report: Report) -> str:
     return text.replace("\0", "")
 
 
-def _find_header(lines: list[str], score: Score, separator: str | None) -> tuple[int, str, Fields]:
+def find_headings(lines: list[str], score: Score, separator: str | None) -> tuple[int, str, Fields]:
+    """Give the index of the last line before the rows, their separator, and the headings."""
     best, found, last = (0, 0), None, _LINES_BEFORE_HEADER
     for number, line in enumerate(lines):
         if number > last:
             break
-        if line.startswith("//") or not re.search(r"[^\W\d]", line):
+        if line.startswith("//") or _LISTING.match(line) or not re.search(r"[^\W\d]", line):
             continue
         for candidate in [separator] if separator else _SEPARATORS:
-            if candidate == " " and not separator and re.search(r"[\t;|]|,(?![^[(]*[])])", line):
+            if candidate == " " and not separator and _NO_WORDS.search(line):
                 continue
             fields = next(_split([line.lstrip("#% ")], 0, candidate, strict=False), (0, ()))[1]
-            rating = score(fields) if len(fields) > 1 else 0
+            rating = score(fields) if 1 < len(fields) <= _MOST_COLUMNS else 0
             # Prose splits at spaces into any number of fields, so a real separator outranks it.
             if rating and (candidate != " ", rating) >= best and fields != (found or "  ")[-1]:
                 best, found = (candidate != " ", rating), (number, candidate, fields)
                 if candidate != " " and not line.startswith(_COMMENTS):
                     last = number + _LINES_AFTER_HEADER
+    listed = _listed_headings(lines[:_LINES_BEFORE_HEADER], separator)
+    if listed and (rating := score(listed[2])) and (found is None or rating > best[1]):
+        return listed
     if found is None:
         first = next((line for line in lines if line.strip()), "")
         raise XfpcaError(
             "A table needs a header line that names a depth or pressure column, but none was "
-            f"found. The file starts with {first[:120]!r}. Name the columns, as in "
-            'names={"depth": "Tiefe", "temperature": "T1"}.'
+            f"found. The file starts with {first[:120]!r}. Add a line of headings, or name those "
+            'that it has, as in names={"depth": "Tiefe", "temperature": "T1"}.'
         )
     return found
+
+
+def _listed_headings(lines: list[str], separator: str | None) -> tuple[int, str, Fields] | None:
+    """Find headings that a header lists, after one key or one by one, and the rows they are of."""
+    entries = [(n, match) for n, line in enumerate(lines) if (match := _LISTING.match(line))]
+    lists = [(n, _items(match[3])) for n, match in entries if not match[2]]
+    numbered = [(n, match[3].strip()) for n, match in entries if match[2]]
+    lists += [(numbered[-1][0], [name for _, name in numbered])] if numbered else []
+    for start, names in reversed(lists):
+        stated = (_items(match[1]) for match in map(_UNITS.match, lines) if match)
+        if units := next((each for each in stated if len(each) == len(names)), None):
+            names = [f"{name} [{unit}]" for name, unit in zip(names, units, strict=True)]
+        first = next((n for n in range(start + 1, len(lines)) if _ROW.match(lines[n])), None)
+        for candidate in [separator] if separator else _SEPARATORS:
+            if first and len(next(_split([lines[first]], 0, candidate))[1]) == len(names) > 1:
+                return first - 1, candidate, tuple(names)
+    return None
+
+
+def _items(text: str) -> list[str]:
+    parted = re.split(r"[\t;|]|,(?![^[(]{0,80}[])])", text)
+    return [item.strip(' "') for item in (parted if len(parted) > 1 else _WORD.findall(text))]
 
 
 def _split(

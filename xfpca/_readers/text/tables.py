@@ -16,12 +16,19 @@ from xfpca._profiles import units
 from xfpca._profiles.roles import HINT, confidence, listing
 from xfpca._profiles.vocabulary import stem
 from xfpca._readers.arrays import to_text
-from xfpca._readers.inventory import OTHER_LABEL, PROFILE_LABEL, flag_owner, is_flag_like, role_of
+from xfpca._readers.inventory import (
+    HEADING,
+    OTHER_LABEL,
+    PROFILE_LABEL,
+    flag_owner,
+    is_flag_like,
+    role_of,
+)
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
-from xfpca._readers.text import cells, header
+from xfpca._readers.text import cells, header, long
 from xfpca._readers.text.headings import Heading, parse_heading, parse_headings, slug
-from xfpca._readers.text.lines import read_cells
+from xfpca._readers.text.lines import Score, find_headings, read_cells
 from xfpca._readers.text.timing import first_match, time_columns, to_time
 
 _PLATFORMS = (
@@ -30,6 +37,8 @@ _PLATFORMS = (
 )
 _MODES = r"(\w+_)?data_mode"
 _PACKED_LEVELS = re.compile(r"[a-z]+_dbar")  # a list of pressures in each cell
+# Every heading of a depth or a pressure holds one of these. It spares a closer look at prose.
+_MAY_BE_VERTICAL = re.compile(r"(?i)dep|pr[dems]|dbar|^\W*[pz](\b|_)")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,7 +55,8 @@ class Sheet:
     sort: bool = False  # whether to put the rows in the order of platform and time
 
 
-def read_text(lines: list[str], options: Options, report: Report) -> Sheet:
+def _scorer(options: Options) -> Score:
+    """Rate a line's fields as headings, by how many roles they name besides a vertical."""
     told = {slug(name) for name in options.names.values() if name}
 
     @functools.cache
@@ -58,13 +68,23 @@ def read_text(lines: list[str], options: Options, report: Report) -> Sheet:
         return role_of(parse_heading(text).name)
 
     def score(fields: Sequence[str]) -> int:
-        found = {
-            role(text) for text in fields if len(text) < 80 and re.search("[A-Za-z]", text)
-        } - {None}
-        return len(found) * any(re.match("depth|pressure|told", str(name)) for name in found)
+        texts = [text for text in fields if len(text) < 80 and re.search("[A-Za-z]", text)]
+        likely = texts if told else filter(_MAY_BE_VERTICAL.search, texts)
+        if not any(re.match("depth|pressure|told", str(role(text))) for text in likely):
+            return 0
+        return len({*map(role, texts)} - {None})
 
-    table, above = read_cells(lines, score, options.separator, report)
+    return score
+
+
+def read_text(lines: list[str], options: Options, report: Report) -> Sheet:
+    table, above = read_cells(lines, _scorer(options), options.separator, report)
     return Sheet(table, header.read_entries(above))
+
+
+def check_start(lines: list[str], options: Options) -> None:
+    """Refuse a text whose first lines hold no headings."""
+    find_headings(lines, _scorer(options), options.separator)
 
 
 def from_frame(frame: pd.DataFrame) -> Sheet:
@@ -95,12 +115,15 @@ def to_rows(source: Sheet, options: Options, report: Report) -> tuple[xr.Dataset
     """Give the columns types, and the options the names that the columns now have."""
     table, stated_units = take_units_rows(source.cells, source.meanings)
     headings = parse_headings(list(table.columns), source.meanings)
+    if (wide := _widened(table, headings, options, report)) is not None:
+        table, headings = wide, parse_headings(list(wide.columns), source.meanings)
     options = _translate(options, headings)
     columns = {heading.name: table.iloc[:, index] for index, heading in enumerate(headings)}
     attrs = {heading.name: heading.attrs for heading in headings}
     roles = {name: role_of(name) for name in columns}
     roles |= {name: role for role, name in options.names.items() if name}
     for heading in headings:
+        heading.attrs[HEADING] = re.sub(r"(?<=\S): .*|:[A-Z]{4}.*", "", heading.text)
         given = options.units.get(heading.name) or options.units.get(str(roles[heading.name]))
         if given := given or heading.attrs.get("units") or stated_units.get(heading.text):
             heading.attrs["units"] = given
@@ -114,6 +137,7 @@ def to_rows(source: Sheet, options: Options, report: Report) -> tuple[xr.Dataset
     names = dict(options.names)
     if "platform" not in (*names, *roles.values(), *source.facts):
         names["platform"] = first_match(_PLATFORMS, columns)
+        report.note(f"Read {names['platform']!r} as the platform.", bool(names["platform"]))
     labels = [
         name
         for name in columns
@@ -124,7 +148,7 @@ def to_rows(source: Sheet, options: Options, report: Report) -> tuple[xr.Dataset
     ]
     elapsed = [name for name in columns if roles[name] == "time" and _is_elapsed(attrs[name])]
     columns = {k: v for k, v in columns.items() if k not in elapsed or options.mentions(k)}
-    timing = time_columns(columns, options)
+    timing = time_columns(columns, options, report)
     position = [name for name in columns if roles[name] in ("longitude", "latitude")]
     _continue_rows(columns, [*labels, *timing], position)
     numeric = [name for name in columns if name not in (*labels, *timing)]
@@ -157,6 +181,29 @@ def to_rows(source: Sheet, options: Options, report: Report) -> tuple[xr.Dataset
     if source.sort and timing:
         ds = ds.sortby([*filter(None, [names.get("platform")]), timing[0]])
     return ds, dataclasses.replace(options, names=names, units={}, cut=options.cut and source.raw)
+
+
+def _widened(
+    table: pd.DataFrame, headings: Sequence[Heading], options: Options, report: Report
+) -> pd.DataFrame | None:
+    """Turn a long table into a wide one, by the columns that say where and when each row is."""
+    water = ("temperature", "salinity")
+    named = {options.names.get(role) for role in water}
+    if any(role_of(h.name) in water or {h.text, h.name} & named for h in headings):
+        return None
+    columns = {heading.name: table.iloc[:, index] for index, heading in enumerate(headings)}
+    told = {h.name for h in headings if {h.text, h.name} & {*options.names.values()}}
+    untold = dataclasses.replace(options, names={})
+    placing = {*told, *time_columns(columns, untold, Report("")), first_match(_PLATFORMS, columns)}
+    keys = [
+        name
+        for name in columns
+        if name in placing
+        or role_of(name)
+        or PROFILE_LABEL.fullmatch(name)
+        or OTHER_LABEL.fullmatch(name)
+    ]
+    return long.widened(table, list(columns), keys, report)
 
 
 def _is_elapsed(attrs: Mapping[str, str]) -> bool:

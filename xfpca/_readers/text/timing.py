@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from xfpca._readers.arrays import to_text
+from xfpca._profiles.roles import listing
+from xfpca._readers.arrays import distinct_texts, to_text
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
 from xfpca._readers.text import cells, dates
@@ -18,41 +19,70 @@ _DATES = (  # from the most telling heading to the least
     r"time|juld",
 )
 _CLOCKS = r"time(_of_day)?|hh_?mm(_?ss)?|(utc|gmt)(_time)?|hour"
-_DATE_PARTS = ("year|yr|yyyy", "month|mon", "day", "hour|hr", "minute|min", "second|sec")
+_OF_TIME = re.compile(r"date|time|(^|_)(day|clock|hour|utc|gmt)($|_)")
+_OF_THE_FILE = re.compile(r"creat|updat|modif|calib|process|load")  # and not of the measurements
+_FIRST_ROWS = 100  # from which a column is judged
+DATE_PARTS = ("year|yr|yyyy", "month|mon", "day", "hour|hr", "minute|min", "second|sec")
 
 
 def first_match(patterns: Sequence[str], columns: dict[str, pd.Series]) -> str | None:
     return next((name for p in patterns for name in columns if re.fullmatch(p, name)), None)
 
 
-def time_columns(columns: dict[str, pd.Series], options: Options) -> list[str]:
-    """Find a date and perhaps a time of day, or else year, month, day and so on."""
+def time_columns(columns: dict[str, pd.Series], options: Options, report: Report) -> list[str]:
+    """Find a date and perhaps a time of day, or else year, month, day and so on.
+
+    Headings only make a column a candidate. Its cells tell whether it is a date or a clock.
+    """
+    named = sorted(filter(_OF_TIME.search, columns), key=lambda name: "local" in name)
+    dated = [name for name in named if _is_dated(columns[name])]
     date = options.names.get("time", first_match(_DATES, columns))
-    parts = [first_match([pattern], columns) for pattern in _DATE_PARTS]
-    clock = first_match([_CLOCKS], {k: v for k, v in columns.items() if k != date})
-    if (
-        "time" not in options.names
-        and all(parts[:3])
-        and (date is None or _is_clock(columns[date]))
-    ):
-        return [*filter(None, parts[:3] + ([date or clock] if not parts[4] else parts[3:]))]
-    if date and clock and not _is_clock(columns[clock]) and date == "date" and clock == "time":
-        return [clock] if _is_dated(columns[clock]) else [date]
-    return [*filter(None, (date, clock if date and clock and _is_clock(columns[clock]) else None))]
+    parts = [first_match([pattern], columns) for pattern in DATE_PARTS]
+    if "time" not in options.names and (date is None or _is_clock(columns[date])):
+        if all(parts[:3]) and parts[2] not in dated:
+            clock = date or first_match([_CLOCKS], columns)
+            return [*filter(None, parts[:3] + ([clock] if not parts[4] else parts[3:]))]
+        date = next((name for name in dated if not _OF_THE_FILE.search(name)), date)
+    if date is None:
+        return []
+    others = {name: column for name, column in columns.items() if name != date}
+    if date == "date" and "time" in dated and "time" not in options.names:
+        date, others = "time", {}
+    clocks = [re.sub("date|day", "time", date), first_match([_CLOCKS], others)]
+    clocks += [name for name in named if re.search(r"^\d\d?:\d\d", _first(columns[name]))]
+    clock = next((name for name in clocks if name in others and _is_clock(others[name])), None)
+    has_clock = any(
+        re.search(r"[1-9]\d?:\d|\d:[1-5]\d|:0[1-9]", text) for text in _head(columns[date])
+    )
+    timing = [date] if clock is None or has_clock else [date, clock]
+    if rivals := [name for name in dated if name != date and "time" not in options.names]:
+        report.note(
+            f"Read {date!r} as the time, and not {listing(rivals)}. To change that, pass "
+            f"names={{'time': {rivals[0]!r}}}."
+        )
+    report.warn(f"The local time in {timing[-1]!r} was read as UTC.", "local" in timing[-1])
+    return timing
+
+
+def _head(column: pd.Series) -> list[str]:
+    return [text for text in to_text(column.to_numpy()[:_FIRST_ROWS]) if text]
+
+
+def _first(column: pd.Series) -> str:
+    return next(iter(_head(column)), "")
 
 
 def _is_clock(column: pd.Series) -> bool:
-    first = next((text for text in to_text(column.to_numpy()[:100]) if text), "")
-    if re.fullmatch(r"\d{1,2}:\d\d.*|\d{1,4}", first):
-        return True
-    digits = [text for text in _as_typed(column.iloc[:100]) if text]
-    return all(re.fullmatch(r"\d{1,4}", text) for text in digits) and any(
+    if re.fullmatch(r"\d{1,2}:\d\d.*|\d{1,4}", _first(column)):
+        return not _is_dated(column)
+    digits = [text for text in _as_typed(column.iloc[:_FIRST_ROWS]) if text]
+    return all(re.fullmatch(r"\d{1,6}", text) for text in digits) and any(
         len(t) > 2 for t in digits
     )
 
 
 def _is_dated(column: pd.Series) -> bool:
-    return any(re.match(r"\d+[-/.]\d+[-/.]\d", text) for text in to_text(column.to_numpy()[:100]))
+    return any(map(dates.looks_dated, _head(column)))
 
 
 def to_time(
@@ -73,10 +103,15 @@ def to_time(
     pieces = [_as_typed(columns[name]) for name in timing]
     if first.dtype.kind == "M":
         pieces[0] = first.dt.strftime("%Y-%m-%d").fillna("").to_numpy(object)
+    elif len(pieces) == 2:  # A spreadsheet writes a midnight after every date.
+        where, texts = distinct_texts(pieces[0])
+        pieces[0] = np.array([re.sub(r"[ T]0?0:00\S*$", "", text) for text in texts], object)[where]
     date, clock = (pieces[:3], pieces[3:]) if len(pieces) > 2 else (pieces[:1], pieces[1:])
     text = functools.reduce(lambda left, right: left + "-" + right, date)
     if clock:
         hours = timing[-len(clock)] in ("hour", "hr")
+        if len(clock) == 1 and any(re.fullmatch(r"\d{5,6}", cell) for cell in set(clock[0])):
+            clock = [np.array([cell and cell.zfill(6) for cell in clock[0]], object)]  # hhmmss
         text = (
             text
             + " "
