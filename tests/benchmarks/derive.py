@@ -3,7 +3,7 @@
     python tests/benchmarks/derive.py                   # all of them
     python tests/benchmarks/derive.py cost --scale 0.2  # some, with a fifth of the profiles
 
-"cost" is on simulated dives, in processor time. "profiles" and "means" need the sample data.
+"cost" is on simulated dives, in processor time. The others need the sample data.
 """
 
 import argparse
@@ -19,9 +19,13 @@ DOMAIN = (20, 500)
 SETS = ("macquarie_seal", "kerguelen_argo")
 USUAL = ["mixed_layer_depth", "heat_content", "steric_height", "temperature_minimum"]
 OTHERS = ["freshwater_content", "isotherm_depth:2.5", "isopycnal_depth:27.2"]
-#: In the tables' units.
-SCALES = {"mixed_layer_depth": 1, "heat_content": 1e-6, "steric_height": 1e3}
-SCALES |= {"temperature_minimum": 1}
+#: The depth lies below every cut.
+HABITAT = ["temperature_at:400", "density_at:400", "temperature_mean", "density_mean"]
+EXTREMES = ["stratification_maximum", "winter_water", "subsurface_maximum"]
+#: To the tables' units, where those are not the result's.
+SCALES = {"heat_content": 1e-6, "steric_height": 1e3, "stratification_maximum": 1e6}
+#: Metres: where dives are cut to test the extremes, and the widest mean step of a dense profile.
+CUT, DENSE = 70, 3.5
 DRAWS, GROUP, STRETCHES = 200, 30, 15
 
 
@@ -60,7 +64,8 @@ def cost(scale):
     header("Quantities", "Time over that of the draws", "With `by=`, over joint draws")
     draws = [seconds(some.fpca.sample, model, DRAWS, joint=joint) for joint in (False, True)]
     own = {"mean": lambda d: d.temperature.mean("depth")}
-    for label, asked in (("The first four", USUAL), ("All", USUAL + OTHERS), ("A function", own)):
+    sets = {"The first four": USUAL, "All": USUAL + OTHERS + HABITAT + EXTREMES, "A function": own}
+    for label, asked in sets.items():
         times = [seconds(some.fpca.derive, model, asked, by=by) for by in (None, "time.day")]
         row(label, *(f"{ours / theirs:.2f}" for ours, theirs in zip(times, draws, strict=True)))
     each, joint = 1e3 * draws[0] / some.sizes["profile"], draws[1] / draws[0]
@@ -83,18 +88,40 @@ def profiles(scale):
             DOMAIN,
             priors="auto",
             n_folds=3,
-            quantities=USUAL,
+            quantities=USUAL + HABITAT,
             levels=0.9,
             max_profiles=round(150 * scale),
         )
-        for quantity, unit in SCALES.items():
-            bias, error, cover = (
-                float(study[f"{quantity}_{score}"].mean())
-                for score in ("bias", "error", "coverage")
-            )
-            row(
-                name, quantity, f"{unit * bias:+.2g}", f"{unit * error:.2g}", f"{100 * cover:.0f} %"
-            )
+        scores(name, study)
+
+
+def extremes(scale):
+    """Over the water that was cut off, so that no extreme is one that the dive had measured."""
+    header("Set", "Quantity", "Bias", "Mean error", "90 % cover")
+    argo = xfpca.datasets.load("kerguelen_argo")
+    levels = ((argo.depth > DOMAIN[0]) & (argo.depth < DOMAIN[1])).sum("level")
+    dense = argo.isel(profile=(levels > np.ptp(DOMAIN) / DENSE).values)
+    for name, ds in ((SETS[0], xfpca.datasets.load(SETS[0])), ("dense kerguelen_argo", dense)):
+        study = ds.fpca.cross_validate(
+            DOMAIN,
+            priors="auto",
+            n_folds=3,
+            cuts=CUT,
+            quantities=EXTREMES,
+            layer=(CUT, DOMAIN[1]),
+            levels=0.9,
+            max_profiles=round(200 * scale),
+        )
+        scores(name, study)
+
+
+def scores(name, study):
+    for quantity in (key.removesuffix("_bias") for key in study if key.endswith("_bias")):
+        bias, error, cover = (
+            float(study[f"{quantity}_{score}"].mean()) for score in ("bias", "error", "coverage")
+        )
+        unit = SCALES.get(quantity, 1)
+        row(name, quantity, f"{unit * bias:+.2g}", f"{unit * error:.2g}", f"{100 * cover:.0f} %")
 
 
 def means(scale):
@@ -160,7 +187,7 @@ def standardised(truth, draws):
     return float((truth - drawn.mean()) / drawn.std())
 
 
-TABLES = {"profiles": profiles, "means": means, "cost": cost}
+TABLES = {"profiles": profiles, "extremes": extremes, "means": means, "cost": cost}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

@@ -228,7 +228,7 @@ def test_memory_does_not_grow_with_the_draws(short, model):
     [
         ("mld", {}, "with a name are"),
         ([], {}, "list of different names"),
-        (["isotherm_depth:2", "isotherm_depth:3"], {}, "'d20'"),
+        (["isotherm_depth:2", "isotherm_depth:2"], {}, "'d20'"),
         ("isotherm_depth", {}, "isotherm_depth:20"),
         ("mixed_layer_depth:-1", {}, "positive"),
         ("mixed_layer_depth:3 m", {}, "0.2 K"),

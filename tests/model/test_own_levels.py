@@ -94,6 +94,8 @@ def test_draws_are_estimates_too_and_the_advice_works(few):
     model = fitted("global")
     with pytest.raises(xfpca.XfpcaError, match="are estimates"):
         few.fpca.sample(model, 2).fpca.scores(model)
+    with pytest.raises(xfpca.XfpcaError, match="are estimates"):
+        few.fpca.reconstruct(model, depth="foraging").fpca.reconstruct(model)
     out = few.fpca.reconstruct(model)
     with pytest.raises(xfpca.XfpcaError, match="are estimates"):
         out.fpca.reconstruct(**QUICK)

@@ -114,10 +114,19 @@ def test_quantities_are_scored_as_derive_gives_them():
 
 
 def test_the_result_is_labelled_and_can_be_written(ds, result, tmp_path):
-    assert dict(result.sizes) == {"prior": 1, "cut": 2, "profile": 60, "level": 4}
+    assert dict(result.sizes) == {
+        "prior": 1,
+        "cut": 2,
+        "profile": 60,
+        "level": 4,
+        "depth": 24,
+        "tested_platform": 4,
+    }
     assert result.salinity_coverage.dims == ("prior", "cut", "level", "profile")
     assert (result.temperature_error.units, result.cut.units) == ("K", "m")
-    assert all("units" in array.attrs and array.notnull().all() for array in result.values())
+    assert all("units" in array.attrs for array in result.values())
+    below = result.sel(depth=slice(310, None))  # Nothing is withheld above a cut.
+    assert all(array.notnull().all() for array in below.values())
     for name in ("longitude", "latitude", "time", "platform"):
         np.testing.assert_array_equal(result[name], ds[name].sel(profile=result.profile.values))
     result.to_netcdf(tmp_path / "study.nc")
@@ -172,7 +181,9 @@ def test_the_seed_and_not_the_order_decides(ds, result):
 def test_a_cap_tests_fewer_profiles_with_the_same_models(ds, result):
     found = study(ds, max_profiles=10)
     assert found.sizes["profile"] == 10
-    xr.testing.assert_allclose(found, result.sel(profile=found.profile))
+    pooled = ["depth", "tested_platform"]
+    expected = result.drop_dims(pooled).sel(profile=found.profile)
+    xr.testing.assert_allclose(found.drop_dims(pooled), expected)
 
 
 def test_thinning_shortens_learning_profiles_only(ds, result, learning_sets):
@@ -263,3 +274,35 @@ def test_predictors_reach_the_fit_and_are_not_demanded_by_local_weights():
         bare.assign(salinity=bare.salinity + 0.1), quick_model(ds, predictors="hint"), "local"
     )
     assert (error > 0).all()
+
+
+def test_errors_against_depth_and_by_platform_equal_a_loop():
+    ds = water().assign_coords(platform=("profile", np.repeat(list("abcd"), 20)))
+    found = study(ds, cuts=150, split="platform", levels=0.8).squeeze()
+    parts = []
+    for fold in (0, 1):
+        tested = found.fold.values == fold
+        short = ds.isel(profile=tested).fpca.truncate(150)
+        model = quick_model(ds.isel(profile=~tested))
+        levels = ds.depth.sel(depth=slice(151, DOMAIN[1]))
+        out = short.fpca.reconstruct(model, depth=levels, interval=0.8)
+        truth = ds.salinity.isel(profile=tested)
+        miss, held = (
+            out.salinity - truth,
+            (out.salinity_lower <= truth) & (truth <= out.salinity_upper),
+        )
+        parts.append(xr.Dataset({"bias": miss, "error": miss**2, "coverage": held}))
+    terms = xr.concat(parts, "profile")
+    slices = terms.groupby_bins("depth", np.linspace(*DOMAIN, 25)).mean().mean("profile")
+    for by, means in (
+        ("depth", slices),
+        ("platform", terms.mean("depth").groupby("platform").mean()),
+    ):
+        for key, values in means.assign(error=means.error**0.5).items():
+            np.testing.assert_allclose(found[f"salinity_{key}_by_{by}"], values, atol=1e-7)
+    assert found.salinity_count_by_platform.values.tolist() == [20] * 4
+
+
+def test_all_profiles_count_among_those_that_reach_a_depth(result):
+    assert result.temperature_reaching.sel(depth=[230, 290]).values.tolist() == [80, 60]
+    assert (result.temperature_count_by_depth.sel(cut=300, depth=[290, 330]) == [0, 60]).all()

@@ -9,7 +9,7 @@ import xarray as xr
 from xfpca import _validation
 from xfpca._accessor.base import Methods
 from xfpca._model import Model
-from xfpca._model.deriving.quantities import Asked
+from xfpca._model.deriving.requests import Asked
 from xfpca._model.inputs import Names, Profiles, Variables
 from xfpca._model.types import Amount, Domain, Levels
 from xfpca._validation.cross_validation import Priors
@@ -196,6 +196,11 @@ class Checking(Methods):
             ``<name>_interval_score``, the interval's width plus ``2 / (1 - level)`` times any miss.
             These three are NaN if a profile has no measurement between the cut and the bottom. A
             quantity has the same three, and ``<name>_bias``, its estimate less the truth.
+
+            Over ``depth``, in 24 slices, in place of ``profile``: ``<name>_bias_by_depth``, and
+            likewise ``_error_``, ``_coverage_`` and ``_count_``, the profiles tested there. The
+            same end in ``_by_platform``, over ``tested_platform``. ``<name>_reaching`` counts all
+            the profiles that reach each depth. ``study.fpca.plot.validation()`` draws them.
 
         Examples
         --------

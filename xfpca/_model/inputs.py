@@ -32,6 +32,8 @@ class Input:
 
     def prepared(self) -> "Input":
         """With a file format's own layout brought to standard form, whose names then apply."""
+        if isinstance(self.ds, xr.Dataset) and self.estimates():
+            return self  # A result is in standard form, and reshaping would hide what it is.
         ds = standardize(self.ds, names=self.names, along=self.along)
         if ds.attrs.get("reading_report") is self.ds.attrs.get("reading_report"):
             return replace(self, ds=ds)
@@ -54,11 +56,13 @@ class Input:
         """
         ds, found = unstack_variables(self.ds), []
         marks = [ds[name].dims for name in _MARKS if name in ds.variables]
+        widest = max((array.ndim for array in ds.data_vars.values()), default=0)
         for name, array in ds.data_vars.items():
             listed = str(array.attrs.get("ancillary_variables", "")).split()
             marked = marks or "status" in listed or "xfpca_domain" in ds.attrs
             varied = f"{name}_variance" in ds or any(n.endswith("_variance") for n in listed)
-            if marked and (varied or "draw" in array.coords) and array.dims not in marks:
+            derived = array.dims in marks and array.ndim < widest
+            if marked and (varied or "draw" in array.coords) and not derived:
                 found.append(str(name))
         return found
 

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 #: Positions along the axis: metres, quantities, text such as ``"0.5 km"``, or dates.
 Levels: TypeAlias = ArrayLike
+#: One such position; or a DataArray with one for each profile, or the name of that.
+Level: TypeAlias = ArrayLike
 #: The top and the bottom; or those of each variable.
 Domain: TypeAlias = Levels | Mapping[str, Levels]
 Knots: TypeAlias = Levels | Mapping[str, Levels]

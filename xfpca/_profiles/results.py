@@ -2,8 +2,8 @@
 
 import contextlib
 import sys
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -58,12 +58,27 @@ class Labels:
     #: The caller's data variables with a value for each profile, such as a foraging index.
     columns: Mapping[Hashable, xr.Variable] = field(default_factory=dict)
 
+    def of_groups(self, labels: Sequence[xr.Variable]) -> "Labels":
+        """For results that lie along these coordinates, in place of the profiles."""
+        coords = {str(label.dims[0]): label for label in labels}
+        return replace(
+            self,
+            coords=xr.Coordinates(coords),
+            sizes={dim: label.size for dim, label in coords.items()},
+            order=(*coords, self.axis.name),
+            places={},
+            form=None,
+            columns={},
+        )
+
     def columns_in(self, ds: xr.Dataset | xr.DataArray) -> dict[Hashable, xr.Variable]:
         arrays = ds.data_vars.items() if isinstance(ds, xr.Dataset) else ()
         return {
             name: array.variable
             for name, array in arrays
-            if array.dims and set(array.dims) <= set(self.sizes) and name not in self.coords
+            if set(array.dims) <= set(self.sizes)
+            and (array.dims or not self.sizes)
+            and name not in self.coords
         }
 
 

@@ -6,6 +6,7 @@ import gsw
 import numpy as np
 from numpy.typing import NDArray
 
+from xfpca._core.arrays import as_slice
 from xfpca._seawater.teos import Array, Kinds, Position
 
 #: The mixed layer is measured from here, in metres, which is below most daily warming.
@@ -16,6 +17,10 @@ DENSITY, HEAT_CAPACITY = 1025.0, 3991.86795711963
 #: In m/s2. One value for all latitudes keeps steric height proportional to geopotential.
 GRAVITY = 9.81
 _PASCALS_PER_DBAR = 1e4
+#: Metres over which stratification is taken. A tag's sixteen levels resolve nothing thinner.
+THICKNESS = 20.0
+#: Kelvins by which a subsurface extreme must stand out: several times a tag's noise.
+PROMINENCE = 0.1
 #: Absolute Salinity of the Standard Ocean, in g/kg.
 STANDARD_SALINITY = 35.16504
 #: Steps in temperature and salinity, in their standard deviations, at which a quadratic is fixed.
@@ -28,7 +33,7 @@ _LEAST_SPREAD = 1e-3
 
 @dataclass(eq=False)
 class Column:
-    """Temperature and salinity, (m, L), at two or more increasing depths, in gsw's units."""
+    """Temperature and salinity, (m, L), at increasing depths, in gsw's units."""
 
     depth: Array
     temperature: Array
@@ -79,10 +84,29 @@ class _Expansion:
         parts = self._terms @ weights[1:, :, None].astype(np.float32)
         return weights[0].sum() + parts.sum((0, 2), dtype=float)
 
+    def field(self, at_points: Array) -> Array:
+        """(m, L): a property of the water in every version, from its values at the six points."""
+        weights = _QUADRATIC @ at_points
+        return weights[0] + np.einsum("kml,kl->ml", self._terms, weights[1:].astype(np.float32))
+
     def sigma0(self) -> Array:
         """(m, L)"""
-        weights = _QUADRATIC @ gsw.sigma0(self.absolute, self.conservative)
-        return weights[0] + np.einsum("kml,kl->ml", self._terms, weights[1:].astype(np.float32))
+        return self.field(gsw.sigma0(self.absolute, self.conservative))
+
+
+def interpolate(depth: Array, values: Array, wanted: Array) -> Array:
+    """From (m, L) values to those at other depths within their range, by straight lines."""
+    position = np.interp(wanted, depth, np.arange(len(depth)))
+    above, share = position.astype(np.intp), position % 1
+    if not share.any():
+        return values[:, as_slice(above)]
+    upper = values[:, above]
+    return upper + share * (values[:, above + (share > 0)] - upper)
+
+
+def mean(depth: Array, values: Array) -> Array:
+    """(m,): over the depths. A layer without thickness has its one level's values."""
+    return values @ _trapezoid(depth) / np.ptp(depth) if len(depth) > 1 else values[:, 0]
 
 
 def _trapezoid(over: Array) -> Array:
@@ -99,10 +123,12 @@ def _crossing(depth: Array, values: Array, level: float, past: NDArray[np.bool_]
 
 
 def mixed_layer(column: Column, threshold: float, by_density: bool = True) -> list[Array]:
-    """Its depth, and whether it reaches the last level, which then stands for its depth."""
-    depth, top = column.depth, max(REFERENCE_DEPTH, column.depth[0])
-    if top >= depth[-1]:
-        return list(np.full((2, len(column.temperature)), np.nan))
+    """Its depth, and whether it reaches the last level, which then stands for its depth.
+
+    Water that does not span the reference depth is compared with its own top.
+    """
+    depth = column.depth
+    top = REFERENCE_DEPTH if depth[0] < REFERENCE_DEPTH < depth[-1] else depth[0]
     above = int(np.searchsorted(depth, top, side="right")) - 1
     values = (column.teos.sigma0() if by_density else column.temperature)[:, above:]
     share = (top - depth[above]) / (depth[above + 1] - depth[above])
@@ -137,8 +163,69 @@ def freshwater_content(column: Column, reference: float) -> list[Array]:
 
 
 def temperature_minimum(column: Column) -> list[Array]:
-    """Its value and its depth."""
-    return [column.temperature.min(1), column.depth[column.temperature.argmin(1)]]
+    """Its value, its depth, and whether the top or the bottom of the layer is about as cold."""
+    values = column.temperature
+    least = values.min(1)
+    at_edge = np.minimum(values[:, 0], values[:, -1]) - least < PROMINENCE
+    return [least, column.depth[values.argmin(1)], at_edge * 1.0]
+
+
+def winter_water(column: Column, least: float) -> list[Array]:
+    """A minimum that is colder than all the water above it.
+
+    A mere dip in the warm water under a colder mixed layer is no remnant of last winter's.
+    """
+    values = column.temperature
+    coldest_yet = values == np.minimum.accumulate(values, axis=1)
+    return _most_prominent(column, _prominence(-values) * coldest_yet, least)
+
+
+def subsurface_maximum(column: Column, least: float) -> list[Array]:
+    return _most_prominent(column, _prominence(column.temperature), least)
+
+
+def _prominence(values: Array) -> Array:
+    """(m, L): how far the values fall both above and below each level."""
+    above = np.minimum.accumulate(values, axis=1)
+    below = np.minimum.accumulate(values[:, ::-1], axis=1)[:, ::-1]
+    return values - np.maximum(above, below)
+
+
+def _most_prominent(column: Column, prominence: Array, least: float) -> list[Array]:
+    """That level's temperature and depth, and whether none stands out enough."""
+    rows, level = np.arange(len(prominence)), prominence.argmax(1)
+    absent = prominence[rows, level] < least
+    found = np.where(absent, np.nan, [column.temperature[rows, level], column.depth[level]])
+    return [*found, absent * 1.0]
+
+
+def _n_squared(column: Column, upper: Array, lower: Array) -> Array:
+    """(m, W): the squared buoyancy frequency between pairs of depths, in 1/s2."""
+    teos, depth = column.teos, column.depth
+    fields = teos.field(teos.absolute), teos.field(teos.conservative), teos.place.pressure[None]
+    pairs = (np.stack([interpolate(depth, each, z) for z in (upper, lower)]) for each in fields)
+    return gsw.Nsquared(*pairs, lat=teos.place.latitude)[0][0]
+
+
+def stratification(column: Column) -> Array:
+    """(m, L): N² over the usual thickness about each level, or as much of it as is in the layer."""
+    depth = column.depth
+    ends = (np.clip(depth + side * THICKNESS / 2, depth[0], depth[-1]) for side in (-1, 1))
+    return _n_squared(column, *ends)
+
+
+def stratification_maximum(column: Column, thickness: float) -> list[Array]:
+    """The largest N² across any slab of this thickness, and the depth of that slab's middle.
+
+    Profiles are straight between their levels, so that slab has its top or its bottom at one.
+    """
+    depth = column.depth
+    tops = np.union1d(depth, depth - thickness)
+    tops = tops[(tops >= depth[0]) & (tops <= depth[-1] - thickness)]
+    if not len(tops):
+        return list(np.full((2, len(column.temperature)), np.nan))
+    values = _n_squared(column, tops, tops + thickness)
+    return [values.max(1), tops[values.argmax(1)] + thickness / 2]
 
 
 def isotherm_depth(column: Column, temperature: float) -> list[Array]:

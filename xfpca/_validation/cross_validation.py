@@ -15,11 +15,12 @@ from xfpca._errors import XfpcaError
 from xfpca._model import Global, Kernel, Kriging, arguments
 from xfpca._model.applying.reconstruction import check_options
 from xfpca._model.choices import number
-from xfpca._model.deriving.quantities import Asked, check_layer, requests
+from xfpca._model.deriving.requests import Asked, requests
 from xfpca._model.fitting import selection
 from xfpca._model.progress import bar
 from xfpca._model.types import Domain, Levels
 from xfpca._validation import results, splits
+from xfpca._validation.breakdown import Breakdown
 from xfpca._validation.scoring import HeldOut
 from xfpca._validation.study import Study
 
@@ -93,6 +94,7 @@ def cross_validate(
     source = replace(study.source, variables=study.profiles.names)
 
     result = results.empty(study, list(methods), probabilities, len(tested))
+    breakdown = Breakdown(study, tested, len(methods), len(probabilities))
     with bar(result["jise"].size, "Cross-validating", progress) as advance:
         for fold in np.unique(folds[tested]):
             learning = replace(source, limits=np.where(folds == fold, np.nan, limits))
@@ -110,10 +112,13 @@ def cross_validate(
                         results.add_quantities(result, outputs)
                     for c, cut in enumerate(study.cuts):
                         for score in scorers:
-                            for name, values in score(cut).items():
+                            scores, misses = score(cut)
+                            breakdown.add(p, c, rows, misses)
+                            for name, values in scores.items():
                                 result.variables[name].data[p, c][..., rows] = values
                         advance(len(rows))
 
+    result.update(breakdown.labelled())
     result.attrs = study.attrs(
         "Cross-validation of profiles completed by functional PCA",
         "cross_validate",
@@ -170,10 +175,10 @@ def _check_quantities(
         if layer is not None:
             raise XfpcaError("layer is for quantities: add some, as in quantities='heat_content'.")
         return
-    schema = study.profiles.schema
-    found = requests(quantities, schema)
-    check_layer(layer, found, schema, study.space)
-    if clash := sorted(found.keys() & set(study.profiles.names)):
+    found = requests(quantities, layer, None, study.profiles, study.space)[0]
+    if any(isinstance(end, str) for each in found for end in each.ends):
+        raise XfpcaError("A study takes one layer for all profiles, as in layer=(20, 200).")
+    if clash := sorted({each.name for each in found} & set(study.profiles.names)):
         raise XfpcaError(
             f"A quantity cannot share its name with a variable, but {clash[0]!r} does. Rename it."
         )

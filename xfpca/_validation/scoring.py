@@ -7,8 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Measurements
+from xfpca._core.arrays import Floats, Measurements, take
 from xfpca._core.calibration import multiplier
+from xfpca._core.fine.nodes import Nodes
 from xfpca._core.points import Points
 from xfpca._model import Model, arguments
 from xfpca._model.applying import engine
@@ -17,18 +18,23 @@ from xfpca._model.applying.curve_errors import CurveErrors
 from xfpca._model.applying.draws import Draws
 from xfpca._model.applying.reconstruction import match
 from xfpca._model.deriving.catalogue import Output
-from xfpca._model.deriving.derivation import DRAWS, fewest_draws
-from xfpca._model.deriving.quantities import Asked, Quantities
+from xfpca._model.deriving.derivation import DRAWS
+from xfpca._model.deriving.forms import fewest_draws
+from xfpca._model.deriving.quantities import Quantities
 from xfpca._model.deriving.reduction import ProfileStatistics
+from xfpca._model.deriving.requests import Asked, requests
 from xfpca._model.inputs import Input
 from xfpca._model.model import state_of
 from xfpca._model.state import State, sites_of
 from xfpca._profiles import Block, ProfileSet
+from xfpca._validation.breakdown import Misses
 from xfpca._validation.metrics import global_weights
 from xfpca._validation.projection import project, squared_distance
 
-#: From a cut to arrays named as in the result, (n,) or (level, n).
-Scorer = Callable[[float], dict[str, Floats]]
+#: Arrays named as in the result, (n,) or (level, n); and by its number, each variable's misses.
+Scores = tuple[dict[str, Floats], dict[int, Misses]]
+#: From a cut to those.
+Scorer = Callable[[float], Scores]
 
 #: Up to this many distinct measured levels are asked of a smooth curve as they are.
 _EXACT_LEVELS = 1000
@@ -76,12 +82,12 @@ class HeldOut:
         job = Completion(grid, count if count < size else None, variance, None, False, smooth)
         return lambda cut: self._score_profiles(job, cut)
 
-    def _score_profiles(self, job: Completion, cut: float) -> dict[str, Floats]:
+    def _score_profiles(self, job: Completion, cut: float) -> Scores:
         state, grid, out = self.state, job.levels, self._run(job, cut)
         means = [out[f"{i}"] for i in range(len(state.smoothers))]
         multipliers = self._multipliers()
         raised = self._raised(job, out, multipliers)
-        scores = {"jise": np.zeros(self.block.size)}
+        scores, misses = {"jise": np.zeros(self.block.size)}, {}
         for i, variable in enumerate(state.schema.variables):
             basis, (at, values) = state.space.bases[i], self._measurements[i]
             curves = project(state.smoothers[i], grid, means[i])
@@ -108,7 +114,8 @@ class HeldOut:
                 )
             squares = withheld.totals((withheld.values - mean) ** 2)
             scores[f"{variable.name}_error"] = np.sqrt(squares / counts)
-        return scores
+            misses[i] = Misses(withheld, mean - withheld.values, found["coverage"])
+        return scores, misses
 
     def _multipliers(self) -> Floats:
         """(V, level): half the width of each interval, in standard deviations."""
@@ -147,13 +154,15 @@ class HeldOut:
         self, asked: Asked, layer: object, seed: int
     ) -> tuple[list[Output], Scorer]:
         """Of what ``derive`` gives; and the outputs that are scored, which have error bars."""
-        wanted, levels = Quantities.of(asked, layer, self.state, self.profiles.labels), self.levels
+        state, levels = self.state, self.levels
+        found = requests(asked, layer, None, self.profiles, state.space)[0]
+        wanted = Quantities.of(found, state, self.profiles.labels)
         errors = CurveErrors(max(DRAWS, fewest_draws(tuple(levels))), seed)
-        job = ProfileStatistics(Draws(wanted.levels, errors, "predictive"), wanted, tuple(levels))
+        job = ProfileStatistics(Draws(state.grid, errors, "predictive"), wanted, tuple(levels))
         scored = {c: each for c, each in enumerate(wanted.outputs) if each.summary != "share"}
         truths = self._truths(wanted)
 
-        def score(cut: float) -> dict[str, Floats]:
+        def score(cut: float) -> Scores:
             summary = self._run(job, cut)["summary"].transpose(1, 2, 0)
             scores: dict[str, Floats] = {}
             for c, output in scored.items():
@@ -161,23 +170,23 @@ class HeldOut:
                 found = _of_intervals(truths[c], summary[c, 2::2], summary[c, 3::2], levels)
                 found |= {"bias": bias, "error": np.abs(bias)}
                 scores |= {f"{output.name}_{key}": values for key, values in found.items()}
-            return scores
+            return scores, {}
 
         return list(scored.values()), score
 
     def _truths(self, wanted: Quantities) -> Floats:
         """(C, n), from straight lines between the measurements; NaN across a long hole."""
-        lines = [
-            np.where(
-                basis.contains(wanted.levels), Points.of(*own).interpolate(wanted.levels)[0], np.nan
-            )
-            for basis, own in zip(self.state.space.bases, self._measurements, strict=True)
-        ]
-        sites = sites_of(self.block.places(), ())
+        sites, bases = sites_of(self.block.places(), ()), self.state.space.bases
         truths = np.full((len(wanted.outputs), self.block.size), np.nan)
         for row in np.flatnonzero(~np.isnan(np.hstack(self._curves)).any(1)):
             one = slice(row, row + 1)
-            truths[:, one] = wanted([each[one] for each in lines], sites[one])
+            measured = [Points.of(*own) for own in take(self._measurements, one)]
+            levels = Nodes.of(self.state.space, self.state.grid, measured).levels[0]
+            lines = [
+                np.where(basis.contains(levels), points.interpolate(levels)[0], np.nan)
+                for basis, points in zip(bases, measured, strict=True)
+            ]
+            truths[:, one] = wanted(levels, lines, sites[one], {})
         return truths
 
 

@@ -36,10 +36,9 @@ class Levels:
 
     @classmethod
     def of(cls, depth: Any, state: State, profiles: ProfileSet) -> Self:
-        space, own = state.space, own_levels.per_profile_levels(depth, profiles, "depth")
-        if own is not None:
-            own_levels.check_levels(own, (space.top, space.bottom), state, "depth")
-            return cls(state.levels[:1], own)
+        space = state.space
+        if own_levels.is_per_profile(depth, profiles):
+            return cls(state.levels[:1], own_levels.levels_of(depth, profiles, space, "depth"))
         return cls(state.levels if depth is None else arguments.levels(depth, space, profiles.axis))
 
     def apply(
@@ -76,17 +75,15 @@ def complete(
             raise _name_taken(clash[0])
     arrays = levels.apply(job, state, profiles, progress)
     axis, fields = profiles.axis, {}
-    kind = (
-        f"{100 * (job.interval or 0):g} % {'simultaneous band' if job.simultaneous else 'interval'}"
-    )
+    kind = "simultaneous band" if job.simultaneous else "interval"
     for i, name in enumerate(profiles.names):
         described = {
             "": {
                 "ancillary_variables": " ".join([*(name + s for s in job.suffixes[1:]), "status"])
             },
             "_variance": {"long_name": VARIANCES[job.variance].format(name)},
-            "_lower": {"long_name": f"lower end of the {kind} of {name}"},
-            "_upper": {"long_name": f"upper end of the {kind} of {name}"},
+            "_lower": {"long_name": interval_end("lower", job.interval, name, kind)},
+            "_upper": {"long_name": interval_end("upper", job.interval, name, kind)},
         }
         for suffix in job.suffixes:
             role: Any = "variance" if suffix == "_variance" else "value"
@@ -128,6 +125,15 @@ def with_per_profile(
     if clash := sorted(extra.keys() & fields.keys()):
         raise _name_taken(clash[0])
     return fields | extra
+
+
+def interval_end(end: str, interval: float | None, what: str, kind: str = "interval") -> str:
+    """The long name of a bound, from which figures read their legend."""
+    return f"{end} end of the {100 * (interval or 0):g} % {kind} of {what}"
+
+
+def draw_coordinate(count: int) -> xr.Variable:
+    return xr.Variable("draw", np.arange(count, dtype=np.int32), {"long_name": "draw"})
 
 
 def _on_axis(numbers: Any, axis: Axis) -> Any:

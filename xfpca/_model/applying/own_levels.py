@@ -8,13 +8,14 @@ import numpy as np
 import xarray as xr
 
 from xfpca._core.arrays import Floats, Integers, pieces
+from xfpca._core.basis import Space
 from xfpca._errors import XfpcaError, warn
 from xfpca._model import arguments
 from xfpca._model.applying.completion import Completion
 from xfpca._model.applying.draws import Draws
 from xfpca._model.applying.engine import Group, Job, Shapes
 from xfpca._model.state import State
-from xfpca._profiles import ProfileSet, units
+from xfpca._profiles import Axis, ProfileSet, units
 from xfpca._profiles.alignment import lined_up
 from xfpca._profiles.extraction import flatten
 
@@ -24,13 +25,18 @@ OWN_LEVEL = "own level/"
 _VALUES_AT_ONCE = 2**20
 
 
-def per_profile_levels(value: Any, profiles: ProfileSet, what: str) -> xr.Variable | None:
-    """Working levels, if the value is a DataArray along the profiles or the name of one."""
+def is_per_profile(value: Any, profiles: ProfileSet) -> bool:
+    """Whether this is a DataArray along the profiles, or the name of one of theirs."""
+    if isinstance(value, str):
+        return value in profiles.labels.coords or value in profiles.labels.columns
+    return isinstance(value, xr.DataArray) and bool(set(value.dims) & set(profiles.dims))
+
+
+def levels_of(value: Any, profiles: ProfileSet, space: Space, what: str) -> xr.Variable:
+    """Such a value as working levels, which are lazy if it is."""
     labels = profiles.labels.coords
-    if isinstance(value, str) and value in {*labels, *profiles.labels.columns}:
+    if isinstance(value, str):
         value = xr.Dataset(profiles.labels.columns, labels)[value]
-    if not isinstance(value, xr.DataArray) or not set(value.dims) & set(profiles.dims):
-        return None
     if not set(value.dims) <= set(profiles.dims):
         raise XfpcaError(
             f"{what} may have one value for each profile, along {profiles.dims}, but this lies "
@@ -42,8 +48,16 @@ def per_profile_levels(value: Any, profiles: ProfileSet, what: str) -> xr.Variab
     def convert(values: Floats) -> Floats:
         return profiles.axis.to_numbers(xr.DataArray(values, attrs=given.attrs))
 
+    if profiles.axis.kind != "time" and given.dtype.kind not in "iuf":
+        raise XfpcaError(
+            f"{what} takes a number for each profile, but {value.name!r} holds {given.dtype}. "
+            "Convert it first, as with .astype(float)."
+        )
     convert(np.zeros(0, given.dtype))  # Wrong units fail now, even if the values are lazy.
-    return xr.apply_ufunc(convert, given, dask="parallelized", output_dtypes=[float])
+    levels = xr.apply_ufunc(convert, given, dask="parallelized", output_dtypes=[float])
+    if levels.chunks is None:
+        _check(levels.values, space, profiles.axis, what)
+    return levels
 
 
 def carrying(profiles: ProfileSet, name: str, levels: xr.Variable) -> ProfileSet:
@@ -51,15 +65,12 @@ def carrying(profiles: ProfileSet, name: str, levels: xr.Variable) -> ProfileSet
     return profiles.carrying(name, flatten(levels, profiles.labels.sizes))
 
 
-def check_levels(levels: xr.Variable, ends: tuple[float, float], state: State, what: str) -> None:
-    """A few dives beyond the domain get NaN. If all are, their sign or their units are wrong."""
-    if levels.chunks is not None:
-        return
-    known = levels.values[~np.isnan(levels.values)]
+def _check(levels: Floats, space: Space, axis: Axis, what: str) -> None:
+    """Dives beyond the domain get NaN, unless it is plain that their sign is wrong."""
+    known, ends = levels[~np.isnan(levels)], (space.top, space.bottom)
     beyond = known[(known < ends[0]) | (known > ends[1])]
     if not beyond.size:
         return
-    axis = state.schema.axis
     fault = (
         f"{what} must lie within the model's domain, {arguments.span(axis, *ends)}, but "
         f"{beyond.size:,} of {known.size:,} values are beyond it, from "

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError, warn
@@ -18,6 +17,8 @@ from xfpca._model.applying.labelling import (
     Levels,
     apply,
     complete,
+    draw_coordinate,
+    interval_end,
     with_per_profile,
 )
 from xfpca._model.applying.scores import Scores
@@ -106,12 +107,11 @@ def scores(
     job = Scores(_mode_count(n_modes, state), arguments.interval(interval))
     arrays = apply(job, state, profiles, progress)
     name = f"conditional score on the {'local' if state.prior.local_modes else 'global'} mode"
-    kind = f"{100 * (job.interval or 0):g} % interval"
     described = {
         "score": {"long_name": name},
         "score_variance": {"long_name": f"variance of the {name}"},
-        "score_lower": {"long_name": f"lower end of the {kind} of the {name}"},
-        "score_upper": {"long_name": f"upper end of the {kind} of the {name}"},
+        "score_lower": {"long_name": interval_end("lower", interval, f"the {name}")},
+        "score_upper": {"long_name": interval_end("upper", interval, f"the {name}")},
     }
     keys = list(job.shapes(state))
     described["score"]["ancillary_variables"] = " ".join([*keys[1:], "status"])
@@ -153,10 +153,9 @@ def sample(
         name: Field(arrays[f"{i}"], dims, {"ancillary_variables": "status"}, i)
         for i, name in enumerate(profiles.names)
     }
-    draw = xr.Variable("draw", np.arange(job.errors.n_draws, dtype=np.int32), {"long_name": "draw"})
     return profiles.wrap(
         with_per_profile(fields, arrays, profiles),
-        {axis.name: levels.coordinate(axis), "draw": draw},
+        {axis.name: levels.coordinate(axis), "draw": draw_coordinate(job.errors.n_draws)},
         record.result_attrs(
             state,
             attrs,

@@ -1,189 +1,95 @@
 """The quantities that a caller asked for, as one function of a profile's draws."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self, TypeAlias
+from typing import Self
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
-from xfpca._core.arrays import Floats, Integers
-from xfpca._core.basis import Space
+from xfpca._core.arrays import Floats
 from xfpca._core.design import curve_at
 from xfpca._core.sites import Sites
 from xfpca._errors import XfpcaError
-from xfpca._model import arguments
-from xfpca._model.deriving.catalogue import Named, Output, look_up
+from xfpca._model.deriving.catalogue import Output
+from xfpca._model.deriving.layers import Layer
+from xfpca._model.deriving.requests import Function, Own, Request
 from xfpca._model.state import State
 from xfpca._profiles import Axis, Schema
-from xfpca._profiles.dates import from_days
 from xfpca._profiles.results import Labels, Original
-from xfpca._seawater.quantities import STANDARD_SALINITY, Column
-from xfpca._seawater.teos import Kinds, to_teos_units
-
-Function: TypeAlias = Callable[[xr.Dataset], ArrayLike]
-Asked: TypeAlias = str | Sequence[str] | Mapping[str, str | Function]
-#: A quantity with its setting, or the caller's function.
-Request: TypeAlias = tuple[Named, tuple[float, ...]] | Function
-
-_ROLES = ("temperature", "salinity")
-
-
-def requests(asked: Asked, schema: Schema) -> dict[str, Request]:
-    """Check what can be checked without a model, and give each quantity its name."""
-    listed = [asked] if isinstance(asked, str) else asked
-    pairs: list[tuple[object, object]] = []
-    if isinstance(listed, Mapping):
-        pairs = list(listed.items())
-    elif isinstance(listed, list | tuple) and all(isinstance(text, str) for text in listed):
-        pairs = [(text.partition(":")[0].strip(), text) for text in listed]
-    found: dict[str, Request] = {}
-    for name, what in pairs:
-        if isinstance(name, str) and name and (isinstance(what, str) or callable(what)):
-            found[name] = look_up(what) if isinstance(what, str) else what
-    if not 0 < len(found) == len(pairs):
-        raise XfpcaError(
-            "quantities is a list of different names, such as ['mixed_layer_depth'], or a mapping "
-            "from names of your own to those or to functions, such as {'d20': 'isotherm_depth:20', "
-            f"'d26': 'isotherm_depth:26'}}, but got {asked!r}."
-        )
-    roles = [variable.role for variable in schema.variables]
-    for name, request in found.items():
-        if callable(request):
-            continue
-        if schema.axis.kind != "depth" or any(role not in roles for role in request[0].needs):
-            raise XfpcaError(
-                f"{name} needs sea {' and '.join(request[0].needs)} along depth, but the model has "
-                f"{[v.name for v in schema.variables]} along '{schema.axis.name}'. Fit those, "
-                "with names={'temperature': ..., 'salinity': ...} if they are not recognised; or "
-                "use 'mixed_layer_depth:0.2 K' for temperature alone, or a function of your own."
-            )
-    return found
-
-
-def _needs(found: Mapping[str, Request]) -> set[str]:
-    return {role for each in found.values() if not callable(each) for role in each[0].needs}
-
-
-def check_layer(
-    layer: object, found: Mapping[str, Request], schema: Schema, space: Space
-) -> tuple[float, float]:
-    """Its ends; by default those of the domain that the variables needed have in common."""
-    needs = _needs(found)
-    bases = [b for b, v in zip(space.bases, schema.variables, strict=True) if v.role in needs]
-    top = max([space.top, *(basis.top for basis in bases)])
-    bottom = min([space.bottom, *(basis.bottom for basis in bases)])
-    try:
-        ends = arguments.domain(layer, schema.axis) or (top, bottom)
-    except XfpcaError as error:
-        raise XfpcaError(str(error).replace("domain", "layer")) from None
-    slack = max(basis.slack for basis in space.bases)
-    if not top - slack <= ends[0] < ends[1] <= bottom + slack:
-        raise XfpcaError(
-            f"The layer must lie within the domain, {arguments.span(schema.axis, top, bottom)}, "
-            f"but is {arguments.span(schema.axis, *ends)}. Narrow it, or fit a wider domain."
-        )
-    return max(ends[0], top), min(ends[1], bottom)
 
 
 @dataclass(frozen=True, eq=False)
 class Quantities:
-    requests: Mapping[str, Request]
-    outputs: tuple[Output, ...]
-    levels: Floats
+    requests: Sequence[Request]
+    #: The model's usual levels, on which a caller's function gets the draws.
+    grid: Floats
     schema: Schema
-    #: The axis and the variables as the caller has them, which is how their functions get them.
+    #: The axis and the variables as the caller has them.
     axis: Axis
     originals: tuple[Original, ...]
 
     @classmethod
-    def of(cls, asked: Asked, layer: object, state: State, labels: Labels) -> Self:
-        """A function is tried on the mean profile, to learn its units and to fail early."""
-        found, space = requests(asked, state.schema), state.space
-        top, bottom = check_layer(layer, found, state.schema, space)
-        levels = np.r_[top, state.levels[(state.levels > top) & (state.levels < bottom)], bottom]
-        self = cls(found, (), levels, state.schema, labels.axis, labels.originals)
-        outputs = []
-        for name, request in found.items():
-            if not callable(request):
-                outputs += [replace(each, name=name + each.name) for each in request[0].outputs]
-                continue
-            mean = np.tile(state.prior.overall[0], (2, 1))
-            values = [
-                curve_at(b, mean[:, p], levels)
-                for b, p in zip(space.bases, space.parts, strict=True)
-            ]
-            attrs = _call(name, request, self._labelled(values, state.prior.curves.sites[:1]))[1]
-            long_name = attrs.get("long_name", name.replace("_", " "))
-            outputs.append(Output(name, long_name, attrs.get("units"), attrs.get("standard_name")))
-        return replace(self, outputs=tuple(outputs))
+    def of(cls, requests: Sequence[Request], state: State, labels: Labels) -> Self:
+        self = cls(requests, state.levels, state.schema, labels.axis, labels.originals)
+        return replace(self, requests=[self._tried(each, state) for each in requests])
 
-    def __call__(self, values: Sequence[Floats], site: Sites, floor: float = np.nan) -> Floats:
-        """From each variable's (m, L) values at one site to the outputs, (C, m)."""
-        needs = _needs(self.requests)
-        column = self._column(values, site, floor, needs) if needs else None
-        rows: list[Floats] = []
-        for name, request in self.requests.items():
-            if callable(request):
-                rows.append(_call(name, request, self._labelled(values, site))[0])
-            elif column is None:
-                rows += [np.full(len(values[0]), np.nan)] * len(request[0].outputs)
+    @property
+    def outputs(self) -> list[Output]:
+        return [output for request in self.requests for output in request.outputs]
+
+    def _tried(self, request: Request, state: State) -> Request:
+        """Try a caller's function on the mean profile, to learn its units and to fail early."""
+        if not isinstance(request.compute, Own):
+            return request
+        space, mean = state.space, np.tile(state.prior.overall[0], (2, 1))
+        values = [
+            np.where(basis.contains(self.grid), curve_at(basis, mean[:, part], self.grid), np.nan)
+            for basis, part in zip(space.bases, space.parts, strict=True)
+        ]
+        whole = self._layer(self.grid, values, state.prior.curves.sites[:1])
+        top, bottom = (
+            widest if isinstance(end, str) else end
+            for end, widest in zip(request.ends, (space.top, space.bottom), strict=True)
+        )
+        draws = whole.between(top, bottom).labelled(np.nan)
+        attrs = _call(request.name, request.compute.function, draws)[1]
+        long_name = attrs.get("long_name", request.name.replace("_", " "))
+        output = Output(request.name, long_name, attrs.get("units"), attrs.get("standard_name"))
+        return replace(request, outputs=(output,))
+
+    def _layer(self, levels: Floats, values: Sequence[Floats], site: Sites) -> Layer:
+        return Layer(levels, values, site, self.schema, self.axis, self.originals)
+
+    def __call__(
+        self,
+        levels: Floats,
+        values: Sequence[Floats],
+        site: Sites,
+        own: Mapping[str, float],
+        floor: float = np.nan,
+    ) -> Floats:
+        """From each variable's (m, L) values at one site to the outputs, (C, m).
+
+        ``own`` holds the levels that are this profile's own. A quantity is NaN if its stretch holds
+        no water, or leaves the domain of a variable that it needs.
+        """
+        whole, rows = self._layer(levels, values, site), []
+        layers: dict[tuple[float, float], Layer] = {}
+        for request in self.requests:
+            top, bottom = (own[end] if isinstance(end, str) else end for end in request.ends)
+            last = float(np.minimum(bottom, np.nan_to_num(floor, nan=np.inf)))
+            wet = top < last or (top == last and request.ends[0] == request.ends[1] and floor != 0)
+            if not (wet and request.domain[0] <= top and last <= request.domain[1]):
+                rows += [np.full(len(values[0]), np.nan)] * len(request.outputs)
+            elif isinstance(request.compute, Own):
+                draws = whole.between(top, min(bottom, levels[-1]), self.grid).labelled(floor)
+                rows.append(_call(request.name, request.compute.function, draws)[0])
             else:
-                rows += request[0].function(column, *request[1])
+                if (top, last) not in layers:
+                    layers[top, last] = whole.between(top, last)
+                rows += request.compute(layers[top, last])
         return np.array(rows)
-
-    def _column(
-        self, values: Sequence[Floats], site: Sites, floor: float, needs: set[str]
-    ) -> Column | None:
-        """The part that holds water, if any. The last value holds down to the sea floor."""
-        roles = [variable.role for variable in self.schema.variables]
-        wet = np.all([~np.isnan(values[roles.index(role)][0]) for role in needs], axis=0)
-        depth = self.levels[: np.logical_and.accumulate(wet).sum()]
-        levels: slice | Integers = slice(len(depth))
-        if 0 < len(depth) < len(wet) and floor > depth[-1]:
-            levels, depth = np.r_[: len(depth), len(depth) - 1], np.r_[depth, floor]
-        if len(depth) < 2:
-            return None
-        # A quantity that needs no salinity takes that of the Standard Ocean where there is none.
-        water = [np.full((len(values[0]), len(depth)), np.nan)] * len(_ROLES)
-        kinds = [None, "absolute_salinity"]
-        for i, role in enumerate(_ROLES):
-            if role in roles:
-                variable, own = self.schema.variables[roles.index(role)], values[roles.index(role)]
-                scale, offset = to_teos_units(variable)
-                water[i] = (
-                    own[:, levels] if (scale, offset) == (1, 0) else own[:, levels] * scale + offset
-                )
-                kinds[i] = variable.kind
-        if np.isnan(water[1][0]).any():
-            standard = STANDARD_SALINITY if kinds[1] == "absolute_salinity" else 35.0
-            water[1] = np.nan_to_num(water[1], nan=standard)
-        return Column(depth, water[0], water[1], Kinds(*kinds), *_degrees(site))
-
-    def _labelled(self, values: Sequence[Floats], site: Sites) -> xr.Dataset:
-        """Without attributes, or xarray would pass a temperature's units on to its integral."""
-        variables = {
-            original.variable.name: (
-                ("draw", self.axis.name),
-                (own - original.offset) / original.scale,
-            )
-            for original, own in zip(self.originals, values, strict=True)
-        }
-        longitude, latitude = _degrees(site)
-        coords = {
-            "longitude": longitude,
-            "latitude": latitude,
-            "time": from_days(site.time)[0],
-            "platform": site.platform[0],
-            self.axis.name: self.axis.coordinate(self.levels).values,
-        }
-        return xr.Dataset(variables, {k: v for k, v in coords.items() if k not in variables})
-
-
-def _degrees(site: Sites) -> tuple[float, float]:
-    x, y, z = site.position[0]
-    return float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
 
 
 def _call(name: str, function: Function, draws: xr.Dataset) -> tuple[Floats, dict[str, str]]:

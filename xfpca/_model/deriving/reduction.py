@@ -43,11 +43,11 @@ class _Reduction(Job):
     def drawn(self, group: Group) -> Iterator[tuple[int, Floats]]:
         """Each profile's place in the group, and its outputs in every draw, (C, draws)."""
         drawn = np.empty((len(self.quantities.outputs), self.draws.errors.n_draws))
-        for k, some, levels, values in self.draws.blocks(group):
-            if (buried := group.under_floor(group.rows[k], levels)) is not None:
-                values = [np.where(buried, np.nan, each) for each in values]
-            floor = group.out[FLOOR][group.rows[k]] if FLOOR in group.out else np.nan
-            drawn[:, some] = self.quantities(values, group.sites[k : k + 1], floor)
+        for k, some, levels, values in self.draws.blocks(group, at_nodes=True):
+            row = group.rows[k]
+            floor = group.out[FLOOR][row] if FLOOR in group.out else np.nan
+            own = {name: numbers[row] for name, numbers in group.given.items()}
+            drawn[:, some] = self.quantities(levels, values, group.sites[k : k + 1], own, floor)
             if some.stop == drawn.shape[1]:
                 yield k, drawn
 
@@ -63,6 +63,16 @@ class ProfileStatistics(_Reduction):
         for k, drawn in self.drawn(group):
             summary = summarise(drawn, self.quantities.outputs, self.intervals)
             group.out["summary"][group.rows[k]] = summary
+
+
+@dataclass(frozen=True, eq=False)
+class ProfileDraws(_Reduction):
+    def shapes(self, state: State) -> Shapes:  # noqa: ARG002
+        return {"drawn": ((len(self.quantities.outputs), self.draws.errors.n_draws), float)}
+
+    def fill(self, group: Group) -> None:
+        for k, drawn in self.drawn(group):
+            group.out["drawn"][group.rows[k]] = drawn
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +106,11 @@ def total(rows: NDArray[np.object_], shape: tuple[int, ...]) -> Floats:
     return totals[None]
 
 
-def summarise_means(
-    totals: Floats, outputs: Sequence[Output], intervals: Sequence[float]
-) -> Floats:
-    """(labels, C, S), from the totals. An average's draws are summed up by their mean."""
-    means = totals[:, 0] / np.where(totals[:, 1], totals[:, 1], np.nan)
-    return summarise(means, [Output("", "", None)] * len(outputs), intervals)
+def means(totals: Floats) -> Floats:
+    """(labels, C, draws), from the totals."""
+    return totals[:, 0] / np.where(totals[:, 1], totals[:, 1], np.nan)
+
+
+def summarise_means(drawn: Floats, intervals: Sequence[float]) -> Floats:
+    """(labels, C, S). An average's draws are summed up by their mean."""
+    return summarise(drawn, [Output("", "", None)] * drawn.shape[1], intervals)
