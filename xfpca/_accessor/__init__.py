@@ -3,6 +3,7 @@
 import xarray as xr
 
 from xfpca._accessor.checking import Checking
+from xfpca._accessor.classifying import Classifying
 from xfpca._accessor.deriving import Deriving
 from xfpca._accessor.editing import Editing
 from xfpca._accessor.exporting import Exporting
@@ -12,7 +13,7 @@ from xfpca._plot import DatasetPlots
 
 @xr.register_dataarray_accessor("fpca")
 @xr.register_dataset_accessor("fpca")
-class Accessor(Modelling, Editing, Checking, Deriving, Exporting):
+class Accessor(Modelling, Editing, Checking, Deriving, Classifying, Exporting):
     """Functional PCA of the profiles in a Dataset, reached as ``ds.fpca``.
 
     Several methods share three arguments, needed only where discovery fails or is not wanted.

@@ -32,6 +32,8 @@ class Model(Moments):
     def __init__(self, state: State, pint_units: Sequence[Any] | None = None) -> None:
         pint_units = pint_units or [None] * len(state.schema.variables)
         super().__init__(state, pint_units, xr.DataArray(0.0), *state.prior.overall)
+        #: The types of water that have been learnt so far, by the number that was asked for.
+        self._mixtures: dict[int | None, Any] = {}
 
     @property
     def domain(self) -> dict[str, tuple[Any, Any]]:

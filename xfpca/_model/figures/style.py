@@ -29,12 +29,13 @@ RESULT = "result"
 GUIDE = {"color": "0.45", "linewidth": 0.7, "zorder": 1}
 NO_VALUE, FLOOR = "0.82", "#7a6548"
 
-MAPS = {"temperature": "thermal", "salinity": "haline", "depth": "deep"}
+MAPS = {"temperature": "thermal", "salinity": "haline", "depth": "deep", "density": "dense"}
 #: cmocean 4.0 passes an argument that Matplotlib 3.13 is to remove, and will then fail to import.
 _STAND_INS = {
     "thermal": "inferno",
     "haline": "viridis",
     "deep": "YlGnBu",
+    "dense": "BuPu",
     "matter": "magma_r",
     "balance": "RdBu_r",
 }
@@ -69,7 +70,7 @@ def dot_colormap(name: str) -> Any:
 
 
 def colormap_of(variable: Variable) -> Any:
-    return colormap(MAPS.get(variable.role or "", "matter"))
+    return colormap(MAPS.get(variable.role or variable.name, "matter"))
 
 
 def panels(

@@ -1,0 +1,1 @@
+"""Types of water, and the probability of each for a short dive. Start at ``classification.py``."""
