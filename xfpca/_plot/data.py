@@ -25,7 +25,7 @@ from xfpca._profiles import (
 )
 from xfpca._profiles.alignment import lined_up
 from xfpca._profiles.extraction import plain
-from xfpca._readers import standardize
+from xfpca._readers import holds_estimates
 
 Ends = tuple[np.ndarray, np.ndarray]
 
@@ -107,12 +107,14 @@ def read(profiles: ProfileSet) -> tuple[list[Traces], Places]:
 
 
 def as_dataset(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
-    return unstack_variables(standardize(data))
+    return prepare(Input(data))[0]
 
 
 def prepare(given: Input) -> tuple[xr.Dataset, Input]:
     """One array for each variable, and what the user's arguments mean in that Dataset."""
-    given = given.prepared()
+    # A result is in standard form. With a row for each profile, it could pass for raw levels.
+    if not (isinstance(given.ds, xr.Dataset) and holds_estimates(given.ds)):
+        given = given.prepared()
     return unstack_variables(given.ds), given
 
 

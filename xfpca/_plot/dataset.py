@@ -14,7 +14,8 @@ from xfpca._model import Model
 from xfpca._model.applying.floor import SeaFloorLike
 from xfpca._model.figures.style import GivenPanels, Panels
 from xfpca._model.inputs import Input, Names, Variables
-from xfpca._plot import curves, data, maps, points, sections, studies, tracks
+from xfpca._plot import curves, data, maps, points, sections, studies, tracks, validation
+from xfpca._plot import types as water_types
 from xfpca._plot.data import Subject
 from xfpca._profiles import unstack_variables
 
@@ -84,6 +85,7 @@ class DatasetPlots:
         measured: xr.Dataset | None = None,
         reanalysis: xr.Dataset | None = None,
         *,
+        types: xr.Dataset | None = None,
         x: ProfileValues | None = None,
         isopycnals: bool | ArrayLike | None = None,
         sea_floor: SeaFloorLike | None = None,
@@ -103,6 +105,8 @@ class DatasetPlots:
         ----------
         measured, reanalysis
             The same profiles as measured and from ``colocate``, for a row above and a row below.
+        types
+            The result of ``classify``, for a strip of their probabilities on top.
         x
             ``"time"``, ``"distance"``, ``"profile"`` (their order), or any name or DataArray with
             a value for each profile. By default time for one platform, and otherwise the order.
@@ -111,12 +115,14 @@ class DatasetPlots:
             figure shows both temperature and salinity.
         sea_floor
             As in ``reconstruct``. By default, the floor that a result was given.
+        variables
+            May include ``"density"``, for σ₀ from temperature and salinity.
         **options
             For Matplotlib's ``pcolormesh``, such as ``cmap``, ``vmin`` and ``vmax``.
         """
-        subject = Subject(self._data, variables, along, names)
+        subject, shown = sections.subject_of(self._data, variables, along, names)
         return sections.section(
-            subject, measured, reanalysis, x, isopycnals, sea_floor, ax, options
+            subject, shown, measured, reanalysis, types, x, isopycnals, sea_floor, ax, options
         )
 
     def track(
@@ -129,16 +135,20 @@ class DatasetPlots:
         """From ``derive``: each quantity along the track within its band, or by group with bars.
 
         The band is the result's interval, or else two standard deviations. Each platform has its
-        own line.
+        own line. Scores are drawn likewise, and types of water as their stacked probabilities.
 
         Parameters
         ----------
         quantities
-            Which to draw, a panel each. By default all.
+            Which to draw, a panel each. By default all; of scores, ``"score_1"`` to ``"score_3"``.
         x
             As in ``section``. By default time, or else the groups or the profiles' order.
         """
         return tracks.track(unstack_variables(self._data), quantities, x, ax)
+
+    def types(self, *, ax: GivenPanels = None) -> Panels:
+        """From ``classify``: each type's mean profiles, with its share of the learning profiles."""
+        return water_types.means(data.as_dataset(self._data), ax)
 
     def coverage(
         self,
@@ -274,3 +284,16 @@ class DatasetPlots:
             Show this one level, such as 0.95, cut by cut. By default all, averaged over cuts.
         """
         return studies.calibration(data.as_dataset(self._data), level, ax)
+
+    def validation(self, level: float | None = None, *, ax: GivenPanels = None) -> Panels:
+        """From ``cross_validate``: bias, error and cover against depth and by platform.
+
+        Each variable has a row, which starts with the number of profiles that reach each depth.
+        All cuts are pooled; for one, draw ``study.sel(cut=250)``.
+
+        Parameters
+        ----------
+        level
+            Of the interval whose cover is shown. By default the study's nearest to 0.95.
+        """
+        return validation.validation(data.as_dataset(self._data), level, ax)

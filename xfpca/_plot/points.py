@@ -31,7 +31,10 @@ def scatter(
         return
     if (names := _categories(values)) is not None:
         kinds = list(dict.fromkeys(names[shown].tolist()))
-        for index, kind in enumerate(kinds):
+        flags = dict(zip(names.tolist(), values.values.tolist(), strict=True))
+        # A flag has the same colour in every figure, whichever others it shows.
+        numbered = "flag_meanings" in values.attrs and values.dtype.kind in "iu"
+        for index, kind in sorted((flags[k] if numbered else i, k) for i, k in enumerate(kinds)):
             own = {"color": style.color(index), "label": style.literal(kind)}
             own |= {"marker": "os^Dv"[index // len(style.COLORS) % 5]}
             chosen = shown & (names == kind)

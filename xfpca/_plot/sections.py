@@ -7,9 +7,9 @@ import numpy as np
 
 from xfpca._errors import XfpcaError, warn
 from xfpca._model.figures import style
-from xfpca._plot import data, water
+from xfpca._plot import data, types, water
 from xfpca._plot.data import Selection, Subject, Traces
-from xfpca._profiles import Places, units
+from xfpca._profiles import Places, Variable, units, unstack_variables
 from xfpca._seawater.teos import Position
 
 Versions = dict[str, list[Traces]]
@@ -21,10 +21,27 @@ _MOST_COLUMNS = 5000
 _REACH = 6
 
 
+def subject_of(
+    given: Any, variables: Any, along: Any, names: Any
+) -> tuple[Subject, list[Variable]]:
+    """The profiles, and what to colour them by: density too, unless they have one of their own."""
+    asked = [variables] if isinstance(variables, str) else list(variables or ())
+    if water.DENSITY.name not in asked or water.DENSITY.name in unstack_variables(given):
+        subject = Subject(given, variables, along, names)
+        return subject, list(subject.variables)
+    others = [name for name in asked if name != water.DENSITY.name]
+    subject = Subject(given, others or None, along, names)
+    shown = list(subject.variables) if others else []
+    shown.insert(asked.index(water.DENSITY.name), water.DENSITY)
+    return subject, shown
+
+
 def section(
     subject: Subject,
+    variables: list[Variable],
     measured: Any,
     reanalysis: Any,
+    classified: Any,
     x: Any,
     isopycnals: Any,
     sea_floor: Any,
@@ -49,20 +66,37 @@ def section(
         return np.where(columns >= 0, values[order][columns].T, np.nan)
 
     floor = laid_out(sample.floor(sea_floor))
-    densities = {}
-    if isopycnals is not False:
-        others = (measured, reanalysis)
-        densities = _densities(subject, sample, versions, others, levels, isopycnals is not None)
-    contours = _contour_levels(isopycnals, list(densities.values()))
+    densities, dense = {}, water.DENSITY in variables
+    if isopycnals is not False or dense:
+        others, required = (measured, reanalysis), dense or isopycnals is not None
+        densities = _densities(subject, sample, versions, others, levels, required)
+    # Contours through dives of every length would be in shreds.
+    contoured = {k: v for k, v in densities.items() if k != "Measured" and isopycnals is not False}
+    contours = _contour_levels(isopycnals, list(contoured.values()))
 
-    size = (0.6 + 5.6 * len(own) + 2 * (len(own) == 1), 1 + 2.1 * len(versions))
-    axes = style.panels(ax, len(versions), len(own), size, sharex=True, sharey=True)
-    for i, variable in enumerate(subject.variables):
-        grids = [laid_out(each[i].at(levels)) for each in versions.values()]
+    count, strips = len(variables), int(classified is not None)
+    size = (0.6 + 5.6 * count + 2 * (count == 1), 1 + 2.1 * len(versions) + 0.9 * strips)
+    heights = [0.25] * strips + [1] * len(versions)
+    axes = style.panels(ax, len(heights), count, size, sharex=True, height_ratios=heights)
+    if classified is not None:
+        shares = types.probabilities(classified, subject.ds, subject.sizes)[:, sample.rows]
+        for panel in axes[0]:
+            types.stacked(panel, edges, laid_out(shares.T), classified["type"].values)
+        style.legend(axes[0], ncols=len(shares), loc="lower left", bbox_to_anchor=(0, 1))
+    for panel in axes[strips:].ravel()[1:] if ax is None else ():
+        panel.sharey(axes[strips, 0])
+    for column, variable in zip(axes[strips:].T, variables, strict=True):
+        i = 0 if variable is water.DENSITY else subject.variables.index(variable)
+        fields = (
+            densities
+            if variable is water.DENSITY
+            else {k: v[i].at(levels) for k, v in versions.items()}
+        )
+        grids = list(map(laid_out, fields.values()))
         look = scale_of(grids, {"cmap": style.colormap_of(variable)} | options)
         # A result records only the measurements within its domain, and a dive may go beyond.
         reached = sample.observed if measured is None else versions["Measured"][i].ends()
-        for panel, grid, title in zip(axes[:, i], grids, versions, strict=True):
+        for panel, grid, title in zip(column, grids, versions, strict=True):
             mesh = panel.pcolormesh(edges, frame.place(bounds), grid, rasterized=True, **look)
             panel.set_facecolor(style.NO_VALUE)
             if len(versions) > 1:
@@ -73,7 +107,7 @@ def section(
             if reached is not None and title not in ("Measured", "Reanalysis"):
                 ends = laid_out(np.where(reached[1] < span[1], reached[1], np.nan))
                 notes += _outline(panel, centres, frame.place(ends))
-            if title in densities:
+            if title in contoured:
                 drawn = water.on_section(
                     panel, centres, levels, laid_out(densities[title]), contours
                 )
@@ -88,13 +122,15 @@ def section(
                 style.show_dates(panel.xaxis)
         panel.figure.colorbar(
             mesh,
-            ax=list(axes[:, i]),
+            ax=list(column),
             label=style.label_of(variable),
             extend="both",
             aspect=16 * len(versions),
             pad=0.02,
         )
     style.label_rim(axes)
+    for panel in axes[:, 1:].flat if ax is None else ():
+        panel.tick_params(labelleft=False)
     return style.squeezed(axes)
 
 
@@ -121,9 +157,9 @@ def _densities(
     if pair is None:
         if required:
             raise XfpcaError(
-                "Isopycnals need temperature and salinity along depth, but the Dataset has "
-                f"{list(both.profiles.names)} along '{subject.frame.axis.name}'. Leave "
-                "isopycnals out."
+                "Isopycnals need temperature and salinity along depth, as density does, but the "
+                f"Dataset has {list(both.profiles.names)} along '{subject.frame.axis.name}'. "
+                "Leave them out."
             )
         return {}
     if both is not subject:
@@ -135,7 +171,6 @@ def _densities(
             variables, curves[pair[0]].at(levels), curves[pair[1]].at(levels), place
         )
         for title, curves in versions.items()
-        if title != "Measured"  # Contours through dives of every length would be in shreds.
     }
 
 
@@ -184,6 +219,11 @@ def _positions(subject: Subject, sample: Selection, x: Any) -> tuple[np.ndarray,
     if x is None:
         is_track = tracks == 1 and np.isfinite(time).all() and len(set(time)) > len(time) / 2
         x = "time" if is_track and subject.frame.axis.kind != "time" else "profile"
+        # A line of a grid runs along the one coordinate that varies.
+        varying = [dim for dim, size in subject.sizes.items() if size > 1]
+        roles = {name: role for role, name in subject.profiles.labels.places.items()}
+        if len(varying) == 1 and roles.get(varying[0]) in ("longitude", "latitude"):
+            x = roles[varying[0]]
     word = x if isinstance(x, str) else None
     if word == "profile":
         return sample.rows.astype(float), "Profile", False

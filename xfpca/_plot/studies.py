@@ -26,7 +26,7 @@ def _array(study: xr.Dataset, name: str, dims: tuple[str, ...]) -> xr.DataArray:
     return xr.DataArray(values, dims=(*dims, "rest"), name=name, attrs=variable.attrs)
 
 
-def _check(study: xr.Dataset, needed: set[str], found: object) -> None:
+def check(study: xr.Dataset, needed: set[str], found: object) -> None:
     if not found or not needed <= set(study.coords):
         raise XfpcaError(
             "This figure is drawn from a cross-validation, but the Dataset has "
@@ -35,7 +35,7 @@ def _check(study: xr.Dataset, needed: set[str], found: object) -> None:
         )
 
 
-def _priors(study: xr.Dataset) -> list[str]:
+def priors(study: xr.Dataset) -> list[str]:
     return [style.literal(name) for name in np.atleast_1d(study["prior"].values)]
 
 
@@ -52,16 +52,17 @@ def _cuts(study: xr.Dataset, ax: Any) -> np.ndarray:
 
 
 def errors(study: xr.Dataset, metric: str, ax: Any) -> Any:
-    known = [str(name) for name, v in study.data_vars.items() if "level" not in v.dims]
-    _check(study, {"prior", "cut"}, known)
+    others = {"level", "depth", "position", "tested_platform"}
+    known = [str(name) for name, v in study.data_vars.items() if not others & set(v.dims)]
+    check(study, {"prior", "cut"}, known)
     array = _array(study, arguments.one_of("metric", metric, known), ("prior", "cut"))
-    priors = _priors(study)
-    width = float(np.clip(2 + 0.13 * len(priors) * array.sizes["cut"], 5.5, 11))
+    labels = priors(study)
+    width = float(np.clip(2 + 0.13 * len(labels) * array.sizes["cut"], 5.5, 11))
     panel = style.panels(ax, 1, 1, (width, 4)).item()
     cuts = _cuts(study, panel)
     spacing = np.diff(np.unique(cuts)).min() if np.ptp(cuts) else max(abs(cuts[0]) / 10, 1)
-    slot, lowest = 0.78 * spacing / len(priors), np.inf
-    for index, (prior, by_cut) in enumerate(zip(priors, array.values, strict=True)):
+    slot, lowest = 0.78 * spacing / len(labels), np.inf
+    for index, (prior, by_cut) in enumerate(zip(labels, array.values, strict=True)):
         scored = np.isfinite(by_cut).any(axis=1)
         if not scored.any():
             continue
@@ -70,7 +71,7 @@ def errors(study: xr.Dataset, metric: str, ax: Any) -> Any:
         line = {"color": style.color(index), "linewidth": 0.9}
         boxes = panel.bxp(
             [dict(zip(_QUANTILES, row, strict=True)) for row in quantiles],
-            positions=cuts[scored] + slot * (index - (len(priors) - 1) / 2),
+            positions=cuts[scored] + slot * (index - (len(labels) - 1) / 2),
             widths=0.82 * slot,
             showfliers=False,
             showcaps=False,
@@ -88,18 +89,23 @@ def errors(study: xr.Dataset, metric: str, ax: Any) -> Any:
     panel.set_xlim(cuts.min() - 0.6 * spacing, cuts.max() + 0.6 * spacing)
     panel.set(ylabel=data.describe(array), axisbelow=True)
     panel.grid(axis="y", color="0.9", linewidth=0.6)
-    style.legend([panel], ncols=min(len(priors), 3))
+    style.legend([panel], ncols=min(len(labels), 3))
     return panel
+
+
+def level_index(study: xr.Dataset, level: float) -> int:
+    levels = np.atleast_1d(study["level"].values)
+    matches = np.flatnonzero(np.isclose(levels, arguments.interval(level) or 0))
+    if not matches.size:
+        raise XfpcaError(f"level must be one of {levels.tolist()}, but got {level!r}.")
+    return int(matches[0])
 
 
 def calibration(study: xr.Dataset, level: float | None, ax: Any) -> Any:
     names = [str(name) for name in study.data_vars if str(name).endswith("_coverage")]
-    _check(study, {"prior", "cut", "level"}, names)
+    check(study, {"prior", "cut", "level"}, names)
     levels = data.flat(study, "level", {"level": study["level"].size}).values
-    if level is not None:
-        matches = np.flatnonzero(np.isclose(levels, arguments.interval(level) or 0))
-        if not matches.size:
-            raise XfpcaError(f"level must be one of {levels.tolist()}, but got {level!r}.")
+    chosen = None if level is None else level_index(study, level)
     arrays = [_array(study, name, ("prior", "cut", "level")) for name in names]
     axes = style.panels(ax, 1, len(names), (0.7 + 3.5 * len(names), 4), sharey=True)
     for panel, name, array in zip(axes.flat, names, arrays, strict=True):
@@ -108,10 +114,10 @@ def calibration(study: xr.Dataset, level: float | None, ax: Any) -> Any:
             panel.plot([x.min() - 5, 100], [x.min() - 5, 100], linestyle="--", **style.GUIDE)
             panel.set(xlabel="Stated level (%)", xlim=(x.min() - 5, 100))
         else:
-            x, shares = _cuts(study, panel), array.isel(level=matches[0]).mean("rest")
+            x, shares = _cuts(study, panel), array.isel(level=chosen).mean("rest")
             panel.axhline(100 * level, linestyle="--", **style.GUIDE)
         order = np.argsort(x)
-        for index, (prior, share) in enumerate(zip(_priors(study), shares.values, strict=True)):
+        for index, (prior, share) in enumerate(zip(priors(study), shares.values, strict=True)):
             look = {"color": style.color(index), "marker": "os^Dv"[index % 5], "markersize": 4}
             panel.plot(x[order], 100 * share[order], linewidth=1.2, label=prior, **look)
         panel.set_title(style.label(name.removesuffix("_coverage")), fontsize="medium")

@@ -1,5 +1,6 @@
 """One number for each profile or group, with its error: along a track, or side by side."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,18 +9,23 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._model.figures import style
-from xfpca._plot import data
+from xfpca._plot import data, types
 from xfpca._plot.sections import cells, distance_along, unwrapped
 from xfpca._profiles import Places, dates, find_role, roles
 
 #: Up to this many values are dots with error bars. More are a line within a band.
 _MOST_BARS = 40
 _MOST_TICKS = 12
+_USUAL_MODES = 3
+_ENDS = ("", "_variance", "_lower", "_upper")
 
 
 def track(ds: xr.Dataset, quantities: str | Sequence[str] | None, x: Any, ax: Any) -> Any:
+    if types.PROBABILITY in ds and quantities in (None, "water_type", types.PROBABILITY):
+        return _of_types(ds, x, ax)
+    ds, usual = _by_mode(ds)
     known = [str(k) for k, v in ds.data_vars.items() if f"{k}_variance" in ds and v.ndim == 1]
-    names = [quantities] if isinstance(quantities, str) else list(quantities or known)
+    names = [quantities] if isinstance(quantities, str) else list(quantities or usual or known)
     if not names or not set(names) <= set(known) or len({ds[name].dims for name in names}) > 1:
         raise XfpcaError(
             "A track shows quantities that have one value and a variance for each profile or "
@@ -27,15 +33,12 @@ def track(ds: xr.Dataset, quantities: str | Sequence[str] | None, x: Any, ax: An
             f"{f', but got {roles.listing(names)}' if names else ''}. Try "
             "ds.fpca.derive(model, 'mixed_layer_depth').fpca.plot.track(), or select one depth."
         )
-    wanted = [name + end for name in names for end in ("", "_variance", "_lower", "_upper")]
+    wanted = [name + end for name in names for end in _ENDS]
     (dim,) = ds[names[0]].dims
     sizes = {dim: ds.sizes[dim]}
     computed = ds[[name for name in wanted if name in ds]].compute()
-    platform = _role(ds, "platform", sizes) if "n_profiles" not in ds else None
-    tracks = np.full(sizes[dim], "") if platform is None else platform.values.astype(str)
+    tracks = _tracks(ds, sizes)
     positions, text, ticks = _across(ds, x, sizes, tracks)
-    if not np.isfinite(positions).any():
-        raise XfpcaError(f"No profile has a value for x={x!r}. Leave x out, or name another.")
 
     axes = style.panels(ax, len(names), 1, (8, 0.9 + 2.2 * len(names)), sharex=True)
     kinds = list(dict.fromkeys(tracks.tolist()))
@@ -45,24 +48,79 @@ def track(ds: xr.Dataset, quantities: str | Sequence[str] | None, x: Any, ax: An
             computed, name, lambda key: data.flat(computed, key, sizes).values
         )
         for index, kind in enumerate(kinds):
-            rows = np.flatnonzero((tracks == kind) & np.isfinite(positions))
-            rows = rows[np.argsort(positions[rows], kind="stable")]
+            rows = _in_order(positions, tracks == kind)
             look = {"color": style.color(index), "label": style.literal(kind) * (len(kinds) > 1)}
             _draw(panel, np.array([positions, array.values, lower, upper])[:, rows], look)
-        panel.set_ylabel(style.label(name, array.attrs.get("units"), width=20))
+        panel.set_ylabel(
+            style.label(re.sub(r"_(?=\d)", " ", name), array.attrs.get("units"), width=20)
+        )
         panel.yaxis.set_inverted(name.endswith("depth") or array.attrs.get("positive") == "down")
-        panel.set_xlabel(text or "")
-        if ticks is not None:
-            shown = data.evenly(len(ticks), _MOST_TICKS)
-            panel.set_xticks(shown, [style.literal(tick) for tick in ticks[shown]])
-            panel.tick_params("x", labelrotation=30 * (sum(map(len, ticks[shown])) > 70))
-        elif text is None:
-            style.show_dates(panel.xaxis)
+        _label_across(panel, text, ticks)
     style.note(axes.flat[0], meaning)
     style.label_rim(axes)
     if len(kinds) <= len(style.COLORS):
         style.legend(axes.flat, outside=True)
     return style.squeezed(axes)
+
+
+def _by_mode(ds: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
+    """With each mode's scores as a quantity, such as ``score_1``; and the names of the first."""
+    if "score" not in ds or "mode" not in ds["score"].dims:
+        return ds, []
+    modes = ds["mode"].values.tolist()
+    each = {
+        f"score_{mode}{end}": ds[f"score{end}"].variable.isel(mode=index)
+        for index, mode in enumerate(modes)
+        for end in _ENDS
+        if f"score{end}" in ds
+    }
+    return ds.assign(each), [f"score_{mode}" for mode in modes[:_USUAL_MODES]]
+
+
+def _of_types(ds: xr.Dataset, x: Any, ax: Any) -> Any:
+    """A panel for each platform, if they are few; otherwise one, by default in their order."""
+    if ds[types.PROBABILITY].ndim != 2:
+        raise XfpcaError(
+            f"A track has one dimension, but these types lie along {ds['water_type'].dims}. Select "
+            "one line of them, or draw plot.map('water_type')."
+        )
+    sizes = {dim: size for dim, size in ds[types.PROBABILITY].sizes.items() if dim != "type"}
+    shares, tracks = types.probabilities(ds, ds, sizes), _tracks(ds, sizes)
+    if len(set(tracks)) > len(style.COLORS):
+        tracks, x = np.full(len(tracks), ""), "profile" if x is None else x
+    positions, text, ticks = _across(ds, x, sizes, tracks)
+    kinds = list(dict.fromkeys(tracks[np.isfinite(positions)].tolist()))
+    axes = style.panels(ax, len(kinds), 1, (8, 1.1 + 1.4 * len(kinds)), sharex=True)
+    for panel, kind in zip(axes.flat, kinds, strict=True):
+        rows = _in_order(positions, tracks == kind)
+        edges, columns = cells(positions[rows])
+        own = np.where(columns >= 0, shares[:, rows[columns]], np.nan)
+        types.stacked(panel, edges, own, ds["type"].values)
+        style.note(panel, style.literal(kind))
+        _label_across(panel, text, ticks)
+    style.label_rim(axes)
+    style.legend(axes.flat, outside=True)
+    return style.squeezed(axes)
+
+
+def _tracks(ds: xr.Dataset, sizes: dict[Any, int]) -> np.ndarray:
+    platform = _role(ds, "platform", sizes) if "n_profiles" not in ds else None
+    return np.full(list(sizes.values()), "") if platform is None else platform.values.astype(str)
+
+
+def _in_order(positions: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    rows = np.flatnonzero(chosen & np.isfinite(positions))
+    return rows[np.argsort(positions[rows], kind="stable")]
+
+
+def _label_across(panel: Any, text: str | None, ticks: np.ndarray | None) -> None:
+    panel.set_xlabel(text or "")
+    if ticks is not None:
+        shown = data.evenly(len(ticks), _MOST_TICKS)
+        panel.set_xticks(shown, [style.literal(tick) for tick in ticks[shown]])
+        panel.tick_params("x", labelrotation=30 * (sum(map(len, ticks[shown])) > 70))
+    elif text is None:
+        style.show_dates(panel.xaxis)
 
 
 def _draw(panel: Any, columns: np.ndarray, look: dict[str, Any]) -> None:
@@ -88,6 +146,15 @@ def _across(
     ds: xr.Dataset, x: Any, sizes: dict[Any, int], tracks: np.ndarray
 ) -> tuple[np.ndarray, str | None, np.ndarray | None]:
     """Places across the page; their label, or None for dates; and their names, if they are text."""
+    found = _places(ds, x, sizes, tracks)
+    if not np.isfinite(found[0]).any():
+        raise XfpcaError(f"No profile has a value for x={x!r}. Leave x out, or name another.")
+    return found
+
+
+def _places(
+    ds: xr.Dataset, x: Any, sizes: dict[Any, int], tracks: np.ndarray
+) -> tuple[np.ndarray, str | None, np.ndarray | None]:
     ((dim, size),) = sizes.items()
     time = _role(ds, "time", sizes)
     dated = time is not None and dates.holds_dates(time.variable)
@@ -97,7 +164,11 @@ def _across(
         else np.full(size, np.nan)
     )
     if x is None:
-        x = "time" if np.isfinite(days).any() else str(dim)
+        x = (
+            "time"
+            if np.isfinite(days).any() and (size == 1 or np.nanmin(days) < np.nanmax(days))
+            else str(dim)
+        )
     word = x if isinstance(x, str) else None
     if word == "time" and dated:
         return style.date_numbers(days), None, None

@@ -12,6 +12,7 @@ from xfpca._seawater.teos import Kinds, Position, to_teos_units
 
 #: Contours through more columns than this follow each dive's internal waves, and hide the colours.
 _CONTOURED_COLUMNS = 80
+DENSITY = Variable("density", "kg m-3", None, {"long_name": "density anomaly σ₀"})
 _SURFACE = (np.zeros(1), np.full(1, np.nan), np.full(1, np.nan))
 
 
