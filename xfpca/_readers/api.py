@@ -19,7 +19,7 @@ from xfpca._readers import files, formats
 from xfpca._readers.merge import merge
 from xfpca._readers.options import Options, check_options
 from xfpca._readers.part import Part, read_part
-from xfpca._readers.quality.estimates import without_estimates
+from xfpca._readers.quality.estimates import marked, without_estimates
 from xfpca._readers.report import Report
 from xfpca._readers.text import tables
 from xfpca._readers.text.lines import read_lines
@@ -189,7 +189,7 @@ def _read_dataset(ds: xr.Dataset, options: Options, report: Report) -> Part:
 
 def _read_table(table: tables.Sheet, options: Options, report: Report) -> Part:
     rows, translated = tables.to_rows(formats.unpack(table, report), options, report)
-    part = _read_dataset(rows, translated, report)
+    part = _read_dataset(marked(rows, table.cells.columns), translated, report)
     asked = zip(options.variables or (), translated.variables or (), strict=True)
     return dataclasses.replace(
         part, requests={given for given, name in asked if name in part.requests}

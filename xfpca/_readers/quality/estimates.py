@@ -1,5 +1,7 @@
 """A result of xfpca, read again: its estimates must not pass for measurements."""
 
+from collections.abc import Collection
+
 import xarray as xr
 
 from xfpca._errors import XfpcaError
@@ -19,6 +21,12 @@ def holds_estimates(ds: xr.Dataset) -> bool:
     """Tell a result. In the Argo layout estimates have flags, which are dealt with like any."""
     labelled = "xfpca_domain" in ds.attrs and "JULD" not in ds.variables
     return labelled or all(name in ds.variables for name in _RANGE)
+
+
+def marked(rows: xr.Dataset, headings: Collection[object]) -> xr.Dataset:
+    """A table has no attributes, so a map in one is told by its status beside its variances."""
+    mapped = "status" in headings and any(f"{name}_variance" in headings for name in headings)
+    return rows.assign_attrs(xfpca_domain="unknown") if mapped else rows
 
 
 def without_estimates(ds: xr.Dataset, options: Options, report: Report) -> xr.Dataset:
