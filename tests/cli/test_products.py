@@ -173,7 +173,7 @@ def test_reading_options_reach_the_reader(run, inputs, monkeypatch):
     ("command", "message"),
     [
         ("derive {} -o out.csv --quantities mld", "mixed_layer_depth"),
-        ("derive {} -o out.csv --quantities isotherm_depth:2 isotherm_depth:3", "second="),
+        ("derive {} -o out.csv --quantities isotherm_depth:2 isotherm_depth:2", "second="),
         ("derive {} -o out.xlsx", ".csv or .nc"),
         ("derive {} -o out.csv --figure out.gif", ".png or .pdf"),
         ("validate dives.nc --layer 0 100", "Add --quantities"),
@@ -182,7 +182,7 @@ def test_reading_options_reach_the_reader(run, inputs, monkeypatch):
         ("map --model m.nc -o map.nc --raw", "--raw cannot be used with --model"),
         ("map --model m.nc -o map.nc --latitude -50 -60", "--latitude -60 -50"),
         ("reconstruct {} -o out.nc --predictors sla", "--predictors cannot be used with --model"),
-        ("reconstruct {} -o out.csv", "Try -o out.nc"),
+        ("reconstruct {} -o out.txt", "Try -o out.csv"),
         ("reconstruct {} -o out.zarr --format argo", "NetCDF"),
         ("reconstruct {} -o out.nc --format argo --interval 0.9", "no place for an interval"),
     ],

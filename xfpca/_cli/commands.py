@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -12,21 +13,25 @@ from xfpca._cli.console import (
     describe_export,
     describe_quantities,
     describe_result,
+    describe_types,
     emit,
     quantity_table,
     say,
     score_table,
 )
-from xfpca._cli.tables import write_csv
 from xfpca._errors import XfpcaError
 from xfpca._model.applying.reconstruction import check_options
-from xfpca._model.deriving.catalogue import look_up
+from xfpca._model.deriving.catalogue import look_up, names_of
+from xfpca._model.deriving.derivation import DRAWS
+from xfpca._model.deriving.forms import Form
 from xfpca._model.model import state_of
 from xfpca._model.storing import files, storage
 from xfpca._ocean import argo
 
 COMPARED = ("global", "paper", "auto")
 USUAL_QUANTITIES = ("mixed_layer_depth", "heat_content")
+#: More modes than this seldom enter a regression.
+USUAL_MODES = 5
 #: Each profile then costs draws at every cut. This many give a coverage to within 2 points.
 TESTED_WITH_QUANTITIES = 300
 
@@ -57,6 +62,11 @@ def reconstruct(args: Namespace) -> None:
     )
     if args.format == "argo":
         argo.check_name(args.output)
+        if args.keep or any(isinstance(each, str) for each in args.depth or ()):
+            raise XfpcaError(
+                "Argo's layout has whole profiles, and no place for other columns. Leave out "
+                "--format, or else --keep and any column in --depth."
+            )
         if args.interval:
             raise XfpcaError(
                 "Argo's layout has a standard deviation, but no place for an interval. Leave out "
@@ -77,36 +87,63 @@ def reconstruct(args: Namespace) -> None:
             args, ("n_modes", "variance", "interval", "simultaneous", "smooth", "sampling")
         ),
     )
-    steps.check_outputs(args, sources)
     if args.format == "argo":
+        steps.check_outputs(args, sources)
         argo.to_argo(out, args.output, ds, overwrite=args.overwrite)
         say(args, describe_export(args.output))
         return
-    files.write(out, args.output, overwrite=args.overwrite)
-    # A lazy result would be computed again for the summary, so that comes from the file.
-    with xr.open_dataset(args.output) as written:
+    steps.write(args, sources, out)
+    with steps.written(args, out) as written:
         say(args, describe_result(written, args.output))
 
 
 def derive(args: Namespace) -> None:
     quantities = _quantities(args.quantities or USUAL_QUANTITIES)
+    Form.of(args.interval, args.n_draws or DRAWS, args.keep_draws)
+    if args.figure and (args.keep_draws or len(steps.split(args.by) or ()) > 1):
+        raise XfpcaError(
+            "--figure draws quantities with their errors along one line, so it does not go with "
+            "--keep-draws or with several labels in --by. Leave it out."
+        )
+    if args.keep and args.by:
+        raise XfpcaError("--keep is for a row for each profile. Add those columns to --by instead.")
     sources, ds, model, floor = steps.prepare(args)
     out = ds.fpca.derive(
         model,
         quantities,
-        by=_labels(args.by, ds),
+        by=args.by and [_labels(by, ds) for by in steps.split(args.by)],
         variables=steps.asked_variables(args, ds),
         progress=not args.quiet,
         sea_floor=floor,
-        **steps.given(args, ("layer", "interval", "n_draws", "seed", "sampling")),
+        keep_draws=args.keep_draws,
+        **steps.given(args, ("layer", "depth", "interval", "n_draws", "seed", "sampling")),
     ).compute()
-    steps.check_outputs(args, sources)
-    if args.output.suffix.lower() == ".csv":
-        write_csv(out, args.output)
-    else:
-        files.write(out, args.output, overwrite=args.overwrite)
+    steps.write(args, sources, out)
     say(args, describe_quantities(out, args.output))
     steps.draw(args, out.fpca.plot.track)
+
+
+def classify(args: Namespace) -> None:
+    out = _on_the_modes(args, "classify", n_types=args.n_types)
+    say(args, describe_types(out, args.output))
+    steps.draw(args, out.fpca.plot.track)
+
+
+def scores(args: Namespace) -> None:
+    out = _on_the_modes(args, "scores", n_modes=args.n_modes or USUAL_MODES, interval=args.interval)
+    counts = f"{out['status'].size:,} profiles on {out.sizes['mode']} modes"
+    say(args, f"Wrote {args.output}: the scores of {counts}.")
+    steps.draw(args, out.fpca.plot.track)
+
+
+def _on_the_modes(args: Namespace, method: str, **settings: object) -> xr.Dataset:
+    """Apply a method that works on the smooth curves, and write its result."""
+    steps.refuse_with_model(args, ["sampling"])
+    sources, ds, model, _ = steps.prepare(args)
+    settings |= {"variables": steps.asked_variables(args, ds), "progress": not args.quiet}
+    out = getattr(ds.fpca, method)(model, **settings).compute()
+    steps.write(args, sources, out)
+    return out
 
 
 def validate(args: Namespace) -> None:
@@ -147,16 +184,17 @@ def validate(args: Namespace) -> None:
         steps.check_outputs(args, sources)
         files.write(study, args.output, overwrite=args.overwrite)
         say(args, f"\nWrote every profile's scores to {args.output}.")
+    steps.draw(args, partial(study.fpca.plot.validation, args.interval))
 
 
 def _quantities(words: Sequence[str]) -> dict[str, str]:
     """By the name of the result. Each is checked now, and not after a long fit."""
+    pairs = [word.rpartition("=")[::2] for word in steps.split(list(words))]
+    usual = iter(names_of([text for name, text in pairs if not name]))
     asked = {}
-    for word in steps.split(list(words)):
-        name, _, text = word.rpartition("=")
+    for name, text in pairs:
         look_up(text)
-        name = name or text.partition(":")[0]
-        if name in asked:
+        if (name := name or next(usual)) in asked:
             raise XfpcaError(
                 f"Two results would be named {name}. Give one a name of its own: second={text}."
             )
@@ -164,7 +202,7 @@ def _quantities(words: Sequence[str]) -> dict[str, str]:
     return asked
 
 
-def _labels(by: str | None, ds: xr.Dataset) -> str | xr.DataArray | None:
+def _labels(by: str, ds: xr.Dataset) -> str | xr.DataArray:
     if by != "month" or by in ds.variables:
         return by
     return ds["time"].dt.strftime("%Y-%m").rename("month")

@@ -24,15 +24,24 @@ def say(args: Namespace, text: str) -> None:
 
 
 def describe_result(out: xr.Dataset, path: Path) -> str:
-    status, depth = out["status"].values, out["depth"].values
+    status, depth = out["status"], out["depth"]
     names = [str(name) for name in out.data_vars if f"{name}_variance" in out]
-    flags = zip(out["status"].flag_values, out["status"].flag_meanings.split(), strict=True)
-    counts = {meaning.replace("_", " "): (status == flag).sum() for flag, meaning in flags}
     levels = f"on {depth.size:,} levels, {depth.min():g} to" if depth.size > 1 else "at"
+    where = f"{levels} {depth.max():g} m" if "depth" in out.dims else "at their own depths"
+    text = f"Wrote {path}: {', '.join(names)} of {status.size:,} profiles {where}."
+    return text if status.chunks else f"{text}\nStatus: {_counts(status)}."
+
+
+def _counts(flags: xr.DataArray) -> str:
+    pairs = zip(flags.flag_values, flags.flag_meanings.split(), strict=True)
+    counts = {meaning.replace("_", " "): int((flags == flag).sum()) for flag, meaning in pairs}
+    return ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
+
+
+def describe_types(out: xr.Dataset, path: Path) -> str:
     return (
-        f"Wrote {path}: {', '.join(names)} of {status.size:,} profiles {levels} "
-        f"{depth.max():g} m.\n"
-        f"Status: {', '.join(f'{count:,} {word}' for word, count in counts.items() if count)}."
+        f"Wrote {path}: types of water, from the coldest. There are {out.attrs['xfpca_types']}.\n"
+        f"Likeliest: {_counts(out['water_type']).replace(' type', ' of type')}."
     )
 
 
@@ -46,9 +55,12 @@ def describe_export(path: Path) -> str:
 
 
 def describe_quantities(out: xr.Dataset, path: Path) -> str:
-    """A CSV file has no place for units, so they are said here."""
-    ((dim, size),) = out.sizes.items()
-    rows = f"{size:,} groups by {dim}" if "n_profiles" in out else f"{size:,} profiles"
+    rows = f"{out['status'].size:,} profiles" if "status" in out else ""
+    if "n_profiles" in out:
+        filled = out["n_profiles"] > 0
+        rows = f"{int(filled.sum()):,} groups by {' and '.join(map(str, filled.dims))}"
+    if "draw" in out.dims:
+        rows += f", in {out.sizes['draw']:,} draws"
     lines = [f"Wrote {path}: {rows}."]
     for name, array in out.data_vars.items():
         if f"{name}_variance" in out:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-import xarray as xr
 
 from xfpca._cli import steps
 from xfpca._cli.console import describe_result, say
@@ -14,7 +13,6 @@ from xfpca._model import Model, load_model
 from xfpca._model.applying.floor import is_depth
 from xfpca._model.applying.relief import relief_of
 from xfpca._model.model import state_of
-from xfpca._model.storing import files
 from xfpca._plot.sections import unwrapped
 
 #: Steps along the longer side of a default grid: enough for a figure.
@@ -57,11 +55,10 @@ def run(args: Namespace) -> None:
         sea_floor=floor,
         progress=not args.quiet,
     )
-    steps.check_outputs(args, sources)
     # CF's order of dimensions, which ncview and GMT expect.
     out = out.transpose("time", "depth", "latitude", "longitude", missing_dims="ignore")
-    files.write(out, args.output, overwrite=args.overwrite)
-    with xr.open_dataset(args.output) as written:
+    steps.write(args, sources, out)
+    with steps.written(args, out) as written:
         say(args, describe_result(written, args.output))
         ends = [*longitude[[0, -1]], *latitude[[0, -1]]]
         say(args, "Grid: longitudes {:g} to {:g}, latitudes {:g} to {:g}.".format(*ends))

@@ -2,13 +2,14 @@
 
 import argparse
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from xfpca._model.deriving.catalogue import CATALOGUE
+from xfpca._model.deriving.catalogue import NAMES
 from xfpca._priors.table import by_name
 
 PRIORS = ("auto", *by_name(), "paper")
@@ -46,6 +47,10 @@ date = _checked(
 depth = _checked(float, math.isfinite, "a number of metres")
 probability = _checked(float, lambda x: 0 < x < 1, "between 0 and 1, such as 0.95")
 _pair = _checked(lambda text: text.split("=", 1), lambda p: len(p) == 2, "a pair such as depth=z")
+
+
+def depth_or_column(text: str) -> float | str:
+    return depth(text) if re.match(r"[-+.\d]|(nan|inf)$", text) else text
 
 
 def path(text: str) -> Path:
@@ -156,27 +161,44 @@ def model(command: argparse.ArgumentParser) -> None:
     fitting(command)
 
 
-def quantities(group: argparse._ArgumentGroup, usual: str) -> None:
+def keep(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--keep",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="columns or variables with a value for each profile, to copy to the result",
+    )
+
+
+def figure(group: argparse._ArgumentGroup, what: str) -> None:
+    text = f"also draw {what}, in .png, .pdf or .svg"
+    group.add_argument("--figure", type=path, metavar="PATH", help=text)
+
+
+def quantities(group: argparse._ArgumentGroup, usual: str, own_layers: bool = False) -> None:
     group.add_argument(
         "--quantities",
         nargs="+",
         action="extend",
         metavar="NAME",
-        help=f"{', '.join(CATALOGUE)}. A setting follows a colon, and a name of your own goes "
-        f"before an equals sign: d20=isotherm_depth:20 (default: {usual})",
+        help=f"{', '.join(NAMES)}. A setting follows a colon, and a name of your own goes "
+        f"before an equals sign: t200=temperature_at:200 (default: {usual})",
     )
     group.add_argument(
         "--layer",
         nargs=2,
-        type=depth,
+        type=depth_or_column if own_layers else depth,
         metavar=("TOP", "BOTTOM"),
-        help="the water that they are computed over, in metres (default: the domain)",
+        help=f"the water that they are computed over, in metres{' or as columns' * own_layers} "
+        "(default: the domain)",
     )
 
 
-def levels(group: argparse._ArgumentGroup) -> None:
+def levels(group: argparse._ArgumentGroup, own: bool = False) -> None:
     add = group.add_mutually_exclusive_group().add_argument
-    add("--depth", nargs="+", type=depth, metavar="M", help="output levels")
+    text = "output levels" + ", or a column with one for each profile" * own
+    add("--depth", nargs="+", type=depth_or_column if own else depth, metavar="M", help=text)
     add("--depth-step", type=positive, metavar="M", help="a level every M metres from the top")
 
 

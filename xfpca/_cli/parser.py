@@ -6,12 +6,13 @@ from typing import Any, NoReturn
 
 from xfpca import datasets
 from xfpca._cli import options
-from xfpca._cli.commands import TESTED_WITH_QUANTITIES, USUAL_QUANTITIES
+from xfpca._cli.commands import TESTED_WITH_QUANTITIES, USUAL_MODES, USUAL_QUANTITIES
 from xfpca._cli.mapping import MAP_STEPS
 from xfpca._model import record
 from xfpca._model.applying.reconstruction import VARIANCES
 from xfpca._model.deriving.derivation import DRAWS
 
+_ANY_FORMAT = "ending in .nc, .zarr, .csv or .parquet"
 _DIVES = [name for name in datasets.NAMES if name.endswith(("_seal", "_argo"))]
 
 
@@ -48,6 +49,8 @@ def build_parser() -> argparse.ArgumentParser:
         ("fit", "learn a model from profiles, and save it", _fit),
         ("reconstruct", "complete profiles, and save them with their variances", _reconstruct),
         ("derive", "compute mixed layers, heat content and the like, with errors", _derive),
+        ("classify", "sort profiles into types of water, with probabilities", _classify),
+        ("scores", "compute each profile's scores on the modes, with errors", _scores),
         ("map", "predict profiles on a grid, with their variances", _map),
         ("validate", "measure error and coverage on profiles cut short on purpose", _validate),
     ):
@@ -98,12 +101,13 @@ def _fit(command: _Parser) -> None:
 
 
 def _reconstruct(command: _Parser) -> None:
-    options.files(command, "the result, ending in .nc or .zarr", required=True)
+    options.files(command, f"the result, {_ANY_FORMAT}", required=True)
     options.model(command)
     group = command.add_argument_group("result")
-    options.levels(group)
+    options.levels(group, own=True)
     options.sea_floor(group)
     options.interval(group)
+    options.keep(group)
     add = group.add_argument
     add("--smooth", action="store_true", help="the spline curve, without fine structure or physics")
     add("--simultaneous", action="store_true", help="widen it to hold the whole missing part")
@@ -118,26 +122,56 @@ def _reconstruct(command: _Parser) -> None:
 
 
 def _derive(command: _Parser) -> None:
-    options.files(command, "the result, ending in .csv, .nc or .zarr", required=True)
+    options.files(command, f"the result, {_ANY_FORMAT}", required=True)
     options.model(command)
     group = command.add_argument_group("result")
-    options.quantities(group, " ".join(USUAL_QUANTITIES))
+    options.quantities(group, " ".join(USUAL_QUANTITIES), own_layers=True)
+    options.keep(group)
     options.sea_floor(group)
     options.interval(group)
     add = group.add_argument
     add(
+        "--depth",
+        type=options.depth_or_column,
+        metavar="M",
+        help="of temperature_at and the like: metres, or a column with one for each profile",
+    )
+    add(
         "--by",
+        action="append",
         metavar="LABEL",
         help="the mean of each group: platform, month (of each year), time.month (of all years), "
-        "time.season, or any other label of the profiles",
+        "time.season, or any other label of the profiles; or several, parted by commas",
     )
     add("--draws", dest="n_draws", type=options.count, metavar="N", help=f"default: {DRAWS}")
     add("--seed", type=int, metavar="N", help="fixes the draws (default: 0)")
-    add("--figure", type=options.path, metavar="PATH", help="also draw them, in .png, .pdf or .svg")
+    text = "give every draw, for multiple imputation, in place of their summary"
+    add("--keep-draws", action="store_true", help=text)
+    options.figure(group, "them")
+
+
+def _classify(command: _Parser) -> None:
+    options.files(command, f"the result, {_ANY_FORMAT}", required=True)
+    options.model(command)
+    group = command.add_argument_group("result")
+    group.add_argument("--n-types", type=options.count, metavar="N", help="default: chosen")
+    options.keep(group)
+    options.figure(group, "their probabilities along the track")
+
+
+def _scores(command: _Parser) -> None:
+    options.files(command, f"the result, {_ANY_FORMAT}", required=True)
+    options.model(command)
+    group = command.add_argument_group("result")
+    text = f"leading modes to keep (default: {USUAL_MODES})"
+    group.add_argument("--n-modes", type=options.count, metavar="Q", help=text)
+    options.interval(group)
+    options.keep(group)
+    options.figure(group, "the first three along the track")
 
 
 def _map(command: _Parser) -> None:
-    options.files(command, "the map, ending in .nc or .zarr", required=True, optional=True)
+    options.files(command, f"the map, {_ANY_FORMAT}", required=True, optional=True)
     options.model(command)
     group = command.add_argument_group("map")
     add = group.add_argument
@@ -152,8 +186,7 @@ def _map(command: _Parser) -> None:
     options.levels(group)
     options.sea_floor(group)
     options.interval(group)
-    text = "also draw the first level and date beside its error, in .png, .pdf or .svg"
-    add("--figure", type=options.path, metavar="PATH", help=text)
+    options.figure(group, "the first level and date beside its error")
 
 
 def _validate(command: _Parser) -> None:
@@ -187,3 +220,4 @@ def _validate(command: _Parser) -> None:
     text = f"the most to test (default: 2000, or {TESTED_WITH_QUANTITIES} with --quantities)"
     add("--max-profiles", type=options.count, metavar="N", help=text)
     add("--seed", type=int, metavar="N", help="fixes the split (default: 0)")
+    options.figure(group, "bias, error and cover against depth and by platform")

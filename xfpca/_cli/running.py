@@ -22,6 +22,8 @@ _COMMANDS = {
     "fit": commands.fit,
     "reconstruct": commands.reconstruct,
     "derive": commands.derive,
+    "classify": commands.classify,
+    "scores": commands.scores,
     "map": mapping.run,
     "validate": commands.validate,
 }

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xfpca import datasets
+from xfpca._cli import tables
 from xfpca._cli.console import say
 from xfpca._cli.outputs import DATASETS, FIGURES, check_output
 from xfpca._errors import XfpcaError
@@ -109,8 +110,14 @@ def check_outputs(args: Namespace, sources: list[Path]) -> None:
     named = (getattr(args, name, None) for name in ("model", "sea_floor"))
     inputs = [*sources, *(Path(text).expanduser() for text in named if text)]
     if args.output:
-        tables = (".csv",) if args.command == "derive" else ()
-        check_output(args.output, inputs, args.overwrite, (*tables, *DATASETS))
+        formats = (
+            DATASETS if args.command in ("fit", "validate") else (".csv", *DATASETS, ".parquet")
+        )
+        check_output(args.output, inputs, args.overwrite, formats)
+        if tables.is_table(args.output):
+            check_output(tables.units_path(args.output), inputs, args.overwrite, formats)
+        if args.output.suffix.lower() == ".parquet":
+            tables.parquet()
     if getattr(args, "figure", None):
         style.library("matplotlib")
         check_output(args.figure, inputs, args.overwrite, FIGURES)
@@ -146,18 +153,28 @@ def read(args: Namespace, sources: list[Path], model: Model | None = None) -> xr
     # A table with a row for each measurement repeats them at every level.
     repeated = [name for name in labels if name in ds.data_vars]
     levels = [dim for dim in ds.dims if dim != "profile"]
-    return ds.assign_coords({name: ds[name].mean(levels, keep_attrs=True) for name in repeated})
+    return ds.assign_coords({name: _per_profile(ds[name], levels) for name in repeated})
+
+
+def _per_profile(column: xr.DataArray, levels: list[Any]) -> xr.DataArray:
+    """The mean; or a value that is only repeated, which a mean would round."""
+    most = column.max(levels, keep_attrs=True)
+    return most.where(most == column.min(levels), column.mean(levels))
 
 
 def _labels_named(args: Namespace, model: Model | None) -> dict[str, str]:
     """The names of values per profile that will be needed, and what needs each."""
     labels = dict.fromkeys(state_of(model).covariates if model else (), "The model")
     labels |= dict.fromkeys(split(args.predictors) or (), "--predictors")
-    floor, by = getattr(args, "sea_floor", None), getattr(args, "by", None)
+    floor = getattr(args, "sea_floor", None)
     if floor and args.command != "map" and floor != "relief" and not is_depth(floor):
         labels |= {} if Path(floor).expanduser().exists() else {floor: "--sea-floor"}
-    if by and by != "month" and "." not in by:
-        labels[by] = "--by"
+    for by in split(getattr(args, "by", None)) or ():
+        labels |= {} if by == "month" or "." in by else {by: "--by"}
+    labels |= dict.fromkeys(split(getattr(args, "keep", None)) or (), "--keep")
+    for option in ("depth", "layer"):
+        ends = np.array(getattr(args, option, None) or [], object).ravel()
+        labels |= {end: f"--{option}" for end in ends if isinstance(end, str)}
     return labels
 
 
@@ -181,6 +198,10 @@ def learn(args: Namespace, ds: xr.Dataset, settings: dict[str, Any]) -> Model:
 def output_levels(args: Namespace, domain: Any) -> Any:
     """The output levels that were asked for, if any, given the ends of the domain."""
     top, bottom = np.min(domain), np.max(domain)
+    if columns := [each for each in args.depth or () if isinstance(each, str)]:
+        if len(args.depth) > 1:
+            raise XfpcaError(f"--depth takes numbers, or one column. Try --depth {columns[0]}.")
+        return columns[0]
     if args.depth and not top <= min(args.depth) <= max(args.depth) <= bottom:
         raise XfpcaError(
             f"Output levels must lie within the domain, {top:g} to {bottom:g} m, but --depth runs "
@@ -195,6 +216,21 @@ def output_levels(args: Namespace, domain: Any) -> Any:
             f"{args.depth_step:g} gives {steps:,.0f}. Try --depth-step 1."
         )
     return top + args.depth_step * np.arange(int(steps + 1e-9) + 1)
+
+
+def write(args: Namespace, sources: list[Path], out: xr.Dataset) -> None:
+    """A result, in the format that its name gives."""
+    check_outputs(args, sources)
+    if not tables.is_table(args.output):
+        files.write(out, args.output, overwrite=args.overwrite)
+        return
+    count = tables.write_table(out, args.output)
+    say(args, f"The table has {count:,} rows. Its units are in {tables.units_path(args.output)}.")
+
+
+def written(args: Namespace, out: xr.Dataset) -> xr.Dataset:
+    """The result, to describe or draw. From its file if it can be, or it may be computed again."""
+    return out if tables.is_table(args.output) else xr.open_dataset(args.output)
 
 
 def draw(args: Namespace, plot: Callable[[], Any]) -> None:
