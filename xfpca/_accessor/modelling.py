@@ -186,7 +186,8 @@ class Modelling(Methods):
             profile: ``status`` (0 ok, 1 no position, 2 far from the learning data, 3 no data,
             4 deeper than the sea floor given), the observed range ``observed_min`` to
             ``observed_max``, and ``novelty``, which is near 1 for ordinary profiles and large for
-            foreign water and bad sensors. The profiles' own columns come along.
+            foreign water and bad sensors. With a depth for each profile, their own columns come
+            along.
 
         Examples
         --------

@@ -55,7 +55,8 @@ class Labels:
     axis_is_quantity: bool
     quantities_in_chunks: bool
     form: stacked.Form | None
-    #: The caller's data variables with a value for each profile, such as a foraging index.
+    #: The caller's data variables with a value for each profile, such as a foraging index. They
+    #: go into results without levels, which serve as tables.
     columns: Mapping[Hashable, xr.Variable] = field(default_factory=dict)
 
     def of_groups(self, labels: Sequence[xr.Variable]) -> "Labels":
@@ -249,10 +250,11 @@ def wrap(
     if registry and labels.axis_is_quantity and axis in coords and "pint_xarray" in sys.modules:
         alone = xr.Dataset(coords={axis: out.variables[axis]})
         out = out.assign_coords(alone.pint.quantify(unit_registry=registry).coords)
+    is_table = not any(axis in result.dims for result in fields.values())
     columns = {
         name: column.copy(deep=False)
         for name, column in labels.columns.items()
-        if name not in {*variables, *out.variables}
+        if is_table and name not in {*variables, *out.variables}
     }
     for key, variable in columns.items():
         _tidy_coordinate(key, variable, None)
