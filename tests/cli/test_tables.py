@@ -33,7 +33,8 @@ def test_reconstruct_writes_a_row_for_each_dive_and_depth(run, inputs, ds, optio
     done = run(f"reconstruct {inputs} {options} --depth 100 300 --keep index")
     assert (done.status, done.err) == (0, "")
     table = pd.read_parquet("out.parquet") if "parquet" in options else pd.read_csv("out.csv")
-    expected = ds.fpca.reconstruct(fitted("global"), depth=[100, 300]).to_dataframe().reset_index()
+    out = ds.set_coords("index").fpca.reconstruct(fitted("global"), depth=[100, 300])
+    expected = out.to_dataframe().reset_index()
     for name in ("profile", "depth", "temperature", "salinity_variance", "index", "latitude"):
         np.testing.assert_allclose(table[name], expected[name], rtol=1e-9, err_msg=name)
     guarded = TAGS if "parquet" in options else ["'=1+1", "'0012", *TAGS[2:]]

@@ -28,14 +28,13 @@ def own(out):
 def test_each_dive_gets_its_own_depth(few, prior, options):
     out = few.fpca.reconstruct(fitted(prior), depth=few.foraging, **options)
     assert out.temperature.dims == out.depth.dims == ("profile",)
-    xr.testing.assert_allclose(
-        out, own(few.fpca.reconstruct(fitted(prior), depth=DEPTHS, **options))
-    )
+    expected = own(few.fpca.reconstruct(fitted(prior), depth=DEPTHS, **options))
+    xr.testing.assert_allclose(out.drop_vars(["foraging", "sex"]), expected)
 
 
 def test_draws_and_points_get_their_own_depths(few):
     model = fitted("global")
-    drawn = few.fpca.sample(model, 3, seed=0, depth="foraging")
+    drawn = few.fpca.sample(model, 3, seed=0, depth="foraging").drop_vars(["foraging", "sex"])
     xr.testing.assert_allclose(drawn, own(few.fpca.sample(model, 3, seed=0, depth=DEPTHS)))
     where = {name: few[name].reset_coords(drop=True) for name in ("longitude", "latitude")}
     points = model.predict(**where, depth=few.foraging)
