@@ -1,4 +1,8 @@
-"""Compile the package's C files into one library. If that fails, NumPy does their work."""
+"""Compile the package's C files into one library. If that fails, NumPy does their work.
+
+With XFPCA_KERNELS=1 a failure stops the installation. With XFPCA_KERNELS=0 nothing is compiled,
+which gives a wheel for any system.
+"""
 
 import os
 import platform
@@ -33,9 +37,14 @@ def build(package: Path) -> Path:
 
 class Kernels(BuildHookInterface):
     def initialize(self, _version: str, build_data: dict[str, Any]) -> None:
+        wanted = os.environ.get("XFPCA_KERNELS")
+        if wanted == "0":
+            return
         try:
             library = build(Path(self.root, "xfpca"))
         except (OSError, subprocess.CalledProcessError) as error:
+            if wanted == "1":
+                raise
             self.app.display_warning(f"xfpca will be slower, without its C kernels: {error}")
             return
         system = sysconfig.get_platform().replace("-", "_").replace(".", "_")

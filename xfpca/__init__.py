@@ -10,6 +10,7 @@ from xfpca._model import Global, Kernel, Kriging, LocalFit, Model, load_model
 from xfpca._model.record import version as _version
 from xfpca._profiles import stack_variables, unstack_variables
 from xfpca._readers import open_profiles
+from xfpca._versions import show_versions
 
 __version__ = _version()
 
@@ -25,6 +26,7 @@ __all__ = [
     "load_model",
     "open_profiles",
     "set_options",
+    "show_versions",
     "stack_variables",
     "unstack_variables",
 ]

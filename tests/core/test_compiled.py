@@ -1,7 +1,6 @@
 """Each C kernel against its NumPy twin, at sizes that do and do not fill its blocks of four."""
 
 import os
-import shlex
 import shutil
 
 import numpy as np
@@ -20,8 +19,8 @@ from xfpca._priors.kriging.correlation import covariances
 from xfpca._priors.kriging.shapes import Shapes
 
 pytestmark = pytest.mark.skipif(
-    not (compiled.library() or shutil.which(shlex.split(os.environ.get("CC", "cc"))[0])),
-    reason="the kernels need a C compiler",
+    not compiled.library() and os.environ.get("XFPCA_KERNELS") != "1",
+    reason="the C kernels are not built, or out of date: XFPCA_KERNELS=1 pip install -e .",
 )
 
 

@@ -1,10 +1,9 @@
 """The exported file is read here with netCDF4 alone, as a colleague's script would read it."""
 
+import os
 import shutil
 import subprocess
-import sys
 import warnings
-from importlib.util import find_spec
 
 import gsw
 import netCDF4
@@ -105,7 +104,9 @@ def test_read_again_it_holds_only_the_measurements(ds, written):
         np.testing.assert_allclose(found[~np.isnan(found)], given[~np.isnan(given)], rtol=1e-6)
 
 
-# argopy looks for its servers when it is imported, so it runs apart, and without a network.
+# Wherever argopy is installed xarray imports it, and on import it looks for its servers. So it has
+# an environment of its own, and runs without a network.
+ARGOPY_PYTHON = os.environ.get("XFPCA_ARGOPY_PYTHON")
 WITH_ARGOPY = """
 import socket, sys
 
@@ -121,11 +122,11 @@ numpy.savez(sys.argv[2], **{k: profiles[k] for k in ("JULD", "TEMP_ADJUSTED", "T
 """
 
 
-@pytest.mark.skipif(not find_spec("argopy"), reason="needs argopy")
+@pytest.mark.skipif(not ARGOPY_PYTHON, reason="needs XFPCA_ARGOPY_PYTHON: a Python that has argopy")
 def test_argopy_turns_the_file_into_points_and_profiles(ds, out, tmp_path):
     few = {"profile": [0, 1, 30, 59]}
     out.isel(few).fpca.to_argo(tmp_path / "few.nc", ds.isel(few))
-    command = [sys.executable, "-c", WITH_ARGOPY, tmp_path / "few.nc", tmp_path / "found.npz"]
+    command = [ARGOPY_PYTHON, "-c", WITH_ARGOPY, tmp_path / "few.nc", tmp_path / "found.npz"]
     subprocess.run(command, check=True)
     found, file = np.load(tmp_path / "found.npz"), read(tmp_path / "few.nc")[0]
     order = np.argsort(file["JULD"])
