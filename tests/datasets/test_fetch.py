@@ -66,7 +66,7 @@ def site(monkeypatch, tmp_path):
     monkeypatch.setattr(_files, "registry", lambda: sources)
     monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
     monkeypatch.setenv("XFPCA_DATA_DIR", str(tmp_path / "data"))
-    monkeypatch.setattr(pooch.core, "time", SimpleNamespace(sleep=lambda seconds: None))
+    monkeypatch.setattr("xfpca.datasets._files.time", SimpleNamespace(sleep=lambda seconds: None))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     threading.Thread(target=server.serve_forever, args=(0.005,), daemon=True).start()
     yield SimpleNamespace(

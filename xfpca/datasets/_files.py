@@ -5,18 +5,20 @@ import hashlib
 import importlib
 import io
 import os
+import time
 import warnings
 import zipfile
-from collections.abc import Callable
+from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
 from xfpca._errors import MissingFileError, XfpcaError
+from xfpca._model.storing import files
 
 _TIMEOUT = 20  # seconds of silence after which a server counts as unreachable
-_RETRIES = 2  # after a dropped connection; pooch waits one second, and then two
+_RETRIES = 2  # after a dropped connection, with a wait of one second and then of two
 
 
 class Origin(NamedTuple):
@@ -74,27 +76,17 @@ def locate(name: str) -> Path:
 
 def download(path: Path, source: Origin) -> None:
     """Download to `path`, which changes only once the whole file has arrived and is verified."""
-    pooch = _pooch()
     advice = (
         f"To work offline, get it from {source.url} on another machine and put it in "
         f"{path.parent}, or set XFPCA_DATA_DIR to a folder that holds it. For simulated dives, "
         "which need no network, call xfpca.datasets.simulate()."
     )
-    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT, chunk_size=1 << 16)
-    if source.url.endswith(".zip"):
-        downloader = _from_archive(downloader, source.sha256)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         # The mode is looked at too, since the superuser has access to every folder.
         if not (path.parent.stat().st_mode & 0o222 and os.access(path.parent, os.W_OK)):
             raise PermissionError("the folder is read-only")
-        pooch.Pooch(
-            path.parent,
-            base_url="",
-            registry={path.name: f"sha256:{source.sha256}"},
-            urls={path.name: source.url},
-            retry_if_failed=_RETRIES,
-        ).fetch(path.name, downloader=downloader)
+        content = _fetch(source)
     except OSError as error:  # which the errors of requests are, too
         raise MissingFileError(
             f"{path.name} is not in {path.parent} and could not be downloaded. {advice}\n"
@@ -105,22 +97,27 @@ def download(path: Path, source: Origin) -> None:
             f"The download of {path.name} was corrupt and has been discarded: its SHA-256 should "
             f"be {source.sha256}. Try again; a proxy or a login page may be in the way. {advice}"
         ) from error
-    # pooch leaves the file readable by its owner alone, which would defeat a shared folder.
-    path.chmod(path.parent.stat().st_mode & 0o644)
+    with files.replacing(path) as fresh:
+        fresh.write_bytes(content)
+        fresh.chmod(path.parent.stat().st_mode & 0o644)  # A shared folder's files are shared too.
 
 
-def _from_archive(downloader: Callable[..., None], sha256: str) -> Callable[..., None]:
-    """A pooch downloader that keeps only the member with this hash, wherever it is in the zip."""
+def _fetch(source: Origin, attempt: int = 0) -> bytes:
+    """The content with the right hash. It waits in memory, where no signal can leave a part."""
+    buffer = io.BytesIO()
+    try:
+        _pooch().HTTPDownloader(timeout=_TIMEOUT, chunk_size=1 << 16)(source.url, buffer, None)
+        for content in _members(buffer) if source.url.endswith(".zip") else [buffer.getvalue()]:
+            if hashlib.sha256(content).hexdigest() == source.sha256:
+                return content
+        raise ValueError("nothing that arrived has the expected hash")
+    except (OSError, ValueError):
+        if attempt == _RETRIES:
+            raise
+    time.sleep(attempt + 1)
+    return _fetch(source, attempt + 1)
 
-    def unpack(url: str, target: str, pooch: object) -> None:
-        buffer = io.BytesIO()
-        downloader(url, buffer, pooch)
-        with zipfile.ZipFile(buffer) as archive:
-            for member in archive.infolist():
-                content = archive.read(member)
-                if hashlib.sha256(content).hexdigest() == sha256:
-                    Path(target).write_bytes(content)
-                    return
-        raise ValueError("no member of the archive has the expected hash")
 
-    return unpack
+def _members(buffer: io.BytesIO) -> Iterator[bytes]:
+    with zipfile.ZipFile(buffer) as archive:
+        yield from map(archive.read, archive.infolist())
