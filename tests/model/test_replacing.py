@@ -81,8 +81,16 @@ def test_a_replaced_model_keeps_its_permissions(model, tmp_path, name, mode):
     assert (tmp_path / name).stat().st_mode & 0o777 == mode
 
 
+@pytest.fixture
+def ctrl_c():
+    """A shell makes the jobs that it starts in the background ignore it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @posix
-def test_ctrl_c_waits_for_the_library_and_then_ends_the_write(tmp_path):
+def test_ctrl_c_waits_for_the_library_and_then_ends_the_write(tmp_path, ctrl_c):
     reached = []
 
     def write():
@@ -99,7 +107,7 @@ def test_ctrl_c_waits_for_the_library_and_then_ends_the_write(tmp_path):
 
 @posix
 @pytest.mark.parametrize("name", ["out.nc", "out.zarr"])
-def test_ctrl_c_ends_a_lazy_write_between_chunks(tmp_path, name):
+def test_ctrl_c_ends_a_lazy_write_between_chunks(tmp_path, name, ctrl_c):
     dask, computed = pytest.importorskip("dask.array"), []
 
     def chunk(block):

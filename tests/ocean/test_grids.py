@@ -203,6 +203,11 @@ def test_means_stamped_on_the_first_say_what_was_assumed(start, side):
         np.testing.assert_array_equal(by_step("time", months(start)), TIMES.month)
 
 
+def test_a_tolerance_counts_from_a_stamp_in_the_middle_of_its_month():
+    found = by_step("time", months("2015-01") + pd.Timedelta("14D"), tolerance="6 days")
+    np.testing.assert_array_equal(found, [np.nan, np.nan, np.nan, 7, np.nan])
+
+
 def test_daily_means_and_daily_snapshots():
     cube = make_cube().assign_coords(time=pd.date_range("2019-01-01", periods=4))
     cube["temperature"] = cube.temperature * 0 + cube.time.dt.day

@@ -4,6 +4,7 @@ import gzip
 import re
 import tracemalloc
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,6 +47,7 @@ def advised(message):
     [
         (["Columns: depth temp sal"], "{} {} {}"),
         (["# Fields = depth, temp, sal", "# Site: quay 4"], "{}\t{}\t{}"),
+        (["Column headings: depth temp sal"], "{} {} {}"),
         (["Variables: station,depth,temp,sal"], "A,{},{},{}"),
         (["/fields=depth,wtemp,sal", "/units=m,degreesC,PSU", "/end_header"], "{} {} {}"),
         (["Column 1: Depth (m)", "Column 2: Temp (C)", "Column 3: Salinity", ""], "{};{};{}"),
@@ -82,6 +84,8 @@ def test_a_setting_or_a_sentence_is_not_taken_for_headings_in_silence(read):
         ("sample_date,sample_time", "2019-03-21,14:05"),
         ("GMT Time,GMT Date,Local Time", "14:05,21/03/2019,09:05"),
         ("Date,Clock", "2019-03-21 00:00:00,14:05:00"),
+        ("Date,Hour,Minute", "2019-03-21,14,5"),
+        ("Date,Uhrzeit", "21.03.2019,14:05"),
         ("date,time", "20190321,140500"),
         ("Date,Time", "2019-03-21 14:05,14:05"),
         ("modified_date,Deployment Date", "2022-02-02,14:05:00 21-Mar-2019"),
@@ -94,17 +98,55 @@ def test_a_date_and_a_clock_in_any_columns(read, headings, cells):
     assert ds.time[0] == TIME
 
 
+@pytest.mark.parametrize("date", ["Date", "Day"])
+def test_the_advice_on_serial_dates_keeps_their_clock(read, date):
+    lines = f"{date},Time,depth,temp,sal", *rows("43545,14:05,{},{},{}")
+    with pytest.raises(XfpcaError, match=f"'{date}' must hold dates") as refusal:
+        read(*lines)
+    assert read(*lines, **advised(refusal.value)).time[0] == TIME
+
+
+@pytest.mark.parametrize(
+    ("heading", "message"),
+    [
+        ("Tiefe,T1,sal", "header line"),
+        ("depth [V],temp,sal", "convert"),
+        ("depth,temp [m],sal", "convert"),
+    ],
+)
+def test_the_advice_on_headings_gives_the_right_numbers(read, heading, message):
+    with pytest.raises(XfpcaError, match=message) as refusal:
+        read(heading, *rows("{},{},{}"))
+    assert_is_the_cast(read(heading, *rows("{},{},{}"), **advised(refusal.value)))
+
+
+def test_the_advice_on_swapped_positions_puts_them_right():
+    table = CAST.assign(lon=-50, lat=120)
+    with pytest.warns(XfpcaWarning, match="swapped") as said:
+        open_profiles(table)
+    ds = open_profiles(table, **advised(said[0].message))
+    assert (ds.longitude, ds.latitude) == (120, -50)
+
+
 @pytest.mark.parametrize(
     "above",
     [
         ["Year | 2019", "Month | 03", "Day | 21", "Hour | 14", "Minute | 5"],
         ["Start year = 2019", "Start month = March", "Start day = 21", "Time = 14:05"],
         ["Date: 2019-03-21", "Hour: 14", "Min: 05", "Lat: 1", "Lon: 2"],
+        ["Lat: 1", "Lon: 2", "Date (yyyy-mm-dd): 2019-03-21", "Time (hh:mm UTC): 14:05"],
         ["/start_date=20190321", "/start_time=14:05:00[GMT]"],
     ],
 )
 def test_a_time_in_parts_in_the_header(read, above):
     assert read(*above, "depth,temp,sal", *rows("{},{},{}")).time[0] == TIME
+
+
+def test_a_date_in_the_header_that_is_not_used_is_pointed_out(read):
+    lines = "Lat: 1", "Lon: 2", "depth,temp,sal", *rows("{},{},{}")
+    with pytest.warns(XfpcaWarning, match="'deployed_time'.*call it 'Start time'"):
+        assert read("Deployed time: 2019-03-21 14:05", *lines).time.isnull()
+    assert read("Start time: 2019-03-21 14:05", *lines).time[0] == TIME
 
 
 def sea_bird(*above, names=()):
@@ -166,8 +208,11 @@ def test_a_long_table_keeps_units_and_flags_with_their_variable():
     ds = open_profiles(table.replace({"variable": {"temperature": "TEMP", "salinity": "PSAL"}}))
     np.testing.assert_allclose(ds.temperature[0], TEMPERATURE)
     np.testing.assert_allclose(ds.salinity[0], [34.1, np.nan, 34.4])
-    with pytest.raises(XfpcaError, match="Call that column 'value'"):
-        open_profiles(long_table(value="x"))
+    assert_is_the_cast(open_profiles(long_table().reset_index(drop=True).to_xarray()))
+    assert_is_the_cast(open_profiles(long_table(value="result").assign(height_measure_value=1)))
+    for unclear in (long_table(value="x"), long_table(sensor="result", value="obs_value")):
+        with pytest.raises(XfpcaError, match="Call that column 'value'"):
+            open_profiles(unclear)
 
 
 @pytest.mark.parametrize(
@@ -291,7 +336,9 @@ def test_sizes_are_checked_before_reading(tmp_path, monkeypatch):
     wide = made_up.argo().isel(N_PROF=[0]).drop_vars("JULD")
     wide["empty"] = xr.Variable(("a", "b"), np.broadcast_to(np.int8(0), (3000, 3000)))
     wide.to_netcdf(tmp_path / "big.nc", encoding={"empty": {"zlib": True}})
-    for name in ("big.csv.gz", "big.nc"):
+    with netCDF4.Dataset(tmp_path / "long.nc", "w") as file:
+        file.createVariable("depth", "f4", file.createDimension("depth", 10**12), zlib=True)
+    for name in ("big.csv.gz", "big.nc", "long.nc"):
         with pytest.raises(XfpcaError, match="GB of memory"):
             open_profiles(tmp_path / name)
 

@@ -191,7 +191,7 @@ def test_one_profile_selected_as_a_scalar():
 
 def test_in_situ_temperature_is_preferred_and_others_come_on_request():
     ds = made_up.ragged()
-    ds["theta"] = ds.temp - 1
+    ds["theta"] = (ds.temp - 1).assign_attrs(units="K")
     check(open_profiles(ds))
     result = open_profiles(ds, names={"temperature": "theta"})
     assert result.temperature.standard_name == "sea_water_potential_temperature"

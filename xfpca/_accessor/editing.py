@@ -82,8 +82,8 @@ class Editing(Methods):
         Parameters
         ----------
         cube
-            A product such as GLORYS, over longitude (in either convention; it may cross the date
-            line), latitude, depth or pressure, and optionally time. A product without
+            A product such as GLORYS, on a rectilinear, projected or curvilinear grid, over depth or
+            pressure, and optionally time or the months of a climatology. A product without
             depth, such as a satellite's sea level, gives one value of each field for each profile.
         method
             "nearest" takes the column nearest in longitude, in latitude and in time. "linear"
@@ -93,8 +93,9 @@ class Editing(Methods):
             How far a profile may be from the cube's nearest time step: ``"12 h"``, a timedelta or a
             number of days. By default 0.55 of the usual interval, so that each daily or monthly
             mean covers its period; a cube with one step or none then serves all times, as a
-            climatology. If the cube's time has bounds, it is the distance from a step's period, and
-            by default 0. There is no interpolation across a longer break in the record.
+            climatology. If the cube's time has bounds, or is stamped at the ends of calendar
+            periods, it is the distance from a step's period, and by default 0. There is no
+            interpolation across a longer break in the record.
         depth
             Levels to interpolate to linearly, in metres or as quantities; NaN above the cube's
             first level and below its last. By default the cube's own levels.

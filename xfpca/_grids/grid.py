@@ -32,7 +32,7 @@ class Product:
         )
         self.ds, self._tolerance = ds, tolerance
         self._horizontal = find_horizontal(ds, names, advice)
-        self._steps = find_steps(ds, names, needed=tolerance is not None)
+        self._steps = find_steps(ds, names, has_tolerance=tolerance is not None)
         self.dims = (*(self._steps.dims if self._steps else ()), *self._horizontal.dims)
         latitudes = getattr(self._horizontal, "latitude", np.nan)
         #: Where a level of pressure has its usual depth; NaN if the grid does not list latitudes.

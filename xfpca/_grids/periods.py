@@ -48,17 +48,19 @@ class Steps:
         )
 
 
-def find_steps(ds: xr.Dataset, names: Mapping[str, str] | None, needed: bool) -> Steps | None:
-    """Read the time axis. A lone step, or none, serves all times unless a time is `needed`."""
+def find_steps(
+    ds: xr.Dataset, names: Mapping[str, str] | None, has_tolerance: bool
+) -> Steps | None:
+    """Read the time axis. A lone step, or none, serves all times unless there is a tolerance."""
     lines = [str(name) for name, variable in ds.variables.items() if variable.ndim < 2]
     parts = [name for name in lines if name.lower() in _PARTS_OF_A_YEAR and name in ds.dims]
     name = find_role(ds, "time", names, among=lines)
     if parts and (name is None or ds.variables[name].size == 1):
         name = parts[0]
-    if not needed and (name is None or ds.variables[name].size == 1):
+    if not has_tolerance and (name is None or ds.variables[name].size == 1):
         return None
     if name is not None and dates.holds_dates(ds.variables[name]):
-        return _dated(ds, name)
+        return _dated(ds, name, has_tolerance)
     if name is not None and (periods := _parts_of_the_year(name, ds.variables[name])) is not None:
         assumed = f"The steps of '{name}' are read as parts of every year, a climatology."
         return Steps(ds.variables[name].dims, periods, True, assumed)
@@ -85,7 +87,7 @@ def _parts_of_the_year(name: str, variable: xr.Variable) -> Array | None:
     return None
 
 
-def _dated(ds: xr.Dataset, name: str) -> Steps:
+def _dated(ds: xr.Dataset, name: str, has_tolerance: bool) -> Steps:
     time = ds.variables[name]
     stamps = dates.to_days(time.values, dates.attrs_of(time)).ravel()
     if np.unique(stamps[np.isfinite(stamps)]).size < stamps.size:
@@ -109,6 +111,8 @@ def _dated(ds: xr.Dataset, name: str) -> Steps:
     if not dims or instants or (found := _periods_of_means(stamps, is_mean)) is None:
         return Steps(dims, stamps, yearly, assumed.strip())
     periods, where = found
+    if "middle" in where and has_tolerance:  # The user's tolerance counts from such a stamp.
+        return Steps(dims, stamps, yearly, assumed.strip())
     assumed += f"'{name}' has no bounds, so its steps are read as means, stamped {where} period."
     if (periods == stamps[:, None]).any() and not yearly:
         warn(

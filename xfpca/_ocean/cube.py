@@ -63,10 +63,8 @@ class Decoder:
 
 def _on_its_scale(name: str, salinity: xr.Variable) -> xr.Variable:
     """Bring a salinity to numbers near 35. Its values outrank its label, which is often stale."""
-    stated, found = (
-        quantities.is_mass_fraction(salinity),
-        quantities.look_like_fractions(salinity.values),
-    )
+    stated = quantities.is_mass_fraction(salinity)
+    found = quantities.look_like_fractions(salinity.values)
     fraction = stated if found is None else found
     if fraction != stated:
         warn(

@@ -21,7 +21,7 @@ from xfpca._readers.options import Options, check_options
 from xfpca._readers.part import Part, read_part
 from xfpca._readers.quality.estimates import marked, without_estimates
 from xfpca._readers.report import Report
-from xfpca._readers.text import tables
+from xfpca._readers.text import long, tables
 from xfpca._readers.text.lines import read_lines
 
 Readable: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame
@@ -180,6 +180,8 @@ def _read(item: Any, options: Options, report: Report) -> Part:
     if isinstance(content, pd.DataFrame):
         return _read_table(tables.from_frame(content), options, report)
     with content if content is not item else contextlib.nullcontext():
+        if isinstance(content, xr.Dataset) and long.is_long(content):
+            return _read_table(tables.from_frame(content.to_dataframe()), options, report)
         return _read_dataset(numpy_typed(unstack_variables(content)), options, report)
 
 

@@ -18,6 +18,7 @@ import xarray as xr
 from xfpca._errors import MissingFileError, XfpcaError, require
 from xfpca._limits import check_memory
 from xfpca._readers import formats
+from xfpca._readers.casts.views import check_stored_size
 from xfpca._readers.options import Options
 from xfpca._readers.report import Report
 from xfpca._readers.text.lines import read_lines
@@ -165,7 +166,11 @@ def _read_text(path: Path, packed: bool, options: Options) -> bytes:
         formats.check_start(read_lines(start, options.encoding, Report(""), whole=False), options)
         size = len(start) if packed else path.stat().st_size
         while True:  # Only unpacking tells the size of what is packed.
-            check_memory(size * _BYTES_PER_CHARACTER, f"Reading {size:,} bytes of text", _IN_PARTS)
+            check_memory(
+                size * _BYTES_PER_CHARACTER,
+                f"Reading {size / 1e6:,.0f} MB of text or more",
+                _IN_PARTS,
+            )
             if not packed or not (more := len(file.read(_START))):
                 break
             size += more
@@ -187,19 +192,25 @@ def damaged(cause: object) -> XfpcaError:
 
 def _open_dataset(path: Path, engine: str) -> xr.Dataset:
     undecoded: dict[str, Any] = dict.fromkeys(
-        ("mask_and_scale", "decode_times", "decode_timedelta"), False
+        ("mask_and_scale", "decode_times", "decode_timedelta", "create_default_indexes"), False
     )
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
             try:
-                return xr.open_dataset(path, engine=engine, **undecoded)
+                ds = xr.open_dataset(path, engine=engine, **undecoded)
             except ValueError:
                 if engine != "netcdf4" or not (counters := _scalars_named_like_dimensions(path)):
                     raise
-                return xr.open_dataset(path, engine=engine, drop_variables=counters, **undecoded)
+                ds = xr.open_dataset(path, engine=engine, drop_variables=counters, **undecoded)
     except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
         raise damaged(error) from error
+    # An index is read whole, so its size is looked at first.
+    check_stored_size(ds, lazy=True)
+    axes = {name: v for name, v in ds.variables.items() if v.dims == (name,)}
+    indexed = ds.assign_coords(xr.Coordinates(axes))
+    indexed.set_close(ds.close)
+    return indexed
 
 
 def _scalars_named_like_dimensions(path: Path) -> list[str]:

@@ -11,7 +11,7 @@ from xfpca._errors import XfpcaError
 from xfpca._readers.report import Report
 from xfpca._readers.text import cells, dates
 from xfpca._readers.text.headings import slug
-from xfpca._readers.text.timing import DATE_PARTS, spell_clock
+from xfpca._readers.text.timing import DATE_PARTS, OF_THE_FILE, spell_clock
 
 _ENTRY = re.compile(r'[\s"#*%/<]*([^\W\d][^:=,;|>\t]*?)"?\s*[:=,;|>\t][\s":=]*(.*?)[\s",;|]*')
 _NEXT_ON_THE_LINE = re.compile(r"(\d[\s°']*[NSEW]?)[,;\t ]+(?=(?i:lat|lon|date|time)\w*\s*[:=])")
@@ -19,6 +19,7 @@ _OF_THE_CAST = "(nmea|start|cast|station|launch)_"
 _POSITION = {"longitude": "(east_)?lon(g|gitude)?", "latitude": "(north_)?lat(itude)?"}
 _ANGLE_UNITS = "(_(deg(rees?)?|dd|decimal))*(_(?P<towards>[nsew]|north|south|east|west))?"
 _ZONE = "(_utc|_gmt)?"
+_PATTERN = re.compile(r"(?i)[(\[](hh|yy|dd|mm)[a-z:/. -]*[)\]]")  # as in "Time (hh:mm): 14:05"
 _DATES = (
     f"{_OF_THE_CAST}date(_?time)?|date_of_launch",
     f"{_OF_THE_CAST}time",
@@ -33,7 +34,7 @@ def read_entries(lines: Sequence[str]) -> dict[str, str]:
     """Give the first value of each "key = value" or "key: value", keys being in snake case."""
     entries: dict[str, str] = {}
     for line in (line for line in lines if len(line) < _LONGEST_ENTRY):
-        for part in _NEXT_ON_THE_LINE.sub("\\1\n", line).split("\n"):
+        for part in _NEXT_ON_THE_LINE.sub("\\1\n", _PATTERN.sub("", line)).split("\n"):
             if (match := _ENTRY.fullmatch(part)) and match[2]:
                 entries.setdefault(
                     slug(match[1]), re.sub(r"(?i) ?\[(deg|gmt|utc)\]$", "", match[2])
@@ -77,6 +78,12 @@ def read_time(
         for p in DATE_PARTS
     ]
     if date is None and not all(parts[:3]):
+        unused = (k for k in stated if re.search("date|time", k) and not OF_THE_FILE.search(k))
+        if key := next((key for key in unused if dates.looks_dated(stated[key])), None):
+            (report.warn if placed else report.note)(
+                f"The header's {key!r} may not be the time of the cast, so it was not used. If it "
+                "is, call it 'Start time'."
+            )
         return {}
     date = date or "-".join(parts[:3])
     clocks = (text for key, text in stated.items() if re.fullmatch(_CLOCKS, key))

@@ -77,7 +77,9 @@ def _take_groups(text: str) -> tuple[str, str, list[str]]:
     Other words in parentheses belong to the label: "Depth (bottom) [m]" is a bottom depth.
     """
     groups = [(match[1] is not None, match[1] or match[2] or "") for match in _GROUP.finditer(text)]
-    remarks = [words for _, words in groups if _CODE.fullmatch(words) and re.search(r"\d", words)]
+    remarks = [
+        words for _, words in groups if _CODE.fullmatch(words) and re.search(r"[\d_]", words)
+    ]
     # Units come last, unless only others are in square brackets or a scale follows them.
     groups.sort(key=lambda group: (not _SCALE.fullmatch(group[1]), group[0]))
     *others, given = [words for _, words in groups if words not in remarks] or [""]

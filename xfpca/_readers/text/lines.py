@@ -34,8 +34,8 @@ _MOST_COLUMNS = 4000  # GEOTRACES, the widest export known, has about half as ma
 _NO_WORDS = re.compile(r"[\t;|]|,(?![^[(]{0,80}[])])|^[^[(]*(:\s|=)")
 # "Columns: depth, temp", or "Column 1: Depth (m)"; and their units, if those are listed apart.
 _LISTING = re.compile(
-    r"(?i)\W*(?:data[ _])?(columns?|fields?|variables?|channels?|parameters|headings|header|format)"
-    r"[ _]?(?:names|(\d+))?\s*(?::\s|=)\s*(\S.*)"
+    r"(?i)\W*(?:[a-z]+[ _])?(?:col(?:umn)?s?|fields?|variables?|channels?|parameters"
+    r"|head(?:er|ing)s?|format|labels|data)[ _]?(?:names|(\d+))?\s*(?::\s|=)\s*(\S.*)"
 )
 _UNITS = re.compile(r"(?i)\W*units\s*[:=]\s*(\S.*)")
 # A row has numbers, after at most a few labels, and is neither a comment nor a setting.
@@ -164,8 +164,8 @@ def find_headings(lines: list[str], score: Score, separator: str | None) -> tupl
 def _listed_headings(lines: list[str], separator: str | None) -> tuple[int, str, Fields] | None:
     """Find headings that a header lists, after one key or one by one, and the rows they are of."""
     entries = [(n, match) for n, line in enumerate(lines) if (match := _LISTING.match(line))]
-    lists = [(n, _items(match[3])) for n, match in entries if not match[2]]
-    numbered = [(n, match[3].strip()) for n, match in entries if match[2]]
+    lists = [(n, _items(match[2])) for n, match in entries if not match[1]]
+    numbered = [(n, match[2].strip()) for n, match in entries if match[1]]
     lists += [(numbered[-1][0], [name for _, name in numbered])] if numbered else []
     for start, names in reversed(lists):
         stated = (_items(match[1]) for match in map(_UNITS.match, lines) if match)

@@ -1,13 +1,16 @@
 """Long tables, in which one column names the variable and another holds its value."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._profiles.roles import listing
-from xfpca._readers.arrays import to_text
+from xfpca._readers.arrays import distinct_texts, to_text
 from xfpca._readers.inventory import flag_owner, is_flag_like, role_of
 from xfpca._readers.report import Report
 from xfpca._readers.text.headings import parse_heading
@@ -15,7 +18,14 @@ from xfpca._readers.text.headings import parse_heading
 _NAMING = re.compile(r"(var|variable|param|parameter|characteristic|analyte)(_?(name|code|id))?")
 _VALUE = re.compile(r"(\w*_?(measure(ment)?|result|data|obs)_?)?value|result|measurement|val")
 _UNITS = re.compile(r"(\w+_)?units?(_?code)?")
+_OF_THE_PLACE = re.compile("depth|height|pres|time")  # as in depth_value or depth_unit
 _MOST_VARIABLES = 200  # more texts than this label the rows, and name no variables
+
+
+def is_long(ds: xr.Dataset) -> bool:
+    """Tell a long table that has been made a Dataset."""
+    texts = [str(name).lower() for name, v in ds.data_vars.items() if v.dtype.kind in "OSU"]
+    return len(ds.dims) == 1 and "value" in ds and any(map(_NAMING.fullmatch, texts))
 
 
 def _naming_column(columns: dict[str, pd.Series]) -> str | None:
@@ -42,17 +52,20 @@ def widened(
     naming = _naming_column({name: columns[name] for name in names if name not in keys})
     if naming is None:
         return None
-    value = next(filter(_VALUE.fullmatch, names), None)
-    if value is None:
+    of_values = [name for name in names if not _OF_THE_PLACE.search(name)]
+    values = list(filter(_VALUE.fullmatch, of_values))
+    if len(values) != 1 and "value" not in values:
         raise XfpcaError(
-            f"Column {columns[naming].name!r} names a variable on each row, but none of "
-            f"{listing(table.columns)} is known to hold its value. Call that column 'value'."
+            f"Column {columns[naming].name!r} names a variable on each row, but it is not clear "
+            f"which of {listing(table.columns)} holds its value. Call that column 'value'."
         )
-    unit = next(filter(_UNITS.fullmatch, names), None)
+    value = "value" if "value" in values else values[0]
+    unit = next(filter(_UNITS.fullmatch, of_values), None)
     flags = [name for name in names if is_flag_like(name)]
     flag = next((name for name in flags if flag_owner(name) not in (*keys, "position")), None)
     labels = pd.DataFrame({name: columns[name].to_numpy() for name in keys})
-    labels["variable "] = to_text(columns[naming].to_numpy())
+    where, texts = distinct_texts(columns[naming].to_numpy())
+    labels["variable "] = np.array([unicodedata.normalize("NFKC", t) for t in texts], object)[where]
     labels["unit "] = to_text(columns[unit].to_numpy()) if unit else ""
     # A variable that was measured twice at one depth and time gets a second row.
     labels["repeat "] = labels.groupby([*labels], sort=False, dropna=False).cumcount()
@@ -71,5 +84,8 @@ def widened(
                 range(len(wide)), fill_value="" if cells.dtype == object else float("nan")
             )
             wide.insert(wide.shape[1], heading, cells.set_axis(wide.index), allow_duplicates=True)
-    report.note(f"Gave each variable in column {columns[naming].name!r} a column of its own.")
+    report.note(
+        f"Read the values in {columns[value].name!r} as the variables that "
+        f"{columns[naming].name!r} names."
+    )
     return wide

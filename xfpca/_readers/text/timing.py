@@ -20,7 +20,7 @@ _DATES = (  # from the most telling heading to the least
 )
 _CLOCKS = r"time(_of_day)?|hh_?mm(_?ss)?|(utc|gmt)(_time)?|hour"
 _OF_TIME = re.compile(r"date|time|(^|_)(day|clock|hour|utc|gmt)($|_)")
-_OF_THE_FILE = re.compile(r"creat|updat|modif|calib|process|load")  # and not of the measurements
+OF_THE_FILE = re.compile(r"creat|updat|modif|calib|process|load")  # and not of the measurements
 _FIRST_ROWS = 100  # from which a column is judged
 DATE_PARTS = ("year|yr|yyyy", "month|mon", "day", "hour|hr", "minute|min", "second|sec")
 
@@ -42,19 +42,24 @@ def time_columns(columns: dict[str, pd.Series], options: Options, report: Report
         if all(parts[:3]) and parts[2] not in dated:
             clock = date or first_match([_CLOCKS], columns)
             return [*filter(None, parts[:3] + ([clock] if not parts[4] else parts[3:]))]
-        date = next((name for name in dated if not _OF_THE_FILE.search(name)), date)
+        usable = [name for name in dated if not OF_THE_FILE.search(name)]
+        date = next(iter(usable), date and (first_match(["day"], columns) or date))
     if date is None:
         return []
     others = {name: column for name, column in columns.items() if name != date}
     if date == "date" and "time" in dated and "time" not in options.names:
         date, others = "time", {}
     clocks = [re.sub("date|day", "time", date), first_match([_CLOCKS], others)]
-    clocks += [name for name in named if re.search(r"^\d\d?:\d\d", _first(columns[name]))]
+    beside = [*columns][[*columns].index(date) + 1 :][:1]
+    clocks += [name for name in (*named, *beside) if re.match(r"\d\d?:\d\d", _first(columns[name]))]
     clock = next((name for name in clocks if name in others and _is_clock(others[name])), None)
+    # A date may hold a time of day already. Midnight, which spreadsheets add, does not count.
     has_clock = any(
         re.search(r"[1-9]\d?:\d|\d:[1-5]\d|:0[1-9]", text) for text in _head(columns[date])
     )
     timing = [date] if clock is None or has_clock else [date, clock]
+    if timing[1:] == [parts[3]] and parts[4]:
+        timing += filter(None, parts[4:])
     if rivals := [name for name in dated if name != date and "time" not in options.names]:
         report.note(
             f"Read {date!r} as the time, and not {listing(rivals)}. To change that, pass "
@@ -76,9 +81,9 @@ def _is_clock(column: pd.Series) -> bool:
     if re.fullmatch(r"\d{1,2}:\d\d.*|\d{1,4}", _first(column)):
         return not _is_dated(column)
     digits = [text for text in _as_typed(column.iloc[:_FIRST_ROWS]) if text]
-    return all(re.fullmatch(r"\d{1,6}", text) for text in digits) and any(
-        len(t) > 2 for t in digits
-    )
+    longest = max(map(len, digits), default=0)
+    pattern = r"\d{1,4}" if longest != 6 else r"\d{1,4}|[012]?\d([0-5]\d){2}"  # hhmm or hhmmss
+    return longest > 2 and all(re.fullmatch(pattern, text) for text in digits)
 
 
 def _is_dated(column: pd.Series) -> bool:
@@ -99,14 +104,20 @@ def to_time(
     if first.dtype.kind == "M" and len(timing) == 1:
         return first.to_numpy()
     if counted and not _is_dated(first):
-        return cells.to_numbers(first, decimal) if first.dtype == object else first.to_numpy()
+        numbers = cells.to_numbers(first, decimal) if first.dtype == object else first.to_numpy()
+        if len(timing) == 1 or (numbers % 1 > 0).any():
+            return numbers
+        # Whole days, with their clock in another column.
+        days = dates.decode_times(timing[0], attrs[timing[0]], numbers)
+        first = pd.Series(days, first.index, name=first.name)
+    n_of_date = 3 if len(timing) > 2 and re.fullmatch(DATE_PARTS[0], timing[0]) else 1
     pieces = [_as_typed(columns[name]) for name in timing]
     if first.dtype.kind == "M":
         pieces[0] = first.dt.strftime("%Y-%m-%d").fillna("").to_numpy(object)
-    elif len(pieces) == 2:  # A spreadsheet writes a midnight after every date.
+    elif n_of_date == 1 < len(pieces):  # A spreadsheet writes a midnight after every date.
         where, texts = distinct_texts(pieces[0])
         pieces[0] = np.array([re.sub(r"[ T]0?0:00\S*$", "", text) for text in texts], object)[where]
-    date, clock = (pieces[:3], pieces[3:]) if len(pieces) > 2 else (pieces[:1], pieces[1:])
+    date, clock = pieces[:n_of_date], pieces[n_of_date:]
     text = functools.reduce(lambda left, right: left + "-" + right, date)
     if clock:
         hours = timing[-len(clock)] in ("hour", "hr")
