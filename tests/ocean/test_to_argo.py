@@ -150,7 +150,7 @@ def test_the_flags_of_the_source_are_kept(written, out, tmp_path, route):
     before, after = read(source)[0], read(tmp_path / "target.nc")[0]
     for name in ("POSITION_QC", "JULD_QC", "DIRECTION", "PLATFORM_NUMBER", "PLATFORM_NAME"):
         np.testing.assert_array_equal(after[name], before[name])
-    for name in ("TEMP_ADJUSTED_QC", "PSAL_ADJUSTED_QC", "TEMP"):
+    for name in ("TEMP_ADJUSTED_QC", "PSAL_ADJUSTED_QC", "PRES_QC", "TEMP"):
         np.testing.assert_array_equal(after[name], before[name])
     assert after["PROFILE_PSAL_QC"][:2].tolist() == [b"A", b"B"]
 

@@ -199,6 +199,7 @@ def long_table(**names):
 def test_a_long_table_is_made_wide(read, names):
     table = long_table(**names)
     assert_is_the_cast(open_profiles(table))
+    assert_is_the_cast(open_profiles(table.assign(depth=["5", "10", "20", "5.0", "10.0", "2e1"])))
     assert_is_the_cast(read(table.sort_values("depth").to_csv(index=False)))
 
 

@@ -285,7 +285,7 @@ def _merge(
         axis = np.union1d(known, added.astype(np.float32))
         # By parameter: values, errors and flags.
         table = np.full((3, 1 + len(own), axis.size), np.nan, np.float32)
-        table[0, 0], table[2, 0] = axis, np.where(np.isin(axis, known), GOOD, INTERPOLATED)
+        table[0, 0] = axis
         places = np.searchsorted(axis, added.astype(np.float32))
         for i, (mean, deviation) in enumerate(estimates, 1):
             table[0, i, places], table[1, i, places] = mean[row][wanted], deviation[row][wanted]
@@ -294,6 +294,8 @@ def _merge(
             places = np.searchsorted(axis, p.astype(np.float32))
             table[0, i, places], table[1, i, places] = values, np.nan
             table[2, i, places] = flags[i - 1][row][~np.isnan(measured[i - 1][1][row])]
+        sampled = (np.isfinite(table[0, 1:]) & (table[2, 1:] != INTERPOLATED)).any(axis=0)
+        table[2, 0] = np.where(sampled, GOOD, INTERPOLATED)
         rows.append(table)
     width = max(1, *(table.shape[2] for table in rows))
     joined = np.full((3, 1 + len(measured), len(rows), width), np.nan, np.float32)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -131,7 +132,9 @@ def platform_numbers(platform: Array, name: str | None, casts: Casts) -> dict[st
     if name is None or casts.has_levels(name) is not False or is_lazy(platform):
         return {}
     names, numbers = np.broadcast_arrays(platform, to_text(np.asarray(casts.array(name))))
-    return {k: v for k, v in zip(names.flat, numbers.flat, strict=True) if v and k != v}
+    pairs = set(zip(names.flat, numbers.flat, strict=True))
+    counts = Counter(name for name, _ in pairs)
+    return {k: v for k, v in sorted(pairs) if k and v and k != v and counts[k] == 1}
 
 
 def flag_of_place(marks: np.ndarray) -> np.ndarray:

@@ -122,12 +122,11 @@ def _read(label: str, name: str, casts: Casts, quality: Quality, report: Report)
         kind, target, scale = "practical_salinity", "1", scale * factor
     if (scale, source.offset) != (1, 0):
         values = values * scale + source.offset
+    stated = quantities.stated_kind(stem(name), variable, {role: stem(name)})
     report.note(
         f"Took {name!r} for Absolute Salinity, by its units. If it is practical salinity, as in "
         f"most models, pass units={{'salinity': {'1' if scale == 1 else 'msu'!r}}}.",
-        kind
-        == "absolute_salinity"
-        != quantities.stated_kind(stem(name), variable, {role: stem(name)}),
+        kind == "absolute_salinity" and stated != kind,
     )
     values = plausibility.possible(role, values, report)
     if role == "temperature" and old_scale:

@@ -69,8 +69,9 @@ def check_replaceable(path: str | os.PathLike[str], mark: str, what: str) -> Non
     problem = f"what is there is not {what}"
     with suppress(*UNREADABLE), _opened(target) as there:
         if mark in there.attrs:
-            saved = str(there.attrs.get(_CONTENTS, " ".join(map(str, there.variables)))).split()
-            added = sorted({*map(str, there.variables), *_members(target)} - {*saved})
+            names = [str(name) for name in there.variables]
+            saved = there.attrs[_CONTENTS].split("/") if _CONTENTS in there.attrs else names
+            added = sorted({*names, *_members(target)} - {*saved})
             if not added:
                 return
             problem = f"{', '.join(map(repr, added))} was added to what is there"
@@ -157,7 +158,7 @@ def write(ds: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool = Fal
     if not overwrite:
         check_replaceable(path, _MODEL, "a readable model")
     if _MODEL in ds.attrs:
-        ds = ds.assign_attrs({_CONTENTS: " ".join(map(str, ds.variables))})
+        ds = ds.assign_attrs({_CONTENTS: "/".join(map(str, ds.variables))})
     lazy = any(variable.chunks is not None for variable in ds.variables.values())
     with interruptibly_replacing(path) as (fresh, stop_if_signalled), NETCDF:
         options: dict[str, Any] = {"compute": not lazy}

@@ -41,6 +41,16 @@ def _naming_column(columns: dict[str, pd.Series]) -> str | None:
     return None
 
 
+def _comparable(column: pd.Series) -> np.ndarray:
+    """Make cells equal that differ only in their spelling, as "5" and "5.0" do."""
+    if column.dtype != object:
+        return column.to_numpy()
+    where, distinct = distinct_texts(column.to_numpy())
+    texts = pd.Series([unicodedata.normalize("NFKC", text) for text in distinct], dtype=object)
+    numbers = pd.to_numeric(texts, errors="coerce")
+    return np.where(numbers.isna(), texts, numbers)[where]
+
+
 def widened(
     table: pd.DataFrame, names: list[str], keys: Collection[str], report: Report
 ) -> pd.DataFrame | None:
@@ -63,9 +73,8 @@ def widened(
     unit = next(filter(_UNITS.fullmatch, of_values), None)
     flags = [name for name in names if is_flag_like(name)]
     flag = next((name for name in flags if flag_owner(name) not in (*keys, "position")), None)
-    labels = pd.DataFrame({name: columns[name].to_numpy() for name in keys})
-    where, texts = distinct_texts(columns[naming].to_numpy())
-    labels["variable "] = np.array([unicodedata.normalize("NFKC", t) for t in texts], object)[where]
+    labels = pd.DataFrame({name: _comparable(columns[name]) for name in keys})
+    labels["variable "] = to_text(_comparable(columns[naming]))
     labels["unit "] = to_text(columns[unit].to_numpy()) if unit else ""
     # A variable that was measured twice at one depth and time gets a second row.
     labels["repeat "] = labels.groupby([*labels], sort=False, dropna=False).cumcount()
