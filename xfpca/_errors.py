@@ -3,8 +3,12 @@
 import importlib
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType, ModuleType
+
+from numpy.linalg import LinAlgError
 
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]
 
@@ -32,6 +36,19 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, XfpcaWarning, stacklevel=level)
+
+
+@contextmanager
+def explaining_singularities() -> Iterator[None]:
+    """Say what in the data can make the linear algebra fail, in place of its bare error."""
+    try:
+        yield
+    except LinAlgError as error:
+        raise XfpcaError(
+            f"A covariance must be positive definite, but one of these profiles' is not ({error}). "
+            "That comes of values that are far out of scale, such as fill values, or of a variable "
+            "that is constant or repeats another. Check the values, or leave it out: variables=."
+        ) from error
 
 
 def require(module: str, *, extra: str, feature: str) -> ModuleType:

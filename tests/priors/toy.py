@@ -10,7 +10,7 @@ from xfpca._priors.base import Prior, shared_batches
 class ToyPrior(Prior):
     """The global fit, with its covariance inflated."""
 
-    inflation: float = field(metadata=stored("factor on the covariance"))
+    inflation: float = field(metadata=stored("inflation", "factor on the covariance"))
 
     name = "toy"
 

@@ -30,6 +30,7 @@ class Modelling(Methods):
         predictors: str | Sequence[str] | None = None,
         calibrate: bool = True,
         sampling: Sampling = "auto",
+        sea_floor: SeaFloorLike | None = None,
         along: str | None = None,
         names: Names = None,
         progress: bool = True,
@@ -60,7 +61,7 @@ class Modelling(Methods):
             estimate. A number is the instrument's standard error, in the variable's units.
         prior
             ``"global"``, ``"kernel"`` or ``"kriging"``, or a :class:`~xfpca.Kernel` with settings.
-            ``"auto"`` is kriging, unless the global fit predicts withheld measurements as well.
+            ``"auto"`` is kriging, unless no profile has a position and the global fit does as well.
         predictors
             Names of variables with a number for each profile, such as sea level, NaN where
             unknown. Each is used only if it lowers the error on withheld measurements.
@@ -72,6 +73,9 @@ class Modelling(Methods):
             ``"chosen"``: the levels were picked so that straight lines between them fit, as a
             tag's are. ``"fixed"``: they say nothing of what lies between, as standard depths and
             bottles. By default the file's format tells, or else the data.
+        sea_floor
+            A grid of the sea floor, or a file of one. Distances then go through water, and waters
+            over floors of different depth are kept apart. It needs the kriging.
         progress
             Whether to show a bar on long work, in a terminal or a notebook.
 
@@ -92,6 +96,7 @@ class Modelling(Methods):
             predictors=predictors,
             calibrate=calibrate,
             sampling=sampling,
+            sea_floor=sea_floor,
             progress=progress,
         )
 

@@ -15,9 +15,9 @@ Rows: TypeAlias = slice | Integers | Mask
 Measurements: TypeAlias = list[tuple[Floats, Floats]]
 
 
-def stored(meaning: str, *dims: str) -> dict[str, Any]:
-    """The metadata of a dataclass field that is saved with a model."""
-    return {"meaning": meaning, "dims": dims}
+def stored(name: str, meaning: str, *dims: str) -> dict[str, Any]:
+    """The metadata of a prior's field that is saved with a model. The name never changes."""
+    return {"name": f"prior_{name}", "meaning": meaning, "dims": " ".join(dims)}
 
 
 @dataclasses.dataclass(frozen=True)

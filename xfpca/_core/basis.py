@@ -161,6 +161,18 @@ class Space:
     """The bases of all variables; a profile is their coefficients laid end to end."""
 
     bases: tuple[Basis, ...]
+    #: The numbers of the variables that many profiles lack. Those profiles count as short ones.
+    scarce: tuple[int, ...] = ()
+
+    @cached_property
+    def is_scarce(self) -> Mask:
+        """For each variable."""
+        return np.isin(np.arange(len(self.bases)), self.scarce)
+
+    @cached_property
+    def common(self) -> int:
+        """How many coefficients the variables have that are not scarce."""
+        return int(np.count_nonzero(~self.is_scarce[self.owner]))
 
     @cached_property
     def parts(self) -> tuple[slice, ...]:
@@ -196,8 +208,13 @@ class Space:
 
     @cached_property
     def downward(self) -> Integers:
-        """The coefficients of all variables from top to bottom."""
-        return np.argsort(self.nodes, kind="stable")
+        """The common variables' coefficients from top to bottom, and then the scarce ones'."""
+        return np.lexsort((self.nodes, self.is_scarce[self.owner]))
+
+    @cached_property
+    def lags(self) -> Floats:
+        """(d, d): vertical distances between coefficients, as shares of the domain."""
+        return np.abs(self.fraction[:, None] - self.fraction)
 
     @cached_property
     def gram(self) -> Floats:

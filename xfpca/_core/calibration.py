@@ -20,7 +20,13 @@ from xfpca._core.basis import Basis
 #: Distances from the nearest measurement, as shares of the domain, between which the factor
 #: is interpolated.
 _DISTANCES = np.array([0.0, 0.03, 0.1, 0.3, 1.0])
-_COEFFICIENTS = len(_DISTANCES) + 2 + 2 * 6
+#: The regression has a row of slopes for each zone, and a column for each sign of trouble.
+ZONES = AMONG, BEYOND = range(2)
+SIGNS = (
+    "variance", "isolation", "depth", "squared depth", "surprise", "departure", "vagueness",
+    "remoteness", "lacking", "absent",
+)  # fmt: skip
+_COEFFICIENTS = len(_DISTANCES) + len(ZONES) * len(SIGNS)
 #: Intervals that are matched to the errors, and how much each counts: 95 % is the one in use.
 _LEVELS, _IMPORTANCE = np.array([0.5, 0.8, 0.95, 0.99]), np.array([1.0, 1.0, 4.0, 0.5])
 _TAILS = np.arange(0, 0.91, 0.05)
@@ -30,8 +36,6 @@ _FREEDOM, _RIDGE = 6.0, 2.0
 _PER_TRIAL = 12
 #: The logarithm of the factor may pass the largest in the trials by this, for odder profiles.
 _ROOM = 3.0
-#: A regime's own quantiles count half when it has so many trials.
-_REGIONAL = 60.0
 _BAND_QUANTILES = np.linspace(0, 1, 201)
 #: Added to surprise, departure and vagueness before their logarithms: less tells nothing more.
 _FLOORS = np.array([0.1, 0.1, 1e-4])
@@ -45,43 +49,42 @@ class Diagnostics(Table):
 
     #: (n, K): from each spline to the nearest measurement, as a share of the domain.
     distance: Floats
-    #: (n, K): the predictive variance there, relative to the variable's overall variance.
+    #: (n, K): the predictive variance there, in a unit, (n,), that is the variable's overall one.
     variance: Floats
+    unit: Floats
+    #: (n, K): the kriging variance in nuggets, which grows as the neighbours say less.
+    isolation: Floats
     #: (n,): chi-square of all the measurements per degree of freedom.
     surprise: Floats
     #: (n,): their squared departure from the prior mean, relative to the prior variance.
     departure: Floats
     #: (n,): the prior variance relative to the overall one.
     vagueness: Floats
-    #: (n,): whether the profile lacks its position, its time or a predictor.
+    #: (n,): the distance to the nearest learning profile, where 1 is far.
+    remoteness: Floats
+    #: (n,): whether the profile lacks its position or a predictor, or a time near those learnt.
     lacking: Mask
-    #: (n, R): the weight of each of the prior's regimes, if it has any.
-    regimes: Floats
 
-    def log_factor(self, basis: Basis, coefficients: Floats) -> Floats:
-        """(n, K): the regression. A diagnostic has one slope among the data, another beyond."""
-        steps, (absent, lacking), slopes, regional = np.split(
-            coefficients, [len(_DISTANCES), len(_DISTANCES) + 2, _COEFFICIENTS]
-        )
+    def log_factor(self, basis: Basis, steps: Floats, slopes: Floats) -> Floats:
+        """(n, K): the regression, ``Σ steps(distance) + Σ slope(zone) sign``.
+
+        Away from the measurements, the slopes beyond them are added to those among them.
+        """
         depth = 2 * (basis.nodes - basis.top) / basis.length - 1
-        variance = np.log(self.variance + 1e-8) / 3 + 1
+        variance, isolation = np.log(self.variance + 1e-8) / 3 + 1, np.log(self.isolation)
+        absent = self.distance[:, 0] + self.distance[:, -1] >= 2
         overall = np.log(np.c_[self.surprise, self.departure, self.vagueness] + _FLOORS)
-        among, beyond = (
-            own[0] * variance + (own[1] * depth + own[2] * depth**2) + (overall @ own[3:])[:, None]
-            for own in slopes.reshape(2, -1)
-        )
-        among += absent * (self.distance[:, :1] + self.distance[:, -1:] >= 2)
-        beyond += lacking * self.lacking[:, None]
-        if len(regional):
-            offsets = self.regimes @ regional.reshape(2, -1).T
-            among, beyond = among + offsets[:, :1], beyond + offsets[:, 1:]
-        beyond *= self.beyond
-        return np.interp(self.distance, _DISTANCES, np.cumsum(steps)) + among + beyond
+        overall = np.c_[overall, np.log1p(self.remoteness), self.lacking, absent]
 
-    @property
-    def beyond(self) -> Floats:
-        """(n, K): from 0 among the measurements to 1 well away from them."""
-        return np.minimum(self.distance / _DISTANCES[2], 1)
+        among, beyond = (
+            own[0] * variance
+            + own[1] * isolation
+            + (own[2] * depth + own[3] * depth**2)
+            + (overall @ own[4:])[:, None]
+            for own in slopes
+        )
+        beyond *= np.minimum(self.distance / _DISTANCES[2], 1)
+        return np.interp(self.distance, _DISTANCES, np.cumsum(steps)) + among + beyond
 
     def unseen(self) -> Floats:
         """The share of each profile that lies away from the data."""
@@ -92,8 +95,9 @@ class Diagnostics(Table):
 class Calibration:
     """One variable's corrections."""
 
-    #: Of ``Diagnostics.log_factor``.
-    coefficients: Floats
+    #: Of ``Diagnostics.log_factor``: over the distances, and (zone, sign).
+    steps: Floats
+    slopes: Floats
     #: (2,): the least and the most that logarithm may be.
     limits: Floats
     #: Standard deviation of the logarithm of a profile's error scale.
@@ -105,7 +109,7 @@ class Calibration:
 
     def factor(self, basis: Basis, diagnostics: Diagnostics) -> Floats:
         """Spline coefficients, (n, K), of the factor on the variance."""
-        return np.exp(diagnostics.log_factor(basis, self.coefficients).clip(*self.limits))
+        return np.exp(diagnostics.log_factor(basis, self.steps, self.slopes).clip(*self.limits))
 
     def multiplier(self, level: float) -> float:
         """Half the width of a pointwise interval, in standard deviations."""
@@ -144,22 +148,12 @@ def calibrate(
     design = _design(basis, diagnostics, rows[kept], levels[kept])
     coefficients = _regress(design, errors[kept] ** 2, 1 / np.bincount(rows[kept])[rows[kept]])
 
-    logarithm = diagnostics.log_factor(basis, coefficients)
+    logarithm = diagnostics.log_factor(basis, *_parted(coefficients))
     limits = np.percentile(logarithm, [0.5, 100]) + np.array([0, _ROOM])
     factor = basis.evaluate(np.exp(logarithm.clip(*limits)), rows, levels)
     size = np.abs(errors) / np.sqrt(factor) + 1e-12
     log_scale, tail = _match_quantiles(size, weights)
     coefficients[0] += 2 * log_scale
-    # Regimes share the tail, so one whose own is heavier needs a larger scale to cover as much.
-    shifts = np.zeros(diagnostics.regimes.shape[1])
-    for regime, shares in enumerate(diagnostics.regimes.T):
-        own = weights * shares[rows]
-        if own.any():
-            gap = _gaps(_log_quantiles(size[own > 0], own[own > 0]), tail)[_IMPORTANCE.argmax()]
-            shifts[regime] = (gap - log_scale) * own.sum() / (own.sum() + _REGIONAL)
-    coefficients[_COEFFICIENTS : _COEFFICIENTS + len(shifts)] += 2 * shifts
-    limits[0] += 2 * shifts.min(initial=0)
-    size /= np.exp(diagnostics.regimes @ shifts)[rows]
 
     # Bands are for the missing part, so single measurements withheld among the rest do not count.
     away = basis.evaluate(diagnostics.distance, rows, levels) > 1e-9
@@ -169,7 +163,13 @@ def calibrate(
     classes = np.array_split(np.argsort(unseen, kind="stable"), min(4, len(unseen)))
     shares = np.array([np.median(unseen[some]) for some in classes])
     quantiles = [np.quantile(largest[some], _BAND_QUANTILES, method="weibull") for some in classes]
-    return Calibration(coefficients, limits + 2 * log_scale, tail, shares, np.array(quantiles))
+    limits += 2 * log_scale
+    return Calibration(*_parted(coefficients), limits, tail, shares, np.array(quantiles))
+
+
+def _parted(coefficients: Floats) -> tuple[Floats, Floats]:
+    """The steps and the slopes."""
+    return coefficients[: len(_DISTANCES)], coefficients[len(_DISTANCES) :].reshape(len(ZONES), -1)
 
 
 def _design(basis: Basis, diagnostics: Diagnostics, rows: Integers, levels: Floats) -> Floats:
@@ -178,11 +178,8 @@ def _design(basis: Basis, diagnostics: Diagnostics, rows: Integers, levels: Floa
     columns = splines.indices + basis.size * np.repeat(rows, np.diff(splines.indptr))
     shape = len(rows), basis.size * len(diagnostics)
     at_points = scipy.sparse.csr_array((splines.data, columns, splines.indptr), shape)
-    own = [
-        at_points @ diagnostics.log_factor(basis, unit).ravel() for unit in np.eye(_COEFFICIENTS)
-    ]
-    regimes, beyond = diagnostics.regimes[rows], at_points @ diagnostics.beyond.ravel()
-    return np.c_[np.transpose(own), regimes, regimes * beyond[:, None]]
+    columns_at_splines = (diagnostics.log_factor(basis, *_parted(u)) for u in np.eye(_COEFFICIENTS))
+    return np.transpose([at_points @ column.ravel() for column in columns_at_splines])
 
 
 def _regress(design: Floats, squares: Floats, weights: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The learning set, reduced to spline coefficients."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,15 @@ def count_known(space: Space, reach: Floats) -> Integers:
         own = np.searchsorted(basis.position(basis.nodes), np.fmax(limit, -np.inf), "right")
         known = np.minimum(known, np.r_[rank[part], space.size][own])
     return known
+
+
+def without_scarce(space: Space, curves: Curves) -> Curves:
+    """With any scarce variable set to zero, and taken as known wherever all the others are."""
+    if not space.scarce:
+        return curves
+    known = np.where(curves.known >= space.common, space.size, curves.known)
+    coefficients = curves.coefficients * ~space.is_scarce[space.owner]
+    return replace(curves, coefficients=coefficients, known=known)
 
 
 def moments(coefficients: Floats) -> tuple[Floats, Floats]:

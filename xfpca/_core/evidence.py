@@ -1,7 +1,7 @@
 """All that conditioning needs to know of a profile's measurements."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,11 @@ class Evidence(Table):
     def touched(self) -> Mask:
         return self.root[:, 0] != 0
 
+    @property
+    def bare(self) -> Mask:
+        """Whether a profile has no measurement in the domain, as on a map."""
+        return np.all(np.isnan(self.top), axis=1)
+
     def distance(self, space: Space, bridge: float = 0.0) -> Floats:
         """(n, d): from each spline to its variable's nearest measurement, as a share of the domain.
 
@@ -75,6 +80,14 @@ class Evidence(Table):
             right[:, j:] += (self.root[:, j] * self.data)[:, : size - j]
             band[:, : WIDTH - j, j:] += (self.root[:, j:] * self.root[:, j, None])[..., : size - j]
         return band, right
+
+    def noisier(self, factors: Floats) -> "Evidence":
+        """The same measurements, if each profile's noise variance were so many times greater."""
+        root, data = (
+            self.root * factors[:, None, None] ** -0.5,
+            self.data * factors[:, None] ** -0.5,
+        )
+        return replace(self, root=root, data=data, misfit=self.misfit / factors)
 
     def only(self, part: slice) -> "Evidence":
         """The same with every other variable's measurements left out of ``root`` and ``data``."""

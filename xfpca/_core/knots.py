@@ -25,9 +25,10 @@ def place_knots(space: Space, free: Sequence[bool], sample: Measurements) -> Spa
     bases, domains = list(space.bases), [(basis.top, basis.bottom) for basis in space.bases]
     for domain in set(domains):
         if members := [i for i, own in enumerate(domains) if free[i] and own == domain]:
-            placed = _place(bases[members[0]], [sample[i] for i in members])
+            guides = [i for i in members if i not in space.scarce] or members
+            placed = _place(bases[members[0]], [sample[i] for i in guides])
             bases = [placed if i in members else basis for i, basis in enumerate(bases)]
-    return Space(tuple(bases))
+    return Space(tuple(bases), space.scarce)
 
 
 def _place(even: Basis, sample: Measurements) -> Basis:

@@ -9,6 +9,12 @@ from xfpca._core.arrays import Floats, Mask, Table
 
 EARTH_RADIUS = 6371.0  # km
 YEAR = 365.2425  # days
+#: Days, root-mean-square. Over a shorter record, seasons cannot be told from the passing of time.
+SEASONAL_RECORD = 90.0
+#: km and days. Places and times that differ by less than this differ by rounding.
+RESOLUTION = 0.05, 1e-4
+#: A time, in days, that is so long before any profile that every anomaly has faded.
+NO_YEAR = -100_000 * YEAR
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,20 @@ def on_sphere(longitude: Floats, latitude: Floats) -> Floats:
     return np.where(np.isnan(lon + lat)[..., None], np.nan, EARTH_RADIUS * unit).round(8)
 
 
+def in_degrees(position: Floats) -> tuple[Floats, Floats]:
+    """The longitudes and latitudes of (n, 3) positions."""
+    x, y, z = position.T
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def extent(sites: Sites) -> tuple[float, float]:
+    """Root-mean-square distances from the middle, in km and days; zero if none is resolved."""
+    positions, times = sites.position[sites.located], sites.time[sites.dated]
+    radius = float(np.sqrt(positions.var(0).sum())) if len(positions) else 0.0
+    duration = float(times.std()) if len(times) else 0.0
+    return radius * (radius > RESOLUTION[0]), duration * (duration > RESOLUTION[1])
+
+
 def squared_distances(a: Floats, b: Floats) -> Floats:
     """Squared Euclidean distances between (..., n, c) and (..., m, c) points, (..., n, m).
 
@@ -64,6 +84,10 @@ def squared_distances(a: Floats, b: Floats) -> Floats:
 
 def great_circle(a: Floats, b: Floats) -> Floats:
     """Distances in km along the sphere between (n, 3) and (m, 3) positions, (n, m)."""
-    half = np.sqrt(squared_distances(a, b))
-    half /= 2 * EARTH_RADIUS
-    return 2 * EARTH_RADIUS * np.arcsin(np.minimum(half, 1, out=half), out=half)
+    return arc(np.sqrt(squared_distances(a, b)))
+
+
+def arc(chord: Floats) -> Floats:
+    """From the length of a chord to that along the sphere, in place."""
+    chord /= 2 * EARTH_RADIUS
+    return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chord, 1, out=chord), out=chord)

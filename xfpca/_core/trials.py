@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, Mask, Measurements, group_by, pieces, take
+from xfpca._core import sites as places
+from xfpca._core.arrays import Floats, Integers, Mask, Measurements, pieces, take
 from xfpca._core.basis import Space
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence, nothing
 from xfpca._core.points import Points, extent
-from xfpca._core.sites import Sites
+from xfpca._core.sites import NO_YEAR, SEASONAL_RECORD, YEAR, Sites
 
 #: A trial learns from four fifths of the curves. With fewer platforms than folds, so many stretches
 #: of time take their place.
@@ -28,9 +29,17 @@ _NO_POSITION, _NO_TIME, _NEITHER, _NO_PREDICTOR, _BARE_MAP = 0.05, 0.04, 0.02, 0
 _ODD, _NO_VARIABLE, _SINGLE, _SINGLE_LEVELS = 0.04, 0.12, 0.18, 0.15
 #: Cuts lie between these shares of a profile. Thinning leaves about so many levels.
 _CUTS, _THINNED = (0.04, 0.98), 6
-#: The share of trials whose whole platform, or stretch of time, is left out with them. Profiles
-#: from a new deployment are far harder than those that have neighbours on their own track.
-_APART = 0.3
+#: What is left out with a trial's profile: nothing else, its platform, its region, its end of the
+#: record, or its season. These are their shares of the dives, and of the maps.
+_DIVES, _MAPS = (0.5, 0.26, 0.08, 0.08, 0.08), (0, 0.55, 0.15, 0.15, 0.15)
+#: The share of the trials left out with others that also move to the same day of a remote year.
+#: Only so can a short record tell what becomes of a profile when all its anomalies have faded.
+_OTHER_YEARS = 0.15
+#: Each fold of maps solves the trend again, so at most so many of each kind are made.
+_MAP_FOLDS = (0, 3, 1, 1, 1)
+#: The learning set is halved so many times into regions. So many folds each leave out a quarter of
+#: those, or of the year.
+_HALVINGS, _QUARTERS = 3, 2
 #: Measurements that a trial is scored on. More would repeat each other, and only take memory.
 _MOST_SCORED = 250
 #: Values of a variable that are copied and cut at a time.
@@ -47,6 +56,8 @@ class Fold:
     evidence: Evidence
     #: Per variable.
     withheld: tuple[Points, ...]
+    #: Whether the trials are in the waters and seasons learnt from. Settings are chosen on those.
+    ordinary: bool
 
     def share(self, fraction: float) -> "Fold":
         """The first trials only; they come in random order."""
@@ -55,7 +66,8 @@ class Fold:
             Points(p.counts[:count], p.levels[p.rows < count], p.values[p.rows < count])
             for p in self.withheld
         )
-        return Fold(self.learning, self.sites[:count], self.evidence[:count], withheld)
+        sites, evidence = self.sites[:count], self.evidence[:count]
+        return Fold(self.learning, sites, evidence, withheld, self.ordinary)
 
 
 def make_folds(
@@ -63,32 +75,32 @@ def make_folds(
     curves: Curves,
     sampled: Integers,
     measurements: Measurements,
-    weigh: Callable[[Measurements], Evidence],
+    weigh: Callable[[Measurements, Sites], Evidence],
     count: int,
-    homes: Integers,
     bare: bool = False,
     predictors: int = 0,
 ) -> list[Fold]:
     """About ``count`` trials, from the measurements of the curves numbered ``sampled``.
 
-    ``homes`` number the curves' regimes. With ``bare`` they are trials of maps: all is withheld,
-    and the whole platform is left out.
+    With ``bare`` they are trials of maps, from which every measurement is withheld.
     The seed is fixed and the curves come in a canonical order, so a fit is repeatable.
     """
     rng = np.random.default_rng(0)
     count = min(count, (1 if bare else _REUSE) * len(sampled))
     folds, width = [], max(1, *(values.shape[1] for _, values in measurements))
-    apart = 1.0 if bare else _APART
-    # Each fold of a map is costly, and a few may hold enough trials.
-    blocks = -(-_FOLDS * count // len(sampled)) if bare else _fold_count(curves, sampled)
-    for labels, share in (
-        (_at_random(curves, sampled, rng), 1 - apart),
-        (_in_blocks(curves, homes, blocks, rng), apart),
-    ):
+    kinds = [
+        _at_random(curves, sampled, rng),
+        _by_platform(curves, rng),
+        _by_region(curves, rng),
+        _by_period(curves),
+        _by_season(curves),
+    ]
+    for kind, (labels, share) in enumerate(zip(kinds, _MAPS if bare else _DIVES, strict=True)):
         usable = [k for k in range(labels.max() + 1) if curves.complete[labels != k].sum() >= 2]
+        usable = usable[: _MAP_FOLDS[kind]] if bare else usable
         held = np.flatnonzero(np.isin(labels[sampled], usable))
         complete = curves.complete[sampled[held]]
-        if 0 < complete.sum() < _SCARCE * len(held) and not bare:
+        if 0 < complete.sum() < _SCARCE * len(held):
             held = np.r_[held, held[complete]]
         wanted = min(round(share * count), len(held)) if bare else round(share * count)
         chosen = np.resize(rng.permutation(held), wanted if len(held) else 0)
@@ -102,7 +114,7 @@ def make_folds(
                         found.append((nothing(space, len(some)), _everything(space, own)))
                     else:
                         kept, hidden = _withhold(space, own, rng)
-                        found.append((weigh(kept), hidden))
+                        found.append((weigh(kept, curves.sites[sampled[some]]), hidden))
                 weighed, points = zip(*found, strict=True)
                 evidence = Evidence.concatenate(weighed)
                 withheld = tuple(map(Points.concatenate, zip(*points, strict=True)))
@@ -111,8 +123,11 @@ def make_folds(
                     sites = replace(sites, time=np.where(undated, np.nan, sites.time))
                 else:
                     sites = _drop_coordinates(sites, rng)
+                if kind:
+                    moved = rng.random(len(rows)) < _OTHER_YEARS
+                    sites = replace(sites, time=sites.time + moved * NO_YEAR)
                 sites = _drop_predictors(sites, predictors, _BARE_MAP if bare else _NO_PREDICTOR)
-                folds.append(Fold(labels != k, sites, evidence, withheld))
+                folds.append(Fold(labels != k, sites, evidence, withheld, ordinary=kind < 2))
     return folds
 
 
@@ -138,17 +153,51 @@ def _at_random(curves: Curves, sampled: Integers, rng: np.random.Generator) -> I
     return labels
 
 
-def _in_blocks(curves: Curves, homes: Integers, folds: int, rng: np.random.Generator) -> Integers:
-    """By platform; but by time in a regime that has few, or it would be left with no curves."""
-    blocks = np.unique(curves.platform, return_inverse=True)[1]
-    for rows in group_by(homes):
-        counts = np.unique(blocks[rows], return_counts=True)[1]
-        if len(counts) < _FOLDS or 2 * counts.max() > len(rows):
-            blocks[rows] = blocks.max() + 1 + np.arange(len(rows)) * _STRETCHES // len(rows)
+def _by_platform(curves: Curves, rng: np.random.Generator) -> Integers:
+    """Where platforms are few, or one has most of the curves, by stretches of time."""
+    _, first, blocks, counts = np.unique(curves.platform, True, True, True)
     # Numbered by first appearance, so that the platforms' names do not matter.
-    first = np.unique(blocks, return_index=True, return_inverse=True)
-    labels = rng.permutation(len(first[0]))[np.argsort(np.argsort(first[1]))[first[2]]] % _FOLDS
-    return np.where(labels < folds, labels, -1)
+    blocks = np.argsort(np.argsort(first))[blocks]
+    if len(counts) < _FOLDS or 2 * counts.max() > len(curves):
+        blocks = np.arange(len(curves)) * _STRETCHES // len(curves)
+    return rng.permutation(blocks.max() + 1)[blocks] % _FOLDS
+
+
+def _by_region(curves: Curves, rng: np.random.Generator) -> Integers:
+    """Regions come from halving the curves across their longest axis, again and again."""
+    labels, regions = np.full(len(curves), -1), [np.flatnonzero(curves.located)]
+    if not places.extent(curves)[0] or len(regions[0]) < 2**_HALVINGS:
+        return labels
+    for _ in range(_HALVINGS):
+        regions = [half for rows in regions for half in _halves(rows, curves.position[rows])]
+    for rows, fold in zip(regions, rng.permutation(len(regions)) % 4, strict=True):
+        labels[rows] = fold if fold < _QUARTERS else -1
+    return labels
+
+
+def _halves(rows: Integers, position: Floats) -> list[Integers]:
+    away = position - position.mean(0)
+    along = (away @ np.linalg.eigh(away.T @ away)[1][:, -1]).round(3)
+    # The first curve fixes the axis's sign, which would otherwise depend on the meridian.
+    order = np.argsort(along if along[0] < 0 else -along, kind="stable")
+    return [np.sort(half) for half in np.array_split(rows[order], 2)]
+
+
+def _by_period(curves: Curves) -> Integers:
+    """The first and the last fifth of the record, which in a long one are other years."""
+    labels, dated = np.full(len(curves), -1), np.flatnonzero(curves.dated)
+    if places.extent(curves)[1]:
+        parts = np.array_split(dated[np.argsort(curves.time[dated], kind="stable")], _FOLDS)
+        labels[parts[0]], labels[parts[-1]] = 0, 1
+    return labels
+
+
+def _by_season(curves: Curves) -> Integers:
+    """Two opposite quarters of the year, if the record is long enough to have seasons."""
+    if not places.extent(curves)[1] > SEASONAL_RECORD:
+        return np.full(len(curves), -1)
+    quarter = (curves.time - np.nanmin(curves.time)) % YEAR // (YEAR / 4)
+    return np.select([quarter == 0, quarter == 2], [0, 1], -1)
 
 
 def _fold_count(curves: Curves, sampled: Integers) -> int:
@@ -182,7 +231,7 @@ def _withhold(
     a sparse profile: a tag picks its levels where the profile bends most, so they say little about
     the levels in between.
     """
-    count, variables = len(measurements[0][1]), len(measurements)
+    count, common = len(measurements[0][1]), np.flatnonzero(~space.is_scarce)
     inside = [
         basis.contains(levels) & ~np.isnan(values)
         for basis, (levels, values) in zip(space.bases, measurements, strict=True)
@@ -191,9 +240,9 @@ def _withhold(
         [extent(z, m)[1] for (z, _), m in zip(measurements, inside, strict=True)]
     )
     span = np.nan_to_num(deepest - space.top)[:, None]
-    kind, dropped = rng.random((count, 1)), rng.integers(variables, size=(count, 1))
+    kind, dropped = rng.random((count, 1)), rng.choice(common, size=(count, 1))
     cut, other = space.top + span * rng.uniform(*_CUTS, (2, count, 1))
-    absent = (kind > 1 - _NO_VARIABLE) & (variables > 1)
+    absent = (kind > 1 - _NO_VARIABLE) & (len(common) > 1)
     phase = rng.random((count, 1))
 
     kept, withheld = [], []
@@ -209,6 +258,8 @@ def _withhold(
             levels > cut,
         )
         hidden |= absent & (dropped == i)
+        # Most profiles lack a scarce variable altogether.
+        hidden |= space.is_scarce[i] & (phase < 0.5)
         hidden |= dense & (kind > 3 * _ODD) & (kind < 3 * _ODD + _SINGLE) & (lot < _SINGLE_LEVELS)
         kept.append((levels, np.where(hidden, np.nan, values)))
         withheld.append(_scored(levels, values, hidden & present))

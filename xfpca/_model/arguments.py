@@ -1,5 +1,6 @@
 """Checking arguments, and turning them into working numbers. The limits are here too."""
 
+import json
 import math
 import numbers
 from collections.abc import Mapping, Sequence
@@ -14,6 +15,7 @@ from xfpca._limits import check_memory
 from xfpca._model.choices import number
 from xfpca._profiles import Axis, Schema, Variable
 from xfpca._profiles.units import difference_units
+from xfpca._profiles.vocabulary import CHOSEN_BY
 
 #: Splines over all variables. Time grows with the cube of this, and memory with its square.
 MAX_SPLINES = 1000
@@ -143,12 +145,18 @@ def interval(value: Any) -> float | None:
     return None if value is None else float(value)
 
 
-def chosen_levels(sampling: Any, attrs: Mapping[Any, Any]) -> bool | None:
-    """Whether levels were chosen, by the argument or else by the file; None if neither says."""
+def chosen_levels(sampling: Any, attrs: Mapping[Any, Any]) -> tuple[bool | None, frozenset[str]]:
+    """Whether levels were chosen, by the argument or else by the file; None if neither says.
+
+    Where files of several kinds were combined, also the platforms whose levels alone were chosen.
+    """
     if one_of("sampling", sampling, ("auto", "chosen", "fixed")) != "auto":
-        return sampling == "chosen"
+        return sampling == "chosen", frozenset()
     stated = attrs.get("levels")
-    return True if isinstance(stated, str) and stated == "chosen" else None
+    if isinstance(stated, str) and stated == "chosen":
+        return True, frozenset()
+    tags = frozenset(json.loads(attrs.get(CHOSEN_BY, "[]")))
+    return False if tags else None, tags
 
 
 def refuse_sampling(sampling: str) -> None:

@@ -10,7 +10,6 @@ from xfpca._core.threads import one_blas_thread
 from xfpca._errors import XfpcaError
 from xfpca._model import arguments
 from xfpca._model.applying import engine
-from xfpca._model.fitting.maps import prior_for_maps
 from xfpca._model.moments import FEWER_PLACES, Moments, status_attrs
 from xfpca._model.state import State, sites_of
 from xfpca._profiles import ProfileSet, extract_places
@@ -32,7 +31,7 @@ class LocalFit(Moments):
         places = xr.DataArray(np.zeros(profiles.shape), profiles.labels.coords, profiles.dims)
         if "mode" in {*places.dims, *places.coords}:
             raise _taken("mode")
-        prior, sites = prior_for_maps(state), sites_of(profiles.places(), state.covariates)
+        prior, sites = state.prior, sites_of(profiles.places(), state.covariates)
         mean, covariance = np.empty((count, size)), np.empty((count, size, size))
         far = prior.is_far(sites)
         with one_blas_thread():
@@ -51,7 +50,7 @@ class LocalFit(Moments):
         """One over the sum of the squared weights: how many profiles the fit rests on."""
         attrs = {"long_name": "effective sample size"}
         with one_blas_thread():
-            size = prior_for_maps(self._state).effective_size(self._sites)
+            size = self._state.prior.effective_size(self._sites)
         return self._label(size.reshape(self._places.shape), [], attrs).rename(
             "effective_sample_size"
         )

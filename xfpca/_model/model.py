@@ -108,9 +108,6 @@ class Model(Moments):
     ) -> xr.Dataset:
         """Profiles where nothing was measured: a map, a section or a track, with its uncertainty.
 
-        The first call takes a few seconds more, to learn the ranges of a map and to calibrate it
-        on platforms that are withheld.
-
         Parameters
         ----------
         longitude, latitude, time

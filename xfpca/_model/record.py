@@ -15,15 +15,23 @@ from xfpca._priors.kernel.prior import KernelPrior
 from xfpca._profiles.units import difference_units
 from xfpca._seawater.constraints import SeaWater
 
-#: Attributes of the input that still hold for a result: its origin, terms and credit.
-_INHERITED = (
-    "title", "source", "institution", "references", "citation", "license", "comment",
-    "distribution_statement", "acknowledgement", "acknowledgment", "reading_report",
+#: Attributes that give the origin, terms and credit of data, and so of a model learnt from them.
+_CREDIT = (
+    "source", "institution", "references", "citation", "license", "distribution_statement",
+    "acknowledgement", "acknowledgment",
 )  # fmt: skip
+#: Attributes of the input that still hold for a result.
+_INHERITED = (*_CREDIT, "title", "comment", "reading_report")
+#: Platforms that the repr names.
+_NAMED = 4
 
 
 def version() -> str:
     return importlib.metadata.version("xfpca")
+
+
+def credit_in(attrs: Mapping[Any, Any], keys: Sequence[str] = _CREDIT) -> dict[str, str]:
+    return {k: v for k, v in attrs.items() if isinstance(v, str) and str(k).lower() in keys}
 
 
 def public_prior(state: State) -> Choice:
@@ -64,7 +72,8 @@ def describe_fit(
     def mark(given: object) -> str:
         return " (chosen)" if given is None else ""
 
-    complete = int(curves.complete.sum())
+    complete = int((curves.known >= state.space.common).sum())
+    scarce = " and ".join(variables[i].name for i in state.space.scarce)
     short = f" and {len(curves) - complete:,} short" if len(curves) > complete else ""
     return {
         "variables": ", ".join(f"{v.name} [{v.units}]" if v.units else v.name for v in variables),
@@ -74,7 +83,9 @@ def describe_fit(
         ),
         "learnt from": f"{complete:,} complete{short} profiles, of {size:,}"
         + (f", {repeats:,} of them repeats" if repeats else "")
+        + (f"; {curves.complete.sum():,} complete ones have {scarce}" if scarce else "")
         + (", from a gridded product" if state.gridded else ""),
+        **_describe_platforms(state),
         "basis": each(
             f"{basis.size} cubic B-splines"
             + (
@@ -104,12 +115,32 @@ def describe_fit(
     }
 
 
+def _describe_platforms(state: State) -> dict[str, str]:
+    names, counts = np.unique(state.prior.curves.platform, return_counts=True)
+    if not any(names):
+        return {}
+    order = np.argsort(-counts, kind="stable")
+    named, others = order[:_NAMED], order[_NAMED:]
+    texts = [f"{counts[k]:,} from {names[k] or 'none'}" for k in named]
+    texts += [f"{counts[others].sum():,} from {len(others):,} more"] * bool(len(others))
+    noisier = [f"; {name} is {x**0.5:.2g} times as noisy" for name, x in state.noisier.items()]
+    return {"platforms": ", ".join(texts) + "".join(noisier)}
+
+
 def describe_water(state: State, told: str | bool | None) -> dict[str, str]:
     """What is added to the smooth curves. ``told`` is the argument, or what the file said."""
     if state.fine is None:
         return {}
-    source = "" if isinstance(told, str) else " (from the file)" if told else " (from the data)"
+    source = (
+        ""
+        if isinstance(told, str)
+        else " (from the file)"
+        if told is not None
+        else " (from the data)"
+    )
     sampling = "chosen so that straight lines fit" if state.chosen else "fixed in advance"
+    if state.tags:
+        sampling += f", but chosen by {len(state.tags)} of the platforms"
     physics = "statically stable, and not frozen" if state.physical else "none"
     if not state.physical and SeaWater.of(state.schema):
         physics += ", since the learning profiles are not stable sea water"
@@ -120,11 +151,7 @@ def result_attrs(
     state: State, given: Mapping[Any, Any], step: str, **options: object
 ) -> dict[str, Any]:
     """Global attributes of a result. There is no date, so that equal runs give equal files."""
-    attrs = {
-        key: value
-        for key, value in given.items()
-        if isinstance(value, str) and str(key).lower() in _INHERITED
-    }
+    attrs = credit_in(given, _INHERITED)
     call = ", ".join(f"{name}={value!r}" for name, value in options.items())
     history = [given["history"]] if isinstance(given.get("history"), str) else []
     attrs.setdefault("title", "Profiles completed by functional PCA")

@@ -1,19 +1,18 @@
 """What a fitted model consists of: all that is saved, and all that goes to a worker."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Measurements, Rows
+from xfpca._core.arrays import Floats, Mask, Measurements, Rows
 from xfpca._core.basis import Space
-from xfpca._core.calibration import Calibration, Diagnostics
+from xfpca._core.calibration import Calibration
 from xfpca._core.evidence import Evidence, weigh
 from xfpca._core.fine.structure import FineStructure
 from xfpca._core.levels import regular_levels, round_depths
 from xfpca._core.noise import Noise
-from xfpca._core.sharing import Sharing
 from xfpca._core.sites import Sites, on_sphere
 from xfpca._core.smoothing import Smoother
 from xfpca._model.applying.floor import SeaFloor
@@ -24,6 +23,9 @@ from xfpca._seawater.constraints import SeaWater
 
 #: Of a variable's spread: about the fine structure that real profiles have, and a model's lack.
 _LEAST_NOISE = 0.02
+#: Between these values of remoteness, the chance that a profile is of water unlike any nearby
+#: curve grows from none to certainty.
+_UNTESTED = 0.25, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +46,18 @@ class State:
     fine: tuple[FineStructure, ...] | None = None
     #: Whether levels are chosen so that straight lines fit, as a tag's are.
     chosen: bool = False
+    #: The platforms whose levels are chosen, whatever the others' are.
+    tags: frozenset[str] = frozenset()
+    #: For a platform that is noisier than the rest, the factor on its noise variance.
+    noisier: dict[str, float] = field(default_factory=dict)
     #: Whether results are held to the physics of sea water.
     physical: bool = False
-    #: How errors are shared between profiles, once that has been worked out and saved.
-    sharing: Sharing | None = None
+    #: The same as ``calibrations``, from the trials that withhold every measurement.
+    map_calibrations: tuple[Calibration, ...] | None = None
+    #: The novelty up to which the calibration was tested.
+    most_novel: float = np.inf
+    #: The attributes that give the learning profiles' origin, terms and credit.
+    credit: dict[str, str] = field(default_factory=dict)
     #: Under the profiles that the model is being applied to. Never saved.
     floor: SeaFloor | None = None
     #: Whether a gridded product's model is being applied to measurements. Never saved.
@@ -73,6 +83,9 @@ class State:
     def water(self) -> SeaWater | None:
         return SeaWater.of(self.schema) if self.physical else None
 
+    def for_maps(self) -> "State":
+        return replace(self, calibrations=self.map_calibrations)
+
     def for_measurements(self) -> "State":
         """A gridded product is smoother than the sea, so its own noise would overfit real data."""
         noises = tuple(
@@ -83,26 +96,38 @@ class State:
 
     def factors(self, prediction: Prediction) -> list[Floats]:
         """Spline coefficients, (n, K), of the calibrated factor on each variable's variance."""
-        return [self._factor(*pair) for pair in enumerate(prediction.diagnostics)]
+        return [self._factor(i, prediction) for i in range(len(self.space.bases))]
 
-    def _factor(self, i: int, diagnostics: Diagnostics) -> Floats:
+    def _factor(self, i: int, prediction: Prediction) -> Floats:
+        """Trials cannot vouch for water that they never met: far from all complete curves, or in
+        the real sea for a gridded product's model. There the variance is at least that among the
+        region's waters, in proportion to the distance from the measurements.
+        """
+        diagnostics, basis, part = (
+            prediction.diagnostics[i],
+            self.space.bases[i],
+            self.space.parts[i],
+        )
         if self.calibrations is None:
             return np.ones(diagnostics.distance.shape)
-        factor = self.calibrations[i].factor(self.space.bases[i], diagnostics)
+        factor = self.calibrations[i].factor(basis, diagnostics)
+        untested = np.interp(diagnostics.remoteness, _UNTESTED, (0, 1))[:, None]
         if self.borrowed:
-            # Trials within a gridded product cannot show how far it is from the sea. So it also
-            # gets its whole overall variance, in proportion to the distance from the data.
-            overall = np.diag(self.prior.overall[1])[self.space.parts[i]]
-            factor = (
-                np.maximum(factor, 1)
-                + diagnostics.distance * overall / overall.mean() / diagnostics.variance
-            )
-        return factor
+            factor, untested = np.maximum(factor, 1), np.ones(untested.shape)
+        least = untested * diagnostics.distance * prediction.waters[:, part]
+        return np.maximum(factor, least / (diagnostics.variance * diagnostics.unit[:, None]))
 
-    def weigh(self, measurements: Measurements) -> Evidence:
+    def chosen_at(self, sites: Sites) -> Mask:
+        """Whether each profile's levels were chosen."""
+        return self.chosen | np.isin(sites.platform, list(self.tags))
+
+    def weigh(self, measurements: Measurements, sites: Sites) -> Evidence:
         mean = self.prior.overall[0]
         centres = np.array([mean[part].mean() for part in self.space.parts])
-        return weigh(self.space, self.noises, centres, measurements)
+        evidence = weigh(self.space, self.noises, centres, measurements)
+        if not self.noisier:
+            return evidence
+        return evidence.noisier(np.array([self.noisier.get(name, 1.0) for name in sites.platform]))
 
 
 def sites_of(places: Places, covariates: Collection[str], rows: Rows = slice(None)) -> Sites:

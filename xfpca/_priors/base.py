@@ -4,33 +4,30 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from xfpca._core.arrays import Floats, Integers, Mask, pieces, stored
+from xfpca._core.arrays import Floats, Integers, Mask, evenly, pieces
 from xfpca._core.basis import Space
 from xfpca._core.covariances import Covariances, Shared
-from xfpca._core.curves import Curves, moments
+from xfpca._core.curves import Curves, moments, without_scarce
 from xfpca._core.evidence import Evidence, nothing
 from xfpca._core.modes import Modes, decompose
 from xfpca._core.posterior import Posterior, batch_size, by_pattern, condition
 from xfpca._core.sites import Sites
+from xfpca._core.support import Support
+from xfpca._core.trials import Fold
 from xfpca._priors.predictors import Predictors
-
-if TYPE_CHECKING:
-    from xfpca._priors.checking import Trials
+from xfpca._priors.sea.analysis import Analysis
+from xfpca._priors.sea.sea import Sea
 
 #: The most profiles one worker takes at a time; about 7 kB each while it does.
 GROUP_SIZE = 4096
 #: Smaller sets are split into so many groups, to keep the threads busy, but none under this size.
 _GROUPS, _SMALLEST_GROUP = 16, 256
-#: A site is far from the learning set at so many of its wider gaps, which are this percentile of
-#: the distances between nearest neighbours; but never within so many km, as of a mooring.
-_GAPS, _WIDE_GAP, _NEVER_FAR = 5, 95, 10.0
-#: Positions that outline the learning set, and those whose gaps are measured.
-_OUTLINE, _MEASURED = 20_000, 500
+#: Where there are short curves, so many curves are enough for the moments at each depth.
+_MARGINAL = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +42,25 @@ class Batch:
     alike: bool = False
     #: (n,): whether the learning set has nothing nearby, if the prior has its own measure of it.
     far: Mask | bool = False
-    #: (n, d): the share of the measurements' pull on the mean that is kept, if not all: a prior
-    #: that has looked at them itself would count them twice.
-    tempering: Floats | None = None
+    #: (n, d): the kriging variance in nuggets, if the prior has one; 1 is the least there can be.
+    isolation: Floats | None = None
 
     def given(self, evidence: Evidence) -> Posterior:
         """Conditioned on the evidence of its own rows."""
-        posterior = condition(self.mean, self.covariance, evidence, self.alike)
-        if self.tempering is None:
-            return posterior
-        return replace(posterior, mean=self.mean + self.tempering * (posterior.mean - self.mean))
+        return condition(self.mean, self.covariance, evidence, self.alike)
+
+
+class Judge(Protocol):
+    """What a prior is tuned on: the learning curves, and trials that withhold parts of them."""
+
+    space: Space
+    curves: Curves
+
+    @property
+    def for_tuning(self) -> list[Fold]: ...
+
+    def error(self, prior: "Prior") -> float:
+        """One number by which priors are compared; lower is better."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +69,11 @@ class Prior(ABC):
 
     space: Space
     curves: Curves
-    #: The predictors are the last of the curves' covariates.
-    strengths: Floats = field(
-        default_factory=lambda: np.zeros(0),
-        kw_only=True,
-        metadata=stored("weight of each predictor; 0 if unused", "predictor"),
-    )
+    #: (2, P): the weight of each predictor for a measured profile, and on a map; 0 if unused. The
+    #: predictors are the last of the curves' covariates.
+    strengths: Floats = field(default_factory=lambda: np.zeros((2, 0)), kw_only=True)
+    #: The covariance in place and time, if the prior or its predictors rest on it.
+    sea: Sea | None = field(default=None, kw_only=True)
 
     #: As in ``fit(prior=...)``, on the command line and in a saved model.
     name: ClassVar[str]
@@ -76,9 +81,11 @@ class Prior(ABC):
     learns_from_short: ClassVar[bool] = False
     #: Whether scores and truncations refer to each profile's own modes or to the global ones.
     local_modes: ClassVar[bool] = False
+    #: Whether it has learnt from each profile's neighbours, so that they share less of its error.
+    kriged: ClassVar[bool] = False
 
     @classmethod
-    def tune(cls, trials: "Trials", **settings: Any) -> Self:
+    def tune(cls, trials: Judge, **settings: Any) -> Self:
         """The prior of the trials' curves, with any settings chosen by how well it predicts."""
         return cls(trials.space, trials.curves, **settings)
 
@@ -94,13 +101,32 @@ class Prior(ABC):
         """How many equally weighted profiles would be worth as much as those used at each site."""
         return np.full(len(sites), float(self.curves.complete.sum()))
 
-    def for_maps(self) -> "Prior":
-        """The prior to use where nothing was measured."""
+    def waters(self, sites: Sites) -> Floats:  # noqa: ARG002
+        """(n or 1, d): the variance among all the waters that were learnt in each site's region."""
+        return self.marginals[1][None]
+
+    def finished(self) -> Self:
+        """Without whatever only the trials needed."""
         return self
 
-    def regime_weights(self, sites: Sites) -> Floats:
-        """(n, R), if the prior has regimes. Each is then calibrated apart."""
-        return np.zeros((len(sites), 0))
+    @cached_property
+    def known_sea(self) -> Sea:
+        """A prior that does without the covariance learns it when joint draws first need it."""
+        return self.sea or Sea.learn(self.space, self.curves)
+
+    @cached_property
+    def deep(self) -> Analysis:
+        """The curves that reach the bottom of the domain."""
+        curves = without_scarce(self.space, self.curves)
+        return Analysis(self.space, curves[curves.complete], self.known_sea, curves)
+
+    @cached_property
+    def support(self) -> Support:
+        return Support(without_scarce(self.space, self.curves))
+
+    def strengths_for(self, evidence: Evidence) -> Floats:
+        """(P,), for profiles that either all have measurements or all have none."""
+        return self.strengths[int(evidence.bare.all())]
 
     def informed(
         self, batches: Iterable[Batch], sites: Sites, strengths: Floats
@@ -113,15 +139,16 @@ class Prior(ABC):
             # Profiles that shared a prior no longer do, so fewer fit in memory.
             shared = isinstance(batch.covariance, Shared)
             for rows in pieces(batch.rows, batch_size(self.space.size)) if shared else [batch.rows]:
-                update = self._predictors.update(
+                update = self.predictors.update(
                     strengths, batch.mean, batch.covariance, sites[rows]
                 )
-                # Not tempered: the measurements now tell how much of a predictor's signal is below.
-                yield Batch(rows, *update, far=batch.far)
+                yield Batch(rows, *update, far=batch.far, isolation=batch.isolation)
 
     @cached_property
-    def _predictors(self) -> Predictors:
-        return Predictors(self.space, self.curves, len(self.strengths))
+    def predictors(self) -> Predictors:
+        complete = self.curves[self.curves.complete]
+        analysis = Analysis(self.space, complete, self.known_sea, self.curves)
+        return Predictors(analysis, self.strengths.shape[1])
 
     def groups(self, sites: Sites) -> list[Integers]:
         """Split profiles into the groups that :meth:`batches` is quickest on."""
@@ -132,7 +159,7 @@ class Prior(ABC):
         """The priors at places alone, where nothing was measured; rows count all the sites."""
         for rows in self.groups(sites) if len(sites) else ():
             batches = self.batches(sites[rows], nothing(self.space, len(rows)))
-            for batch in self.informed(batches, sites[rows], self.strengths):
+            for batch in self.informed(batches, sites[rows], self.strengths[1]):
                 yield replace(batch, rows=rows[batch.rows])
 
     def learning_from(self, curves: Mask) -> Self:
@@ -144,9 +171,27 @@ class Prior(ABC):
         return moments(self.curves.coefficients[self.curves.complete])
 
     @cached_property
+    def marginals(self) -> tuple[Floats, Floats]:
+        """The mean and variance of each coefficient, over all the curves that reach it."""
+        curves = self.curves[evenly(np.arange(len(self.curves)), _MARGINAL)]
+        curves = self.curves if self.curves.complete.all() or not curves.complete.any() else curves
+        reached = np.argsort(self.space.downward) < curves.known[:, None]
+        return curves.coefficients.mean(0, where=reached), curves.coefficients.var(0, where=reached)
+
+    @cached_property
     def spread(self) -> Floats:
         """Each variable's standard deviation in the global fit."""
         return self.space.spread(self.overall[1])
+
+    @cached_property
+    def extremes(self) -> Floats:
+        """(V, 2): the least and the most of each variable, at any depth of any curve."""
+        curves, rank, found = self.curves, np.argsort(self.space.downward), []
+        for basis, part in zip(self.space.bases, self.space.parts, strict=True):
+            values = curves.coefficients[:, part] @ basis.design(basis.nodes).T
+            values = values[rank[part] < curves.known[:, None]]
+            found.append((values.min(), values.max()))
+        return np.array(found)
 
     @cached_property
     def modes(self) -> Modes:
@@ -162,25 +207,7 @@ class Prior(ABC):
 
     def is_far(self, sites: Sites) -> Mask:
         """Whether a site is further from all learning profiles than their layout can vouch for."""
-        return self.remoteness(sites) > 1
-
-    def remoteness(self, sites: Sites) -> Floats:
-        """The distance to the nearest learning profile, in units of that limit; 0 if unknown."""
-        remoteness = np.zeros(len(sites))
-        if self.curves.located.any():
-            tree, radius = self._footprint
-            remoteness[sites.located] = tree.query(sites.position[sites.located])[0] / radius
-        return remoteness
-
-    @cached_property
-    def _footprint(self) -> tuple[KDTree, float]:
-        """The learning positions; and the limit, which is at least half their radius."""
-        positions = self.curves.position[self.curves.located]
-        positions = positions[:: max(1, len(positions) // _OUTLINE)]
-        tree = KDTree(positions, balanced_tree=False)
-        gaps = tree.query(positions[:: max(1, len(positions) // _MEASURED)], k=2)[0][:, 1]
-        wide = np.percentile(np.nan_to_num(gaps, posinf=0), _WIDE_GAP)
-        return tree, max(_NEVER_FAR, _GAPS * wide, np.sqrt(positions.var(0).sum()) / 2)
+        return self.support.remoteness(sites) > 1
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers get the settings and the curves, and rebuild the caches."""

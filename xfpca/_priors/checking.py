@@ -7,26 +7,25 @@ from functools import cached_property
 import numpy as np
 
 from xfpca._core import calibration
-from xfpca._core.arrays import Floats, Integers, Measurements
+from xfpca._core.arrays import Floats, Integers, Measurements, significant
 from xfpca._core.basis import Space
 from xfpca._core.calibration import Calibration, Diagnostics
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence
 from xfpca._core.noise import Noise
 from xfpca._core.points import Points
+from xfpca._core.sites import Sites
 from xfpca._core.threads import parallel_map
 from xfpca._core.trials import Fold, make_folds, typical_error
 from xfpca._priors.base import Batch, Prior
 from xfpca._priors.prediction import predictions
 
-#: Trials for calibration: the fewest, and as many for each regime. Cover is then known to about a
-#: percentage point.
-_TRIALS = (1500, 450)
-#: Settings are chosen on a share of them, but on so many if there are: with fewer, chance in the
-#: ranges costs half a percent of accuracy.
-_FOR_TUNING, _FEWEST_FOR_TUNING = 0.4, 1100
-#: The same for maps, whose trials each withhold a whole profile, and cost more.
-_MAP_TRIALS = (1000, 130)
+#: Trials of dives and of maps. Cover is then known to about a percentage point.
+_DIVES, _MAPS = 2000, 700
+#: Settings are chosen on so many: with fewer, chance costs half a per cent of accuracy.
+_FOR_TUNING = 1100
+#: Water is unfamiliar if its novelty passes this quantile of the trials', and is at least so high.
+_FAMILIAR, _NOVEL = 0.99, 3.0
 #: A predictor is used if it lowers the error by this share: more than chance does.
 _USEFUL = 0.01
 #: Other weights that are then tried for the predictors, since the prior's own variance is rough.
@@ -43,81 +42,71 @@ class Trials:
     #: Which curves the measurements belong to.
     sampled: Integers
     measurements: Measurements
-    weigh: Callable[[Measurements], Evidence]
-    #: Whether the trials are of maps: whole profiles of platforms that were left out.
-    bare: bool = False
+    weigh: Callable[[Measurements, Sites], Evidence]
     #: How many of the curves' covariates, the last ones, are predictors.
     predictors: int = 0
-    #: (N,): the regime of each curve, if there are several.
-    homes: Integers | None = None
 
-    def allow_for(self, weights: Floats) -> None:
-        """Make enough trials, and fair ones, for regimes with these weights at the curves.
-
-        It has no effect once the trials have been used.
-        """
-        if weights.shape[1] > 1:
-            self.homes = np.where(self.curves.located, weights.argmax(1), -1)
+    def _folds(self, count: int, bare: bool) -> list[Fold]:
+        given = self.space, self.curves, self.sampled, self.measurements, self.weigh
+        return make_folds(*given, count, bare, self.predictors)
 
     @cached_property
     def folds(self) -> list[Fold]:
-        homes = np.zeros(len(self.curves), np.intp) if self.homes is None else self.homes
-        fewest, each = _MAP_TRIALS if self.bare else _TRIALS
-        count = max(fewest, each * (int(homes.max()) + 1))
-        given = self.space, self.curves, self.sampled, self.measurements, self.weigh
-        return make_folds(*given, count, homes, self.bare, self.predictors)
+        return self._folds(_DIVES, bare=False)
+
+    @cached_property
+    def maps(self) -> list[Fold]:
+        return self._folds(_MAPS, bare=True)
 
     @cached_property
     def for_tuning(self) -> list[Fold]:
-        count = max(1, sum(len(fold.sites) for fold in self.folds))
-        share = min(max(_FOR_TUNING, _FEWEST_FOR_TUNING / count), 1)
-        return [fold.share(share) for fold in self.folds]
+        ordinary = [fold for fold in self.folds if fold.ordinary]
+        share = _FOR_TUNING / max(_FOR_TUNING, sum(len(fold.sites) for fold in ordinary))
+        return [fold.share(share) for fold in ordinary]
 
     def error(self, prior: Prior) -> float:
         """One number by which priors are compared; lower is better."""
         outcomes = try_out(prior, self.noises, self.for_tuning)
         return typical_error([_sizes(outcome.errors) for outcome in outcomes])
 
-    def outcomes(self, prior: Prior) -> "list[Outcome]":
-        return try_out(prior, self.noises, self.folds)
-
-    def error_in(self, outcomes: "Sequence[Outcome]") -> float:
-        """The same number as :meth:`error`, from the outcomes of all the trials."""
-        pairs = zip(self.folds, self.for_tuning, strict=True)
-        kept = np.concatenate([np.arange(len(a.sites)) < len(b.sites) for a, b in pairs])
-        return typical_error([_sizes(outcome.errors)[kept] for outcome in outcomes])
-
     def weigh_predictors(self, prior: Prior) -> tuple[Prior, Floats]:
-        """The prior with those predictors that help, and the share of the error that each removes.
+        """The prior with those predictors that help; and the share of the error that each removes.
 
-        They are added one at a time, the best first, so one that repeats another gains nothing.
+        Both are (2, P): one that adds nothing to a measured profile may add much to a map.
         """
-        count = self.predictors
-        prior = replace(prior, strengths=np.zeros(count))
-
-        def prepare(fold: Fold) -> tuple[Fold, Prior, list[Batch]]:
-            learnt = prior.learning_from(fold.learning)
-            return fold, learnt, list(learnt.batches(fold.sites, fold.evidence))
-
-        prepared = parallel_map(prepare, self.folds if self.bare else self.for_tuning)
-
-        def error(strengths: Floats) -> float:
-            errors = parallel_map(lambda each: _errors_given(strengths, *each), prepared)
-            joined = (Points.concatenate(each) for each in zip(*errors, strict=True))
-            return typical_error(list(map(_sizes, joined)))
-
-        strengths, gains = np.zeros((2, count))
-        least = error(strengths)
-        while not strengths.all():
-            unused = np.flatnonzero(strengths == 0)
-            lower, best = min((error(strengths + np.eye(count)[k]), k) for k in unused)
-            if not lower < (1 - _USEFUL) * least:
-                break
-            strengths[best], gains[best], least = 1, 1 - lower / least, lower
-        if strengths.any():
-            tried = [(least, 1.0), *((error(s * strengths), s) for s in _STRENGTHS)]
-            strengths *= min(tried)[1]
+        prior = replace(prior, sea=prior.known_sea, strengths=np.zeros((2, self.predictors)))
+        kinds = self.for_tuning, [fold for fold in self.maps if fold.ordinary]
+        strengths, gains = np.stack([_choose_strengths(prior, folds) for folds in kinds], axis=1)
         return replace(prior, strengths=strengths), gains
+
+
+def _choose_strengths(prior: Prior, folds: Sequence[Fold]) -> Floats:
+    """Strengths and gains, (2, P). Predictors are added one at a time, the best first, so one that
+    repeats another gains nothing.
+    """
+
+    def prepare(fold: Fold) -> tuple[Fold, Prior, list[Batch]]:
+        learnt = prior.learning_from(fold.learning)
+        return fold, learnt, list(learnt.batches(fold.sites, fold.evidence))
+
+    prepared, count = parallel_map(prepare, folds), prior.strengths.shape[1]
+
+    def error(strengths: Floats) -> float:
+        errors = parallel_map(lambda each: _errors_given(strengths, *each), prepared)
+        joined = (Points.concatenate(each) for each in zip(*errors, strict=True))
+        return typical_error(list(map(_sizes, joined)))
+
+    strengths, gains = chosen = np.zeros((2, count))
+    least = error(strengths)
+    while not strengths.all():
+        unused = np.flatnonzero(strengths == 0)
+        lower, best = min((error(strengths + np.eye(count)[k]), k) for k in unused)
+        if not lower < (1 - _USEFUL) * least:
+            break
+        strengths[best], gains[best], least = 1, 1 - lower / least, lower
+    if strengths.any():
+        strengths *= min((least, 1.0), *((error(s * strengths), s) for s in _STRENGTHS))[1]
+    return chosen
 
 
 def _errors_given(
@@ -145,6 +134,8 @@ class Outcome:
     errors: Points
     variances: Floats
     diagnostics: Diagnostics
+    #: Of each trial, and the same for all variables.
+    novelty: Floats
 
 
 def try_out(prior: Prior, noises: Sequence[Noise], folds: Sequence[Fold]) -> list[Outcome]:
@@ -154,9 +145,10 @@ def try_out(prior: Prior, noises: Sequence[Noise], folds: Sequence[Fold]) -> lis
     def run(fold: Fold) -> list[Outcome]:
         learnt = prior.learning_from(fold.learning)
         mean, band = np.empty(fold.evidence.data.shape), np.empty(fold.evidence.root.shape)
-        rows, found, outcomes = [], [], []
+        rows, found, outcomes, novelty = [], [], [], np.empty(len(mean))
         for prediction in predictions(learnt, noises, fold.sites, fold.evidence):
             mean[prediction.rows], band[prediction.rows] = prediction.mean, prediction.band
+            novelty[prediction.rows] = prediction.novelty
             rows.append(prediction.rows)
             found.append(prediction.diagnostics)
         order = np.argsort(np.concatenate(rows))
@@ -164,7 +156,8 @@ def try_out(prior: Prior, noises: Sequence[Noise], folds: Sequence[Fold]) -> lis
             own = band[..., space.parts[i]]
             variances = space.bases[i].evaluate_variance(own, errors.rows, errors.levels)
             diagnostics = Diagnostics.concatenate([each[i] for each in found])[order]
-            outcomes.append(Outcome(errors, variances + noises[i].at(errors.levels), diagnostics))
+            variances += noises[i].at(errors.levels)
+            outcomes.append(Outcome(errors, variances, diagnostics, novelty))
         return outcomes
 
     return [
@@ -172,6 +165,7 @@ def try_out(prior: Prior, noises: Sequence[Noise], folds: Sequence[Fold]) -> lis
             Points.concatenate([outcome.errors for outcome in outcomes]),
             np.concatenate([outcome.variances for outcome in outcomes]),
             Diagnostics.concatenate([outcome.diagnostics for outcome in outcomes]),
+            np.concatenate([outcome.novelty for outcome in outcomes]),
         )
         for outcomes in zip(*parallel_map(run, folds), strict=True)
     ]
@@ -180,6 +174,11 @@ def try_out(prior: Prior, noises: Sequence[Noise], folds: Sequence[Fold]) -> lis
 def _sizes(errors: Points) -> Floats:
     """Each trial's root-mean-square error."""
     return np.sqrt(errors.totals(errors.values**2) / np.where(errors.counts, errors.counts, np.nan))
+
+
+def most_novel(outcome: Outcome) -> float:
+    """The novelty up to which the trials can vouch for the calibration."""
+    return significant(max(_NOVEL, float(np.quantile(outcome.novelty, _FAMILIAR))))
 
 
 def calibrate(prior: Prior, outcomes: Sequence[Outcome]) -> tuple[Calibration, ...]:

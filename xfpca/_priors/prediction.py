@@ -1,7 +1,7 @@
 """From a prior and evidence to what is reported: means, variances and signs of trouble."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from xfpca._core.noise import Noise
 from xfpca._core.posterior import Posterior
 from xfpca._core.sites import Sites
 from xfpca._priors.base import Batch, Prior
+from xfpca._priors.predictors import implausible
 
 #: Gaps of up to twice this share of the domain are usual, and count as observed.
 _USUAL_GAP = 0.08
@@ -32,6 +33,10 @@ class Prediction(Posterior):
     novelty: Floats
     #: (n,): whether the learning set has nothing nearby.
     far: Mask
+    #: (n or 1, d): see ``Prior.waters``.
+    waters: Floats
+    #: (n, P): the predictors in use whose values were left out, as beyond belief.
+    rejected: Mask
 
     @property
     def rows(self) -> Integers:
@@ -43,16 +48,20 @@ def predictions(
     prior: Prior, noises: Sequence[Noise], sites: Sites, evidence: Evidence
 ) -> Iterator[Prediction]:
     """Condition every profile, a batch at a time."""
-    far, curves = prior.is_far(sites), prior.curves
-    lacking = (~sites.located & curves.located.any()) | (~sites.dated & curves.dated.any())
-    used = np.flatnonzero(prior.strengths) - len(prior.strengths)
-    lacking |= np.isnan(sites.covariates[:, used]).any(1)
-    regimes = prior.regime_weights(sites)
-    for batch in prior.informed(prior.batches(sites, evidence), sites, prior.strengths):
+    far, remoteness, curves = prior.is_far(sites), prior.support.remoteness(sites), prior.curves
+    strengths = prior.strengths_for(evidence)
+    used = np.flatnonzero(strengths) - len(strengths)
+    rejected, covariates = np.zeros((len(sites), len(strengths)), bool), sites.covariates.copy()
+    rejected[:, used] = implausible(curves.covariates[:, used], covariates[:, used])
+    covariates[:, used] = np.where(rejected[:, used], np.nan, covariates[:, used])
+    sites = replace(sites, covariates=covariates)
+    lacking = (~sites.located & curves.located.any()) | prior.support.outdated(sites)
+    lacking |= np.isnan(covariates[:, used]).any(1)
+    for batch in prior.informed(prior.batches(sites, evidence), sites, strengths):
         rows, own = batch.rows, evidence[batch.rows]
         posterior = batch.given(own)
         diagnostics, novelty = _diagnose(
-            prior, noises, batch.mean, posterior, own, lacking[rows], regimes[rows]
+            prior, noises, batch, posterior, own, lacking[rows], remoteness[rows]
         )
         yield Prediction(
             **vars(posterior),
@@ -60,23 +69,26 @@ def predictions(
             diagnostics=diagnostics,
             novelty=novelty,
             far=far[rows] | batch.far,
+            waters=prior.waters(sites[rows]),
+            rejected=rejected[rows],
         )
 
 
 def _diagnose(
     prior: Prior,
     noises: Sequence[Noise],
-    prior_mean: Floats,
+    batch: Batch,
     posterior: Posterior,
     evidence: Evidence,
     lacking: Mask,
-    regimes: Floats,
+    remoteness: Floats,
 ) -> tuple[list[Diagnostics], Floats]:
-    space, (mean, covariance) = prior.space, prior.overall
+    space, (mean, overall) = prior.space, prior.marginals
     surprise = (posterior.departure + evidence.misfit + 1) / (evidence.count + 1)
+    isolation = np.ones(posterior.mean.shape) if batch.isolation is None else batch.isolation
     # One band for many profiles means that they were all measured at the same levels.
     evidence = evidence[: len(posterior.band)]
-    distance, overall = evidence.distance(space, bridge=_USUAL_GAP), np.diag(covariance)
+    distance = evidence.distance(space, bridge=_USUAL_GAP)
     diagnostics, novelty = [], surprise
     for basis, part, noise in zip(space.bases, space.parts, noises, strict=True):
         seen, noise_variance = distance[:, part] == 0, noise.at(basis.nodes)
@@ -85,7 +97,7 @@ def _diagnose(
             np.einsum("nk,nk->n", seen, (curve - centre) ** 2)
             / np.maximum(np.einsum("nk,nk->n", seen, variance + noise_variance), 1e-300)
             for centre, variance in (
-                (prior_mean[:, part], expected),
+                (batch.mean[:, part], expected),
                 (mean[part], overall[None, part]),
             )
         ]
@@ -96,11 +108,13 @@ def _diagnose(
             Diagnostics(
                 np.broadcast_to(distance[:, part], curve.shape),
                 np.broadcast_to(variance / scale, curve.shape),
+                np.full(len(curve), scale),
+                isolation[:, part],
                 surprise,
                 departures[0],
                 np.broadcast_to(expected.mean(1) / scale, len(curve)),
+                remoteness,
                 lacking,
-                regimes,
             )
         )
     return diagnostics, np.sqrt(novelty)

@@ -1,28 +1,24 @@
 """Other numbers known of a profile, such as sea level, as further measurements of its curve.
 
-A predictor's departure from that of the curves nearby is a linear function of the curve's departure
-from theirs, plus noise. Sea level is nearly an integral of the curve, and surface temperature its
+A predictor's departure from its trend is a linear function of the curve's departure from its own,
+plus noise. Sea level is nearly an integral of the curve, and surface temperature its
 top. Conditioning on such a number works with any prior, and one that is missing is left out.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy.spatial import KDTree
 
-from xfpca._core.arrays import Floats, evenly, slices
+from xfpca._core.arrays import Floats, Mask, evenly
 from xfpca._core.basis import Space
 from xfpca._core.covariances import Covariances, Reduced
-from xfpca._core.curves import Curves
 from xfpca._core.sites import Sites
-from xfpca._priors.kriging import regimes
-from xfpca._priors.kriging.embedding import Embedding
-from xfpca._priors.kriging.vertical import lags
+from xfpca._priors.sea.analysis import Analysis
+from xfpca._priors.sea.trend import Trend
 
 #: Complete curves with a predictor: the fewest to learn from, and the most that are regressed.
 FEWEST, _SAMPLE = 20, 3000
-#: Curves whose mean sets the local level. Their own noise then adds a twentieth.
-_NEAREST = 48
+#: A value that is so many times the range of those learnt beyond that range is in other units, or
+#: is a fill value.
+_BEYOND = 2.0
 #: The regression's weights are expected to be smooth over this share of the domain, plus a rough
 #: part with one of these shares; and are penalised by one of these multiples of the signal.
 _SMOOTH, _ROUGH, _PENALTIES = 0.5, (1e-3, 0.03, 1.0), 10.0 ** np.arange(-7, 2.1, 0.5)
@@ -32,41 +28,18 @@ _EXACT = 0.01
 _CLOSEST = 0.99
 
 
-@dataclass(frozen=True, eq=False)
-class _Levels:
-    """The local means of one predictor and of the curves that have it."""
-
-    embedding: Embedding
-    #: None if the curves have neither place nor time.
-    tree: KDTree | None
-    #: (N, d + 1): the coefficients, then the predictor.
-    table: Floats
-
-    def at(self, sites: Sites, values: Floats) -> Floats:
-        """(n, d + 1). Weights fade to nothing at the last neighbour, so there are no seams."""
-        if self.tree is None:
-            return np.tile(self.table.mean(0), (len(sites), 1))
-        count = min(_NEAREST, len(self.table))
-        distances, found = self.tree.query(self.embedding.standardised(sites), count)
-        weights = (1 - (distances / (distances[:, -1:] + 1e-12)) ** 2) ** 2 + 1e-9
-        # A learning profile is not its own neighbour.
-        weights *= (distances > 1e-6) | ~np.isclose(self.table[found, -1], values[:, None], 1e-6, 0)
-        weights += 1e-12
-        weights /= weights.sum(1, keepdims=True)
-        parts = [weights[rows, None] @ self.table[found[rows]] for rows in slices(len(sites), 256)]
-        return np.concatenate(parts)[:, 0]
-
-
 class Predictors:
-    """What the last ``count`` covariates of the curves say about them."""
+    """What the last ``count`` covariates of some complete curves say about them."""
 
-    def __init__(self, space: Space, curves: Curves, count: int) -> None:
-        curves = curves[curves.complete]
-        self._regimes, embedding = regimes.find(space, curves), Embedding(curves)
-        self._levels: list[_Levels | None] = []
+    def __init__(self, analysis: Analysis, count: int) -> None:
+        space, curves = analysis.space, analysis.curves
+        self._regimes, self._embedding = analysis.sea.regimes, analysis.embedding
+        #: For each predictor, the trend of the coefficients and then of itself.
+        self._trends: list[Trend | None] = []
         #: (R, P, d): each predictor's change with each coefficient.
         self._slopes = np.zeros((len(self._regimes), count, space.size))
-        sample = curves[evenly(np.arange(len(curves)), _SAMPLE)]
+        sampled = evenly(np.arange(len(curves)), _SAMPLE)
+        sample = curves[sampled]
         weights, residuals = self._regimes.weights(sample.position), np.zeros((len(sample), count))
         floors = np.ones(count)
         for k in range(count):
@@ -76,14 +49,13 @@ class Predictors:
             )
             rows = np.flatnonzero(~np.isnan(values))
             if len(rows) < FEWEST or not np.ptp(values[rows]):
-                self._levels.append(None)
+                self._trends.append(None)
                 continue
-            points = embedding.standardised(curves.sites[have])
             table = np.c_[curves.coefficients[have], curves.covariates[have, k - count]]
-            levels = _Levels(embedding, KDTree(points) if points.any() else None, table)
-            self._levels.append(levels)
+            trend = analysis.trend_of(have, table, np.ones((1, space.size + 1)))
+            self._trends.append(trend)
             departures = np.c_[sample.coefficients[rows], values[rows]]
-            departures -= levels.at(sample.sites[rows], values[rows])
+            departures -= trend.mean(analysis.points[sampled[rows]], weights[rows])
             floors[k] = _EXACT**2 * np.mean(departures[:, -1] ** 2) + 1e-12 * np.var(values[rows])
             for regime, own in enumerate(weights[rows].T):
                 own = own if own.sum() >= FEWEST else np.ones(len(own))
@@ -106,11 +78,11 @@ class Predictors:
         count, weights = len(strengths), self._regimes.weights(sites.position)
         slopes, departures = np.tensordot(weights, self._slopes, 1), np.zeros((len(sites), count))
         mean, given = np.broadcast_to(mean, slopes[:, 0].shape), np.zeros(departures.shape)
-        for k, levels in enumerate(self._levels):
+        for k, trend in enumerate(self._trends):
             values = sites.covariates[:, k - count]
             rows = np.flatnonzero(np.isfinite(values))
-            if levels is not None and strengths[k] and len(rows):
-                local = levels.at(sites[rows], values[rows])
+            if trend is not None and strengths[k] and len(rows):
+                local = trend.mean(self._embedding(sites[rows]), weights[rows])
                 expected = local[:, -1] + ((mean[rows] - local[:, :-1]) * slopes[rows, k]).sum(1)
                 departures[rows, k] = values[rows] - expected
                 given[rows, k] = np.sqrt(strengths[k] / (weights[rows] @ self._noise[:, k]))
@@ -125,13 +97,19 @@ class Predictors:
         return mean + (whitened * gain).sum(1), Reduced(covariance, gain)
 
 
+def implausible(learnt: Floats, given: Floats) -> Mask:
+    """(n, P): which of the given values lie far beyond all the (N, P) that were learnt."""
+    low, high = np.fmin.reduce(learnt, axis=0), np.fmax.reduce(learnt, axis=0)
+    return np.abs(given - (low + high) / 2) > (0.5 + _BEYOND) * (high - low)
+
+
 def _regress(space: Space, departures: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """The last column on the others: the slopes, and each row's error when it is left out."""
     root = np.sqrt(weights)
     curves, values = departures[:, :-1] * root[:, None], departures[:, -1] * root
     spread = np.sqrt(np.bincount(space.owner, curves.var(0)) / np.bincount(space.owner)) + 1e-150
     mass = space.gram.sum(0) / space.gram.sum(0).mean()
-    smooth = np.exp(-lags(space) / _SMOOTH) * (space.owner[:, None] == space.owner)
+    smooth = np.exp(-space.lags / _SMOOTH) * (space.owner[:, None] == space.owner)
     best = np.inf, np.zeros(space.size), values
     for rough in _ROUGH:
         expected = np.outer(mass, mass) * smooth + rough * space.size * np.eye(space.size)

@@ -73,3 +73,7 @@ _VERSION = re.compile(r"(.+)_(adjusted|corrected|interp)", re.IGNORECASE)
 def stem(name: str) -> str:
     """Give the quantity that a variable such as TEMP_ADJUSTED or TEMP_INTERP is a version of."""
     return match[1] if (match := _VERSION.fullmatch(name)) else name
+
+
+#: The attribute that lists, in JSON, the platforms whose levels were chosen, if only some were.
+CHOSEN_BY = "levels_chosen_by"

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._profiles import units
+from xfpca._profiles.vocabulary import CHOSEN_BY
 from xfpca._readers.arrays import Array, as_lazy, by_profile, is_lazy, to_text
 from xfpca._readers.casts.views import check_size
 from xfpca._readers.options import Options
@@ -66,6 +67,8 @@ def merge(parts: Sequence[Part], options: Options) -> xr.Dataset:
     ds = xr.Dataset(variables, coords, _credits(parts))
     if all(part.chosen_levels for part in parts):
         ds.attrs["levels"] = "chosen"
+    elif tags := sorted({name for part in parts for name in _tags(part)}):
+        ds.attrs[CHOSEN_BY] = json.dumps(tags)
     if levels is not None and not (np.diff(levels) > 0).all():
         ds = ds.isel(depth=np.argsort(levels, kind="stable")[: np.isfinite(levels).sum()])
     _count_gaps(ds, parts, asked=options.variables is not None)
@@ -153,6 +156,13 @@ def _stack(parts: Sequence[Part], arrays: Sequence[Array], width: int, chunk: in
 
 def _pad(block: np.ndarray, width: int) -> np.ndarray:
     return np.pad(block, [(0, 0), (0, width - block.shape[1])], constant_values=np.nan)
+
+
+def _tags(part: Part) -> list[str]:
+    """The platforms whose levels were chosen."""
+    if part.chosen_levels and "platform" in part.labels:
+        return np.unique(np.asarray(part.labels["platform"][0]).astype(str)).tolist()
+    return part.tags
 
 
 def _stack_labels(parts: Sequence[Part], name: str) -> xr.Variable:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._profiles import roles
+from xfpca._profiles.vocabulary import CHOSEN_BY
 from xfpca._readers import formats, places
 from xfpca._readers.arrays import Array, first_valid, is_lazy, once_a_profile, to_text
 from xfpca._readers.casts import fixes
@@ -51,6 +52,7 @@ class Part:
     report: Report
     requests: set[str]  # which of the names in `variables=` were found here
     chosen_levels: bool  # whether a tag chose the levels, where each profile bends
+    tags: list[str]  # the platforms that did so, where the source itself combines several kinds
 
 
 def read_part(ds: xr.Dataset, options: Options, report: Report) -> Part:
@@ -104,6 +106,7 @@ def read_part(ds: xr.Dataset, options: Options, report: Report) -> Part:
         report,
         requests,
         chosen,
+        json.loads(ds.attrs.get(CHOSEN_BY, "[]")),
     )
 
 

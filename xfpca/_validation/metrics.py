@@ -120,7 +120,7 @@ def _read(ours: Input, theirs: Input, state: State, local: bool) -> tuple[Profil
     a, b = unstack_variables(ours.ds), unstack_variables(theirs.ds)
     # A kernel's coordinates must be in one of the sets. A predictor may be in neither.
     wanted = list(state.covariates.items()) if local else []
-    needed = {name for name, _ in wanted[: len(wanted) - len(state.prior.strengths)]}
+    needed = {name for name, _ in wanted[: len(wanted) - state.prior.strengths.shape[1]]}
     in_a = {n: u for n, u in wanted if n in a.variables or n in needed - b.variables.keys()}
     in_b = {n: u for n, u in wanted if n in b.variables}
     read = partial(extract, along=ours.along, like=state.schema)

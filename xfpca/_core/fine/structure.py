@@ -59,7 +59,7 @@ class Estimate(Table):
     loose: Floats
     curve_variance: Floats
     fine_variance: Floats
-    #: The instrument's error fades where the curve, whose noise includes it, takes over.
+    #: The instrument's error may be an offset, which is carried on past the measurements.
     instrument_variance: Floats
     #: The straight lines between the measurements; NaN past their ends.
     line: Floats
@@ -135,7 +135,7 @@ def condition(
         bridged.ravel()[within] = trust < 0.5
 
     mean.ravel()[pins] = line.ravel()[pins] = values
-    instrument = (1 - loose) * fine.instrument**2
+    instrument = np.full(curve.shape, fine.instrument**2)
     return Estimate(mean, loose, curve_variance, fine_variance, instrument, line, measured, bridged)
 
 

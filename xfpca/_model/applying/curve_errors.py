@@ -7,19 +7,27 @@ from functools import cached_property
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, slices
+from xfpca._core.arrays import Floats, Integers, pieces, slices
+from xfpca._core.basis import Space
 from xfpca._core.linalg import square_root
-from xfpca._core.sharing import RandomFields, Surroundings
-from xfpca._core.sites import Sites
 from xfpca._model import arguments
 from xfpca._model.applying.engine import Group
-from xfpca._model.fitting.shared_errors import downward_root, sharing_of
 from xfpca._model.state import State
+from xfpca._priors.base import Prior
+from xfpca._priors.sea.fields import NUMBERS, RandomFields
+from xfpca._priors.sea.likelihood import band_shares
 
 #: Draws of one profile that are made at once: few enough to stay in the processor's cache.
 DRAWS_AT_ONCE = 200
 #: With so many, chance moves a value by a thousandth of its error. More is a slip.
 MAX_DRAWS = 1_000_000
+#: A dive's measured part shows some of what it shares with others, most of all its platform's
+#: offset. This share of the shared variance remains in its error.
+_SHARED_BY_DIVES = 0.7
+#: Joint draws whose random numbers are held. Later ones take the same numbers in another order.
+_HELD = 50
+#: Random numbers of joint draws that are worked out together, for several profiles.
+_JOINT_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +43,9 @@ class CurveErrors:
 
     def generator(self, group: Group, k: int, stream: int) -> np.random.Generator:
         """For the group's profile number ``k``."""
+        if group.state.fine is None:
+            # The paper's settings give the same numbers for ever, so theirs go by number alone.
+            return np.random.default_rng([self.seed, group.numbers[k], *[stream] * bool(stream)])
         site, own = group.sites[k : k + 1], group.measurements(group.rows[k : k + 1])
         sums = [np.pi * np.nansum(values, dtype=float) for _, values in own]
         # Single precision forgets the rounding that a change of units or of order leaves. The
@@ -67,35 +78,57 @@ class CurveErrors:
 class JointErrors(CurveErrors):
     """Part of each random number comes from fields that all profiles read at their own sites."""
 
-    surroundings: Surroundings
-    #: The number of splines.
-    size: int
+    prior: Prior
 
     @cached_property
-    def _fields(self) -> RandomFields:
-        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=[0]))
-        return RandomFields(self.surroundings.sharing, self.n_draws, self.size + 1, rng)
+    def _fields(self) -> tuple[RandomFields, list[tuple[Integers, Floats]], Integers]:
+        """The fields; each band's columns with their numbers; and the orders to take these in.
+
+        A column is what one depth adds to all above it. The first one is the error scale's.
+        """
+        rng, space = np.random.default_rng([self.seed, 0, 2]), self.prior.space
+        band_of = band_shares(space).argmax(0)[np.r_[space.downward[-1], space.downward]]
+        columns = [np.flatnonzero(band_of == band) for band in range(len(band_shares(space)))]
+        fields = RandomFields(self.prior.deep, self.prior.kriged, rng)
+        numbers = [(own, rng.standard_normal((NUMBERS, _HELD * len(own)))) for own in columns]
+        orders = np.tile(np.arange(NUMBERS, dtype=np.int16), (-(-self.n_draws // _HELD), 1))
+        return fields, numbers, rng.permuted(orders, axis=1)
 
     def of(
         self, group: Group, rows: Integers, covariance: Floats
     ) -> Iterator[Iterator[tuple[slice, Floats, Floats]]]:
-        space, around = group.state.space, self.surroundings
-        roots = downward_root(space, covariance)
-        sites, ends = around.placed(group.sites[rows]), group.evidence.bottom[rows]
-        reach = (np.nan_to_num(ends, nan=space.top).min(1) - space.top) / (space.bottom - space.top)
-        weights = around.sharing.weights(around.nearness(sites, reach))
-        for k, row in enumerate(rows):
-            root = roots[k if len(roots) > 1 else 0]
-            yield self._shared(self.generator(group, row, 0), root, sites[k : k + 1], weights[k])
+        space, (fields, numbers, orders) = self.prior.space, self._fields
+        share = np.where(group.evidence.bare[rows], 1, _SHARED_BY_DIVES)
+        roots, loadings = (
+            _downward_root(space, covariance),
+            fields.loadings(group.sites[rows], share),
+        )
+        shape = len(orders), _HELD, space.size + 1
+        for some in pieces(np.arange(len(rows)), max(1, _JOINT_AT_ONCE // math.prod(shape))):
+            shared, own = np.empty((len(some), *shape)), np.empty((len(some), shape[-1]))
+            for band, (columns, normal) in enumerate(numbers):
+                reordered = loadings[0][some, band][:, orders].reshape(-1, NUMBERS)
+                shared[..., columns] = (reordered @ normal).reshape(*shared.shape[:3], len(columns))
+                own[:, columns] = loadings[1][some, band, None]
+            for k, field, noise in zip(some, shared, own, strict=True):
+                rng, root = self.generator(group, rows[k], 0), roots[k if len(roots) > 1 else 0]
+                yield self._shared(rng, root, field.reshape(-1, shape[-1]), noise)
 
     def _shared(
-        self, rng: np.random.Generator, root: Floats, site: Sites, weights: Floats
+        self, rng: np.random.Generator, root: Floats, field: Floats, noise: Floats
     ) -> Iterator[tuple[slice, Floats, Floats]]:
-        own = np.sqrt(1 - weights @ weights)
         for draws in slices(self.n_draws, DRAWS_AT_ONCE):
-            normal = self._fields.at(site, weights, draws)
-            normal += own * rng.standard_normal(normal.shape)
+            normal = field[draws] + noise * rng.standard_normal(field[draws].shape)
             yield draws, normal[:, 1:] @ root.T, normal[:, :1]
+
+
+def _downward_root(space: Space, covariance: Floats) -> Floats:
+    """(n, d, d): a square root whose columns are what each depth adds to all that lies above it.
+
+    A column thus means the same in profiles of any length, which lets them share its random number.
+    """
+    order = space.downward
+    return square_root(covariance[:, order][:, :, order])[:, np.argsort(order)]
 
 
 def curve_errors(state: State, n_draws: int, seed: int | None, joint: bool) -> CurveErrors:
@@ -105,5 +138,4 @@ def curve_errors(state: State, n_draws: int, seed: int | None, joint: bool) -> C
     seed = arguments.whole_number("seed", seed, 0, math.inf)
     if not arguments.one_of("joint", joint, (True, False)):
         return CurveErrors(n_draws, seed)
-    around = Surroundings.of(sharing_of(state), state.prior.curves)
-    return JointErrors(n_draws, seed, around, state.space.size)
+    return JointErrors(n_draws, seed, state.prior)

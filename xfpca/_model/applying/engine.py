@@ -12,6 +12,7 @@ from xfpca._core.evidence import Evidence
 from xfpca._core.points import extent
 from xfpca._core.sites import Sites
 from xfpca._core.threads import parallel_map, serial
+from xfpca._errors import explaining_singularities, warn
 from xfpca._model.progress import bar
 from xfpca._model.state import State, sites_of
 from xfpca._priors.prediction import Prediction, predictions
@@ -20,8 +21,12 @@ from xfpca._profiles import Block
 Arrays = dict[str, Any]
 Shapes = dict[str, tuple[tuple[int, ...], Any]]
 
-STATUSES = ("ok", "no_position", "far_from_data", "no_data", "deeper_than_sea_floor")
+STATUSES = (
+    "ok", "no_position", "far_from_data", "no_data", "deeper_than_sea_floor", "unsampled_season",
+    "unfamiliar_water", "implausible_predictor",
+)  # fmt: skip
 OK, NO_POSITION, FAR_FROM_DATA, NO_DATA, DEEPER_THAN_FLOOR = range(5)
+UNSAMPLED_SEASON, UNFAMILIAR_WATER, IMPLAUSIBLE_PREDICTOR = range(5, 8)
 PER_PROFILE: Shapes = {
     "status": ((), np.int8),
     "observed_min": ((), float),
@@ -29,17 +34,30 @@ PER_PROFILE: Shapes = {
     "novelty": ((), float),
 }
 FLOOR = "sea_floor_depth"
+#: How many km and days away the nearest complete learning profile is.
+SUPPORT = "support_distance", "support_lag"
 #: Profiles whose measurements are cleaned together, so that no copy of them all is ever held.
 _READ_AT_ONCE = 1024
 
 
 def per_profile(state: State) -> Shapes:
-    return PER_PROFILE if state.floor is None else PER_PROFILE | {FLOOR: ((), float)}
+    """The paper's settings give the paper's result, to which nothing is added."""
+    names = [*SUPPORT] * (state.fine is not None) + [FLOOR] * (state.floor is not None)
+    return PER_PROFILE | dict.fromkeys(names, ((), float))
 
 
-def status_of(state: State, sites: Sites, far: Any) -> Any:
-    lost = ~sites.located & state.prior.curves.located.any()
-    return np.where(lost, NO_POSITION, np.where(far, FAR_FROM_DATA, OK)).astype(np.int8)
+def status_of(
+    state: State, sites: Sites, far: Any, novelty: Any = 0.0, rejected: Any = False
+) -> Any:
+    """The first of the reasons to doubt each result. Those of season and water are the trials'."""
+    reasons = {
+        NO_POSITION: ~sites.located & state.prior.curves.located.any(),
+        FAR_FROM_DATA: far,
+        IMPLAUSIBLE_PREDICTOR: rejected,
+        UNSAMPLED_SEASON: state.fine is not None and state.prior.support.out_of_season(sites),
+        UNFAMILIAR_WATER: np.greater(novelty, state.most_novel),
+    }
+    return np.select(list(map(np.asarray, reasons.values())), list(reasons), OK).astype(np.int8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +89,9 @@ class Group:
         for prediction in predictions(state.prior, state.noises, self.sites, self.evidence):
             rows, sites = self.rows[prediction.rows], self.sites[prediction.rows]
             self.out["novelty"][rows] = prediction.novelty
-            self.out["status"][rows] = status_of(state, sites, prediction.far)
+            self.out["status"][rows] = status_of(
+                state, sites, prediction.far, prediction.novelty, prediction.rejected.any(1)
+            )
             yield prediction
 
 
@@ -113,13 +133,16 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
     def work(rows: Integers) -> None:
         evidence = Evidence.concatenate(
             [
-                state.weigh(block.measurements(as_slice(some)))
+                state.weigh(block.measurements(as_slice(some)), sites[some])
                 for some in pieces(rows, _READ_AT_ONCE)
             ]
         )
-        empty = np.isnan(evidence.top).all(1) & (not job.bare)
+        empty = evidence.bare & (not job.bare)
         out["observed_min"][rows] = np.fmin.reduce(evidence.observed[..., 0], axis=1)
         out["observed_max"][rows] = np.fmax.reduce(evidence.observed[..., 1], axis=1)
+        if SUPPORT[0] in out:
+            for name, values in zip(SUPPORT, state.prior.support.nearest(sites[rows]), strict=True):
+                out[name][rows] = values
         if floor is not None:
             out[FLOOR][rows] = np.maximum(floor[rows], np.nan_to_num(out["observed_max"][rows]))
         if not empty.all():
@@ -145,6 +168,7 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
 
     with (
         serial(lazy),
+        explaining_singularities(),
         bar(block.size, "Reconstructing", progress and not lazy) as advance,
     ):
         # Profiles of about the same length share most of their work. The longest go first, so that
@@ -152,4 +176,11 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
         lengths = parallel_map(prepare, slices(block.size, _READ_AT_ONCE))
         order = np.argsort(-np.concatenate([np.zeros(0), *lengths]), kind="stable")
         parallel_map(work, [order[rows] for rows in state.prior.groups(sites[order])])
+    if rejected := np.count_nonzero(out["status"] == IMPLAUSIBLE_PREDICTOR):
+        names = list(state.covariates)[-state.prior.strengths.shape[1] :]
+        warn(
+            f"In {rejected} of {block.size} profiles a predictor, of {names}, lies far beyond all "
+            "values that were learnt, and is left out. Check its units, and replace any fill value "
+            "with NaN."
+        )
     return out

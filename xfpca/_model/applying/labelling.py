@@ -118,6 +118,10 @@ def with_per_profile(
         extra[name] = Field(_on_axis(arrays[name], axis), attrs=attrs)
     described = {"long_name": "how unlike the learning set the observed part is", "units": "1"}
     extra["novelty"] = Field(arrays["novelty"], attrs=described)
+    for name, what, unit in zip(engine.SUPPORT, ("distance", "time"), ("km", "d"), strict=True):
+        if name in arrays:
+            text = f"{what} to the nearest learning profile that reached the bottom of the domain"
+            extra[name] = Field(arrays[name], attrs={"long_name": text, "units": unit})
     if engine.FLOOR in arrays:
         described = {"standard_name": "sea_floor_depth_below_sea_surface", "units": "m"}
         described["long_name"] = "depth of the sea floor, or of the dive where that is deeper"

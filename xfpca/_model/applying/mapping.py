@@ -13,7 +13,6 @@ from xfpca._model import arguments, record
 from xfpca._model.applying import labelling
 from xfpca._model.applying.completion import Completion
 from xfpca._model.applying.floor import SeaFloorLike, sea_floor_of
-from xfpca._model.fitting.maps import state_for_maps
 from xfpca._model.local import places_of
 from xfpca._model.state import State
 from xfpca._model.types import Levels
@@ -48,9 +47,9 @@ def predict(
     if count * each > _LARGE_BYTES and find_spec("dask"):
         places = places_of(state, coordinates, max(1, int(_CHUNK_BYTES / each)))
     floor = sea_floor_of(sea_floor, places)
-    state = replace(state_for_maps(state), floor=floor)
+    state = replace(state.for_maps(), floor=floor)
     title = {"title": "Profiles predicted by functional PCA"}
-    attrs = record.result_attrs(state, title, "predict", interval=interval)
+    attrs = record.result_attrs(state, state.credit | title, "predict", interval=interval)
     return labelling.complete(job, levels, state, places, attrs, progress).drop_vars(_UNMEASURED)
 
 

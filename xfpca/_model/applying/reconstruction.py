@@ -188,11 +188,11 @@ def match(
             "If any of them span the domain, fit on those."
         )
         state = state.for_measurements() if state.calibrations else state
-    chosen = arguments.chosen_levels(sampling, given.ds.attrs)
+    chosen, tags = arguments.chosen_levels(sampling, given.ds.attrs)
     if state.fine is None:
         arguments.refuse_sampling(sampling)
-    elif chosen is not None and chosen != state.chosen:
-        state = replace(state, chosen=chosen)
+    elif chosen is not None and (chosen, tags) != (state.chosen, state.tags):
+        state = replace(state, chosen=chosen, tags=tags)
         told = chosen if sampling == "auto" else sampling
         state = replace(state, record=state.record | record.describe_water(state, told))
     if sea_floor is not None:
@@ -202,7 +202,7 @@ def match(
 
 def _covariates_in(given: Input, state: State) -> dict[str, str | None]:
     """Those to read. A kernel needs its coordinates, but a predictor may be absent."""
-    covariates, strengths = dict(state.covariates), state.prior.strengths
+    covariates, strengths = dict(state.covariates), state.prior.strengths[0]
     present = given.ds.variables if isinstance(given.ds, xr.Dataset) else given.ds.coords
     for name, strength in zip(reversed(state.covariates), strengths[::-1], strict=False):
         if not strength or name not in present:

@@ -27,6 +27,9 @@ from xfpca._priors.prediction import Prediction
 #: Nodes of the profiles that are worked out together: few enough for the processor's cache, and
 #: enough that threads do not spend their time handing each other the interpreter lock.
 _NODES_AT_ONCE = 125_000
+#: The next record passes the last by about the range over the number of curves. Water may lie so
+#: many such steps beyond all that was learnt.
+_RECORDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,17 @@ class WholeProfiles:
     def free_variances(self) -> list[Floats]:
         return [estimate.free_variance for estimate in self.variables]
 
+    @cached_property
+    def _limits(self) -> list[tuple[Floats, Floats]]:
+        """(n, 1) each: the least and the most of all water learnt, and of the profile's own."""
+        prior, limits = self.state.prior, []
+        for estimate, (least, most) in zip(self.variables, prior.extremes, strict=True):
+            least = np.fmin.reduce(estimate.line, 1, initial=least, keepdims=True)
+            most = np.fmax.reduce(estimate.line, 1, initial=most, keepdims=True)
+            margin = _RECORDS * (most - least) / len(prior.curves)
+            limits.append((least - margin, most + margin))
+        return limits
+
     def constrain(self, values: list[Floats], row: int | None = None) -> None:
         """Make sea water, in place, of all the profiles' values or of many draws of one."""
         water, bases = self.state.water, self.state.space.bases
@@ -55,6 +69,12 @@ class WholeProfiles:
         shared: Mask = bases[water.temperature].contains(depth) & bases[water.salinity].contains(
             depth
         )
+
+        def hold_to_known_water() -> None:
+            for i in (water.temperature, water.salinity):
+                np.clip(values[i], *(end[own[0]] for end in self._limits[i]), out=values[i])
+
+        hold_to_known_water()
         water.constrain(
             depth,
             values,
@@ -63,6 +83,7 @@ class WholeProfiles:
             shared,
             draws=row is not None,
         )
+        hold_to_known_water()  # Making water denser may have made it colder than any.
 
     def at(self, levels: Floats) -> tuple[list[Floats], list[Floats]]:
         """Each variable's (n, L) means, as sea water, and their variances."""
@@ -90,7 +111,10 @@ def whole_profiles(
     state, rows = group.state, group.rows[prediction.rows]
     factors = state.factors(prediction)
     levels = max(len(state.grid), *(values.shape[1] for _, values in group.measurements(rows[:1])))
-    for some in pieces(np.arange(len(rows)), max(1, _NODES_AT_ONCE // levels)):
+    chosen = state.chosen_at(group.sites[prediction.rows])
+    runs = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(chosen)) + 1)
+    step = max(1, _NODES_AT_ONCE // levels)
+    for some in (piece for run in runs for piece in pieces(run, step)):
         measurements = group.measurements(rows[some])
         skipped = np.zeros(len(some), int) if every_node else _skippable(state.grid, measurements)
         for alike in group_by(skipped > 0):
@@ -98,7 +122,7 @@ def whole_profiles(
             band = prediction.band[own] if len(prediction.band) > 1 else prediction.band
             curves = prediction.mean[own], band, [factor[own] for factor in factors]
             measured = take(measurements, as_slice(alike))
-            yield own, _work_out(state, *curves, measured, skipped[alike].min())
+            yield own, _work_out(state, *curves, measured, skipped[alike].min(), chosen[own[0]])
 
 
 def _skippable(grid: Floats, measurements: Measurements) -> Integers:
@@ -124,6 +148,7 @@ def _work_out(
     factors: list[Floats],
     measurements: Measurements,
     skipped: int,
+    chosen: bool,
 ) -> WholeProfiles:
     assert state.fine is not None
     space, above, measured = state.space, [], []
@@ -147,7 +172,7 @@ def _work_out(
                 measured[i],
                 nodes.columns[i],
                 (curve, variance, state.noises[i].at(grid[skipped:]) * factor),
-                chosen=state.chosen,
+                chosen=chosen,
                 in_depth=state.schema.axis.kind == "depth",
             )
         )

@@ -34,6 +34,11 @@ def choose_margins(found: Survey, space: Space, schema: Schema, sparingly: bool)
     """(V, 2): how far profiles are carried to each end. ``sparingly``: only if too few span."""
     none = np.zeros((len(space.bases), 2))
     strict = required_range(space, none)
+    common = ~space.is_scarce
+
+    def spanning(required: Floats) -> int:
+        return int(found.of(common).spans(required[common]).sum())
+
     few = found.spans(strict).sum() < FEWEST
     if sparingly and not few:
         return none
@@ -42,11 +47,11 @@ def choose_margins(found: Survey, space: Space, schema: Schema, sparingly: bool)
         if schema.axis.kind == "depth":
             own[0] = max(own[0], min(SURFACE_LAYER - basis.top, _WIDEST_MARGIN * basis.length))
     loose = required_range(space, margins)
-    most = found.spans(loose).sum()
+    most = spanning(loose)
     for end in (0, 1):
         without = np.where(np.arange(2) == end, strict, loose)
-        if not few and most < _WORTH_CARRYING * found.spans(without).sum():
-            margins[:, end] = 0
+        if not few and most < _WORTH_CARRYING * spanning(without):
+            margins[common, end] = 0
     return margins
 
 
@@ -76,10 +81,18 @@ def supported_domain(found: Survey, columns: Mask, schema: Schema) -> tuple[floa
 
 
 def choose_domains(
-    found: Survey, given: Sequence[tuple[float, float] | None], schema: Schema
+    found: Survey,
+    given: Sequence[tuple[float, float] | None],
+    schema: Schema,
+    scarce: tuple[int, ...] = (),
 ) -> list[tuple[float, float]]:
-    """Fill in the domains that were not given with one that those variables share."""
+    """Fill in the domains that were not given with one that those variables share.
+
+    A scarce variable follows the others.
+    """
     free = np.array([ends is None for ends in given])
+    common = free & ~np.isin(np.arange(len(free)), scarce)
+    free = common if common.any() else free
     chosen = supported_domain(found, free, schema) if free.any() else (0.0, 0.0)
     if chosen is None:
         names = [v.name for v, f in zip(schema.variables, free, strict=True) if f]

@@ -44,7 +44,7 @@ _SHARED_LEVELS = 1.5
 class Sample:
     """Some profiles' measurements, in canonical order."""
 
-    #: Their numbers among all the profiles, and whether each reaches both ends of the domain.
+    #: Their numbers among all the profiles, and (n, V) whether each spans the domain.
     rows: Integers
     spans: Mask
     measurements: Measurements
@@ -54,12 +54,16 @@ class Sample:
         return Sample(self.rows[kept], self.spans[kept], take(self.measurements, kept))
 
     def spanning(self, most: int = _SMOOTHING_SAMPLE) -> Measurements:
-        """Of some profiles that span the domain; of fewer, if they are finely sampled."""
+        """Of some profiles that span the domain; of fewer, if they are finely sampled.
+
+        They are the same profiles for all common variables, and for all scarce ones.
+        """
         levels = max(
             np.count_nonzero(~np.isnan(y), axis=1).max(initial=1) for _, y in self.measurements
         )
         most = min(most, max(_MOST_VALUES // levels, FEW))
-        return take(self.measurements, evenly(np.flatnonzero(self.spans), most))
+        rows = (evenly(np.flatnonzero(spans), most) for spans in self.spans.T)
+        return [take([pair], own)[0] for pair, own in zip(self.measurements, rows, strict=True)]
 
 
 def select(found: Survey, space: Space, required: Floats, short_too: bool) -> Integers:
@@ -68,9 +72,9 @@ def select(found: Survey, space: Space, required: Floats, short_too: bool) -> In
     wanted = spans.copy()
     if short_too:
         known = np.zeros(len(found), dtype=np.intp)
-        short = order[(found.starts(required) & ~spans)[order]]
+        short = order[(found.starts(required)[:, ~space.is_scarce].all(1) & ~spans)[order]]
         known[short] = count_known(space, found.bottom[short])
-        short = short[known[short] >= _SHORTEST * space.size]
+        short = short[known[short] >= _SHORTEST * space.common]
         deepest = short[np.argsort(-known[short], kind="stable")]
         wanted[deepest[: max(MAX_CURVES - spans.sum(), 0)]] = True
     return order[wanted[order]]
@@ -78,7 +82,7 @@ def select(found: Survey, space: Space, required: Floats, short_too: bool) -> In
 
 def draw_sample(profiles: ProfileSet, selected: Integers, spans: Mask) -> Sample:
     wanted = np.zeros(profiles.size, dtype=bool)
-    for kind in (spans[selected], ~spans[selected]):
+    for kind in (spans[selected].all(1), spans[selected].any(1), ~spans[selected].any(1)):
         wanted[evenly(selected[kind], _SAMPLE)] = True
     # Copied, or a slice would keep its whole chunk alive.
     parts = visit(profiles, wanted, lambda _, rows, found: take(found, np.arange(len(rows))))
@@ -132,8 +136,10 @@ def plausible_limits(
 def _noise_levels(space: Space, sample: Sample) -> list[Floats]:
     """Where residuals are tallied: on the profiles' own levels if they share them."""
     grids = []
-    for basis, (levels, values) in zip(space.bases, sample.measurements, strict=True):
-        inside = basis.contains(levels) & ~np.isnan(values) & sample.spans[:, None]
+    for i, (basis, (levels, values)) in enumerate(
+        zip(space.bases, sample.measurements, strict=True)
+    ):
+        inside = basis.contains(levels) & ~np.isnan(values) & sample.spans[:, [i]]
         own = levels[inside.any(0)] if levels.ndim == 1 else np.unique(levels[inside])
         grids.append(
             own if 0 < len(own) <= _SHARED_LEVELS * inside.sum(1).max() else basis.subdivide(1)
@@ -145,13 +151,13 @@ def fit_curves(
     profiles: ProfileSet,
     found: Survey,
     selected: Integers,
+    space: Space,
     smoothers: Sequence[Smoother],
     sample: Sample,
     limits: Floats,
     progress: bool,
 ) -> tuple[Curves, list[tuple[Floats, Floats]]]:
     """Smooth the selected profiles; and for each variable, tally the complete ones' residuals."""
-    space = Space(tuple(smoother.basis for smoother in smoothers))
     grids, faulty = _noise_levels(space, sample), np.zeros(profiles.size, dtype=bool)
     slots = np.full(profiles.size, -1)
     slots[selected] = np.arange(len(selected))
@@ -164,19 +170,23 @@ def fit_curves(
 
     def smooth(block: Block, rows: Integers, measurements: Measurements) -> list[Floats]:
         at = slots[block.start + rows]
-        fits = [s.fit(*pair) for s, pair in zip(smoothers, measurements, strict=True)]
+        fits = [
+            _fit_where_measured(s, *pair) for s, pair in zip(smoothers, measurements, strict=True)
+        ]
         curves.known[at] = count_known(space, np.stack([reach for _, reach in fits], axis=1))
-        for (coefficients, _), (low, high) in zip(fits, limits, strict=True):
-            faulty[block.start + rows] |= ((coefficients < low) | (coefficients > high)).any(1)
+        for (coefficients, reach), (low, high) in zip(fits, limits, strict=True):
+            beyond = ((coefficients < low) | (coefficients > high)).any(1)
+            faulty[block.start + rows] |= beyond & (reach > -np.inf)
         curves.known[at[faulty[block.start + rows]]] = 0
-        complete = curves.known[at] == space.size
-        whole, tallies = take(measurements, complete), []
+        tallies = []
         for i, (smoother, (levels, values)) in enumerate(zip(smoothers, measurements, strict=True)):
             curves.coefficients[at, space.parts[i]] = fits[i][0]
             inside = smoother.basis.contains(levels) & ~np.isnan(values)
             curves.first[at, i] = first_measurement(levels, values, inside)
-            residuals = smoother.residuals(*whole[i], fits[i][0][complete])
-            tallies.append(noise_model.tally(whole[i][0], residuals, grids[i]))
+            complete = curves.known[at] >= (space.size if space.is_scarce[i] else space.common)
+            (whole,) = take([(levels, values)], complete)
+            residuals = smoother.residuals(*whole, fits[i][0][complete])
+            tallies.append(noise_model.tally(whole[0], residuals, grids[i]))
         return tallies
 
     totals = [np.zeros((2, len(grid))) for grid in grids]
@@ -191,6 +201,24 @@ def fit_curves(
             "from. If they are right, fit them apart."
         )
     return curves, list(zip(grids, totals, strict=True))
+
+
+def _fit_where_measured(
+    smoother: Smoother, levels: Floats, values: Floats
+) -> tuple[Floats, Floats]:
+    """As ``Smoother.fit``. A profile that lacks the variable gets zeros, and reaches nowhere."""
+    measured = np.any(smoother.basis.contains(levels) & ~np.isnan(values), axis=1)
+    if measured.all():
+        return smoother.fit(levels, values)
+    coefficients, reach = (
+        np.zeros((len(values), smoother.basis.size)),
+        np.full(len(values), -np.inf),
+    )
+    if measured.any():
+        coefficients[measured], reach[measured] = smoother.fit(
+            *take([(levels, values)], measured)[0]
+        )
+    return coefficients, reach
 
 
 def check_varies(overall: Prior, schema: Schema) -> None:

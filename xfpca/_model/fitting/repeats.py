@@ -24,14 +24,26 @@ def without_repeats(found: Survey, selected: Integers) -> Integers:
     some = found[rows]
     unit = _ROUNDING * np.nanstd(found.values[selected, :, 0], axis=0) + 1e-150
     depth_unit = _ROUNDING * np.nanmax(np.abs(found.bottom[selected] - found.top[selected]))
+    # Without both a place and a time, profiles must agree to their ends.
+    ends = np.c_[some.bottom / depth_unit, (some.values / unit[:, None]).reshape(len(some), -1)]
     keys = np.c_[
         some.time / _MINUTE,
         some.position / _NEARBY,
         some.top / depth_unit,
         some.values[..., 0] / unit,
+        ends * ~(some.located & some.dated)[:, None],
     ]
     # Whatever is missing is far from all that is not.
-    keys = np.where(np.isnan(keys), -1e12, keys)
+    keys, ends = (np.where(np.isnan(x), -1e12, x) for x in (keys, ends))
+    # Exact copies go first, or their pairs would grow with the square of their number.
+    by_name = np.argsort(some.platform, kind="stable")
+    distinct = np.sort(by_name[np.unique(np.c_[keys, ends][by_name], True, axis=0)[1]])
+    exact, rows, some, keys = (
+        np.delete(rows, distinct),
+        rows[distinct],
+        some[distinct],
+        keys[distinct],
+    )
     a, b = KDTree(keys, balanced_tree=False).query_pairs(1, np.inf, output_type="ndarray").T
     deeper = (some.bottom[a] - some.bottom[b]).sum(1)
     as_deep = np.abs(deeper) <= depth_unit
@@ -39,4 +51,4 @@ def without_repeats(found: Survey, selected: Integers) -> Integers:
     copies = np.where(as_deep, alike, (some.located & some.dated)[a])
     # Among equals the platform's name decides, so that the order of the input does not.
     first_stays = np.where(as_deep, some.platform[a] <= some.platform[b], deeper > 0)
-    return selected[~np.isin(selected, rows[np.where(first_stays, b, a)[copies]])]
+    return selected[~np.isin(selected, np.r_[exact, rows[np.where(first_stays, b, a)[copies]]])]

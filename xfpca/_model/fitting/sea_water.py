@@ -20,8 +20,9 @@ def with_fine_structure(
 ) -> State:
     """Learn from profiles that span the domain. ``chosen`` is None if they are to tell."""
     if chosen is None:
-        points = [Points.of(*pair) for pair in sample]
-        chosen = estimation.levels_were_chosen(state.space.bases[0], points)
+        common = np.flatnonzero(~state.space.is_scarce)
+        points = [Points.of(*sample[i]) for i in common]
+        chosen = estimation.levels_were_chosen(state.space.bases[common[0]], points)
     fine = tuple(
         estimation.estimate(
             smoother.basis,
@@ -57,5 +58,11 @@ def _is_sea_water(state: State, sample: Measurements) -> bool:
     pair = water.temperature, water.salinity
     first, second = (state.space.bases[i] for i in pair)
     depth = first.breaks[second.contains(first.breaks)]
-    lines = (Points.of(*sample[i]).interpolate(depth)[0] for i in pair)
+    if len({state.space.is_scarce[i] for i in pair}) > 1:
+        # The two were sampled from different profiles, so the complete curves stand in.
+        curves, space = state.prior.curves, state.space
+        complete = curves.coefficients[evenly(np.flatnonzero(curves.complete), PROFILES)]
+        lines = (complete[:, space.parts[i]] @ space.bases[i].design(depth).T for i in pair)
+    else:
+        lines = (Points.of(*sample[i]).interpolate(depth)[0] for i in pair)
     return len(depth) > 1 and water.describes(depth, *lines)

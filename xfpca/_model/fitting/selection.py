@@ -6,17 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, Measurements, evenly
-from xfpca._errors import XfpcaError
+from xfpca._core.arrays import Floats, Integers, Measurements
+from xfpca._core.curves import Curves
+from xfpca._core.trials import Fold
+from xfpca._errors import XfpcaError, warn
 from xfpca._model.choices import Choice, Global, Kernel, Kriging
 from xfpca._model.state import State
 from xfpca._priors import checking, predictors, table
 from xfpca._priors.base import GlobalPrior, Prior
 from xfpca._priors.checking import Trials
+from xfpca._priors.sea.waterways import Waterways
 
-#: "auto" takes the kriging only if its error is below this share of the global fit's, since it was
-#: tuned on some of the same trials.
+#: Where profiles have no position, "auto" takes the kriging only if its error is below this share
+#: of the global fit's, since it was tuned on the same trials.
 _MARGIN = 0.99
+#: A predictor's extreme value is a fill value if it lies so many times the range of all its others
+#: beyond them, and there are at least so many others.
+_FILL, _OTHERS = 5.0, 10
 
 
 def check_choice(choice: object) -> Choice:
@@ -56,56 +62,71 @@ def check_predictors(names: object, taken: Sequence[str]) -> tuple[str, ...]:
 
 
 def choose_prior(
-    state: State, choice: Choice, calibrate: bool, trials: Trials, names: Sequence[str] = ()
+    state: State, choice: Choice, trials: Trials, waterways: Waterways | None = None
 ) -> State:
-    """Replace the state's global prior with the one asked for, told of the named predictors."""
-    _check_present(trials, names)
+    """Replace the state's global prior with the one asked for."""
     settings: dict[str, Any] = vars(choice) if isinstance(choice, Kernel) else {}
-    prior, outcomes = kind_of(choice).tune(trials, **settings), None
-    # Trials weigh the liveliest regime most, and would hide what one fit for all does to the rest.
-    if choice == "auto" and trials.homes is None:
-        outcomes = trials.outcomes(prior)
-        if not trials.error_in(outcomes) < _MARGIN * trials.error(state.prior):
-            prior, outcomes = state.prior, None
-    if names:
-        prior, gains = trials.weigh_predictors(prior)
-        outcomes = None if prior.strengths.any() else outcomes
-        state = replace(state, record=state.record | {"predictors": _gains(state, names, gains)})
-    if calibrate:
-        state = calibrated(replace(state, prior=prior), outcomes or trials.outcomes(prior))
-    if isinstance(prior, GlobalPrior) and not prior.curves.complete.all():
-        prior = prior.learning_from(prior.curves.complete)
+    settings = settings if waterways is None else {"waterways": waterways}
+    prior = kind_of(choice).tune(trials, **settings)
+    # With positions the kriging stays, whatever it gains on dives: only it can make a map.
+    optional = choice == "auto" and not trials.curves.located.any() and not state.space.scarce
+    if optional and not trials.error(prior) < _MARGIN * trials.error(state.prior):
+        prior = state.prior
     return replace(state, prior=prior)
 
 
-def calibrated(state: State, outcomes: Sequence[checking.Outcome]) -> State:
+def finish(state: State, trials: Trials, names: Sequence[str], calibrate: bool) -> State:
+    """Weigh the named predictors, and calibrate."""
+    prior = state.prior
+    if names:
+        _check_present(trials, names)
+        prior, gains = trials.weigh_predictors(prior)
+        state = replace(state, record=state.record | {"predictors": _gains(state, names, gains)})
+    if calibrate:
+        dives, maps = (_outcomes(state, prior, folds) for folds in (trials.folds, trials.maps))
+        state = replace(
+            state,
+            calibrations=checking.calibrate(prior, dives),
+            map_calibrations=checking.calibrate(prior, maps),
+            most_novel=checking.most_novel(dives[0]),
+        )
+    if isinstance(prior, GlobalPrior) and not prior.curves.complete.all():
+        prior = prior.learning_from(prior.curves.complete)
+    return replace(state, prior=prior.finished())
+
+
+def _outcomes(state: State, prior: Prior, folds: Sequence[Fold]) -> list[checking.Outcome]:
+    outcomes = checking.try_out(prior, state.noises, folds)
     for outcome, variable in zip(outcomes, state.schema.variables, strict=True):
         if not len(outcome.variances):
             raise XfpcaError(
                 f"Calibration withholds measurements, but '{variable.name}' has none inside the "
                 "domain. Widen the domain, or pass calibrate=False."
             )
-    return replace(state, calibrations=checking.calibrate(state.prior, outcomes))
+    return outcomes
 
 
-def trials_of(
-    state: State, sampled: Integers, measurements: Measurements, bare: bool = False
-) -> Trials:
+def trials_of(state: State, sampled: Integers, measurements: Measurements) -> Trials:
     given = state.space, state.prior.curves, state.noises, sampled, measurements, state.weigh
-    return Trials(*given, bare, len(state.prior.strengths))
+    return Trials(*given, state.prior.strengths.shape[1])
 
 
-def trials_from_curves(state: State, most: int, bare: bool = False) -> Trials:
-    """For a model that has only its curves. They stand in for measurements, with noise added."""
-    space, curves, rng = state.space, state.prior.curves, np.random.default_rng(0)
-    sampled = evenly(np.arange(len(curves)), most)
-    ends = np.r_[space.nodes[space.downward][:-1], np.inf][curves.known[sampled] - 1]
-    measurements = []
-    for basis, part, noise in zip(space.bases, space.parts, state.noises, strict=True):
-        values = curves.coefficients[sampled, part] @ basis.design(basis.breaks).T
-        values += np.sqrt(noise.at(basis.breaks)) * rng.standard_normal(values.shape)
-        measurements.append((basis.breaks, np.where(basis.breaks <= ends[:, None], values, np.nan)))
-    return trials_of(state, sampled, measurements, bare)
+def without_fill_values(curves: Curves, names: Sequence[str]) -> Curves:
+    """The predictors are the last of the covariates."""
+    covariates = curves.covariates.copy()
+    for name, values in zip(names[::-1], covariates.T[::-1], strict=False):
+        distinct = np.unique(values[np.isfinite(values)])
+        if len(distinct) >= _OTHERS + 2:
+            low, high = distinct[[1, -2]]
+            fill = np.maximum(low - values, values - high) > _FILL * (high - low)
+            if fill.any():
+                warn(
+                    f"The predictor {name!r} is {values[fill][0]:g} in {fill.sum()} profiles, "
+                    f"while the others have {low:.4g} to {high:.4g}. That looks like a fill "
+                    "value, and is taken as unknown. To silence this, replace it with NaN."
+                )
+                values[fill] = np.nan
+    return replace(curves, covariates=covariates)
 
 
 def _check_present(trials: Trials, names: Sequence[str]) -> None:
@@ -119,10 +140,12 @@ def _check_present(trials: Trials, names: Sequence[str]) -> None:
 
 
 def _gains(state: State, names: Sequence[str], gains: Floats) -> str:
-    units = (state.covariates[name] for name in names)
-    return "; ".join(
-        name
-        + (f" [{unit}]" if unit else "")
-        + (f" lowers the error by {100 * gain:.0f} %" if gain else " gains nothing, so is unused")
-        for name, unit, gain in zip(names, units, gains, strict=True)
-    )
+    """``gains`` are (2, P): for measured profiles, and on maps."""
+    texts = []
+    for name, (measured, mapped) in zip(names, gains.T, strict=True):
+        unit = f" [{state.covariates[name]}]" if state.covariates[name] else ""
+        effects = [f"the error by {100 * measured:.0f} %"] * bool(measured)
+        effects += [f"a map's error by {100 * mapped:.0f} %"] * bool(mapped)
+        effect = f"lowers {', and '.join(effects)}" if effects else "gains nothing, so is unused"
+        texts.append(f"{name}{unit} {effect}")
+    return "; ".join(texts)

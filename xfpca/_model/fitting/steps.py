@@ -8,24 +8,30 @@ import numpy as np
 
 from xfpca._core.arrays import Floats
 from xfpca._core.basis import Basis, Space
+from xfpca._core.curves import Curves
 from xfpca._core.knots import place_knots
+from xfpca._core.sites import in_degrees
 from xfpca._core.threads import one_blas_thread
-from xfpca._errors import XfpcaError
+from xfpca._errors import XfpcaError, explaining_singularities
 from xfpca._model import arguments, record
+from xfpca._model.applying.floor import SeaFloorLike, sea_floor_of
+from xfpca._model.applying.relief import Relief
 from xfpca._model.choices import Choice, Kernel
 from xfpca._model.fitting import domain as ranges
-from xfpca._model.fitting import learning, repeats, sea_water, selection, survey
+from xfpca._model.fitting import learning, platforms, repeats, sea_water, selection, survey
 from xfpca._model.inputs import Input, is_gridded
 from xfpca._model.model import Model
 from xfpca._model.state import State
 from xfpca._priors.base import GlobalPrior
-from xfpca._profiles import Schema, Variable
+from xfpca._priors.sea.waterways import Waterways
+from xfpca._profiles import ProfileSet, Schema, Variable
 
 #: Per variable, unless given: the paper's number.
 _SPLINES = 50
 
 
 @one_blas_thread()
+@explaining_singularities()
 def fit(
     given: Input,
     *,
@@ -38,6 +44,7 @@ def fit(
     predictors: str | Sequence[str] | None = None,
     calibrate: bool = True,
     sampling: str = "auto",
+    sea_floor: SeaFloorLike | None = None,
     progress: bool = True,
 ) -> Model:
     """See the accessor's ``fit``. The data are read three times, a few chunks at a time."""
@@ -48,16 +55,18 @@ def fit(
     short_too = selection.kind_of(prior).learns_from_short
 
     given.warn_of_estimates()
-    chosen = arguments.chosen_levels(sampling, given.ds.attrs)
+    chosen, tags = arguments.chosen_levels(sampling, given.ds.attrs)
     profiles, found = survey.look_at(given, coordinates + predictors, progress)
     schema = profiles.schema
+    relief = _relief(sea_floor, prior, profiles, given)
     domains, bases = _layout(domain, n_basis, knots, schema)
     weights = _each("smoothing", smoothing, schema, lambda value, _: arguments.smoothing(value))
     noises = _each("noise", noise, schema, arguments.noise)
     as_published = not calibrate and set(noises) == {"residual"}
     if as_published:
         arguments.refuse_sampling(sampling)
-    space = _space(ranges.choose_domains(found, domains, schema), bases)
+    scarce = found.scarce() if short_too else ()
+    space = _space(ranges.choose_domains(found, domains, schema, scarce), bases, scarce)
     margins = ranges.choose_margins(found, space, schema, sparingly=as_published)
     required = ranges.required_range(space, margins)
     spans = found.spans(required)
@@ -65,19 +74,19 @@ def fit(
 
     eligible = learning.select(found, space, required, short_too)
     selected = eligible if as_published else repeats.without_repeats(found, eligible)
-    sample = learning.draw_sample(profiles, selected, spans)
+    sample = learning.draw_sample(profiles, selected, found.spans_by_variable(required, space))
     placed = [basis is None and not as_published for basis in bases]
     space = place_knots(space, placed, sample.spanning(sea_water.PROFILES))
     smoothers = learning.choose_smoothers(space, sample, weights, margins)
     limits = learning.plausible_limits(space, sample, schema, noises)
     curves, tallies = learning.fit_curves(
-        profiles, found, selected, smoothers, sample, limits, progress
+        profiles, found, selected, space, smoothers, sample, limits, progress
     )
     ranges.check_complete(curves.complete.sum(), spans.sum(), found, space, schema)
 
     usable = curves.known >= 4 if short_too else curves.complete
-    kept = curves if usable.all() else curves[usable]
-    overall = GlobalPrior(space, kept, strengths=np.zeros(len(predictors)))
+    kept = selection.without_fill_values(curves if usable.all() else curves[usable], predictors)
+    overall = GlobalPrior(space, kept, strengths=np.zeros((2, len(predictors))))
     sample = sample.among(selected[usable])
     learning.check_varies(overall, schema)
     ranges.warn_if_few(curves.complete.sum())
@@ -87,16 +96,60 @@ def fit(
     state = State(schema, overall, smoothers, estimated, None, covariates, is_gridded(profiles), {})
     sampled = np.flatnonzero(np.isin(selected[usable], sample.rows))
     trials = selection.trials_of(state, sampled, sample.measurements)
-    state = selection.choose_prior(state, prior, calibrate, trials, predictors)
+    state = selection.choose_prior(state, prior, trials, _waterways(relief, space, kept))
+    if short_too and "auto" in noises:
+        state = replace(state, noisier=platforms.noisier(state, sampled, sample.measurements))
+        trials = (
+            selection.trials_of(state, sampled, sample.measurements) if state.noisier else trials
+        )
+    state = selection.finish(state, trials, predictors, calibrate)
     if not as_published:
         instruments = [None if isinstance(each, str) else each for each in noises]
         spanning = sample.spanning(sea_water.PROFILES)
-        state = sea_water.with_fine_structure(state, spanning, instruments, chosen)
+        state = sea_water.with_fine_structure(
+            replace(state, tags=tags), spanning, instruments, chosen
+        )
     described = record.describe_fit(
         state, profiles.size, len(eligible) - len(selected), domains, placed, weights, noises, prior
     )
     described |= record.describe_water(state, sampling if sampling != "auto" else chosen)
-    return Model(replace(state, record=described), [t.pint_unit for t in profiles.labels.originals])
+    state = replace(state, record=described, credit=record.credit_in(given.ds.attrs))
+    return Model(state, [original.pint_unit for original in profiles.labels.originals])
+
+
+def _relief(
+    sea_floor: SeaFloorLike | None, prior: Choice, profiles: ProfileSet, given: Input
+) -> Relief | None:
+    if sea_floor is None:
+        return None
+    if not selection.kind_of(prior).kriged:
+        raise XfpcaError(
+            f"Only the kriging measures distances through water, but the prior is {prior!r}. Leave "
+            "out prior, or give sea_floor to reconstruct alone, where it masks the ground."
+        )
+    relief = sea_floor_of(sea_floor, profiles, given.ds)
+    if not isinstance(relief, Relief):
+        raise XfpcaError(
+            "A fit finds paths through water on a grid of the sea floor, but sea_floor is a depth "
+            "for each profile. Pass a grid, such as xfpca.datasets.load('relief'), or its file."
+        )
+    return relief
+
+
+def _waterways(relief: Relief | None, space: Space, curves: Curves) -> Waterways | None:
+    if relief is None:
+        return None
+    position, found = curves.position[curves.located], None
+    if len(position):
+        relief.depth_at(*in_degrees(position))  # It warns of a grid that cannot be right for them.
+        found = Waterways.around(position, lambda x, y: -relief.height(x, y), max(space.top, 0))
+    if found is None:
+        raise XfpcaError(
+            "Distances through water need positions, and water around them that is deeper than the "
+            f"top of the domain, but the sea floor '{relief.name}' shows none for the "
+            f"{len(position)} profiles with a position. Check its sign and extent, or leave it out."
+        )
+    return found
 
 
 def _each(
@@ -138,14 +191,13 @@ def _layout(
     return domains, bases
 
 
-def _space(domains: Sequence[tuple[float, float]], bases: Sequence[Floats | int | None]) -> Space:
-    return Space(
-        tuple(
-            Basis(
-                basis
-                if isinstance(basis, np.ndarray)
-                else np.linspace(*ends, (basis or _SPLINES) - 2)
-            )
-            for ends, basis in zip(domains, bases, strict=True)
-        )
+def _space(
+    domains: Sequence[tuple[float, float]],
+    bases: Sequence[Floats | int | None],
+    scarce: tuple[int, ...],
+) -> Space:
+    breaks = (
+        basis if isinstance(basis, np.ndarray) else np.linspace(*ends, (basis or _SPLINES) - 2)
+        for ends, basis in zip(domains, bases, strict=True)
     )
+    return Space(tuple(map(Basis, breaks)), scarce)

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from xfpca._core.arrays import Floats, Integers, Mask, Measurements, as_slice, pieces
+from xfpca._core.basis import Space
 from xfpca._core.points import extent
 from xfpca._core.sites import Sites
 from xfpca._core.threads import parallel_map
@@ -20,6 +21,8 @@ Result = TypeVar("Result")
 
 #: Complete profiles: the fewest that have a covariance to check, and the fewest to rely on.
 FEWEST, FEW = 3, 10
+#: A variable is scarce if it is in less than this share of the profiles that have the commonest.
+_SCARCE = 0.8
 #: The most profiles that are visited together, and the most values of each variable.
 _PROFILES_AT_ONCE, _VALUES_AT_ONCE = 2048, 400_000
 
@@ -38,12 +41,28 @@ class Survey(Sites):
         place = self.position.round(3).T
         return np.lexsort((*values, *self.bottom.T.round(3), *place, self.time.round(6)))
 
+    def scarce(self) -> tuple[int, ...]:
+        """The numbers of the variables that many profiles lack."""
+        counts = np.count_nonzero(~np.isnan(self.top), axis=0)
+        return tuple(np.flatnonzero(counts < _SCARCE * counts.max()).tolist())
+
     def starts(self, required: Floats) -> Mask:
-        """``required``, (V, 2), is the range that each variable must be measured over."""
-        return np.all(self.top <= required[:, 0], axis=1)
+        """(n, V). ``required``, (V, 2), is the range that each variable must be measured over."""
+        return self.top <= required[:, 0]
 
     def spans(self, required: Floats) -> Mask:
-        return self.starts(required) & (self.bottom >= required[:, 1]).all(1)
+        return np.all(self.starts(required) & (self.bottom >= required[:, 1]), axis=1)
+
+    def spans_by_variable(self, required: Floats, space: Space) -> Mask:
+        """(n, V). For a common variable, it does not matter whether the scarce ones span."""
+        each = self.starts(required) & (self.bottom >= required[:, 1])
+        common = each[:, ~space.is_scarce].all(1, keepdims=True)
+        return np.where(space.is_scarce, each.all(1, keepdims=True), common)
+
+    def of(self, variables: Mask) -> "Survey":
+        """Of some of the variables."""
+        names = "top", "bottom", "values"
+        return replace(self, **{name: getattr(self, name)[:, variables] for name in names})
 
 
 def visit(
@@ -94,7 +113,7 @@ def look_at(given: Input, covariates: Sequence[str], progress: bool) -> tuple[Pr
     with bar(profiles.size, "Reading", progress) as advance:
         everything = np.ones(profiles.size, dtype=bool)
         found = Survey.concatenate(list(visit(profiles, everything, look, advance)))
-    filled = ~np.isnan(found.top).all(0)
+    filled = ~np.all(np.isnan(found.top), axis=0)
     if filled.all():
         return profiles, found
     names = np.array(profiles.names)
@@ -104,5 +123,4 @@ def look_at(given: Input, covariates: Sequence[str], progress: bool) -> tuple[Pr
         advice = f"Leave it out: variables={others}." if others else "Check flags and fill values."
         raise XfpcaError(f"Every variable needs data, but {fault}. {advice}")
     warn(f"{fault}, and is left out. To silence this, pass variables={others}.")
-    columns = {name: getattr(found, name)[:, filled] for name in ("top", "bottom", "values")}
-    return replace(given, variables=others).profiles(covariates), replace(found, **columns)
+    return replace(given, variables=others).profiles(covariates), found.of(filled)

@@ -3,8 +3,7 @@
 import json
 import os
 import zlib
-from collections.abc import Iterator
-from dataclasses import Field, fields, replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -15,65 +14,21 @@ from xfpca._core.calibration import Calibration
 from xfpca._core.curves import Curves
 from xfpca._core.fine.structure import FineStructure
 from xfpca._core.noise import Noise
-from xfpca._core.sharing import Sharing
 from xfpca._core.smoothing import Smoother
-from xfpca._core.threads import one_blas_thread
 from xfpca._errors import XfpcaError
 from xfpca._model import record
-from xfpca._model.fitting import sea_water, selection
-from xfpca._model.fitting.shared_errors import sharing_of
 from xfpca._model.state import State
 from xfpca._model.storing import files
+from xfpca._model.storing.layout import PRIOR_PARTS, arrays_of
+from xfpca._model.storing.migration import migrated
 from xfpca._priors import table
-from xfpca._priors.base import GlobalPrior
+from xfpca._priors.base import GlobalPrior, Prior
+from xfpca._priors.sea.regimes import Regimes
+from xfpca._priors.sea.sea import Sea
+from xfpca._priors.sea.waterways import Waterways
 from xfpca._profiles import Schema
 
-FORMAT = 2
-
-#: Name -> dimensions and meaning, of fields that are not declared with ``stored``. Each variable's
-#: own arrays have its number appended.
-_ARRAYS = {
-    "curve_position": (("curve", "xyz"), "position of a learning curve, km from Earth's centre"),
-    "curve_time": (("curve",), "its time, in days after 1970-01-01"),
-    "curve_platform": (("curve",), "its platform, as an index into the attribute platforms"),
-    "curve_covariates": (("curve", "covariate"), "its other coordinates"),
-    "curve_coefficients": (("curve", "spline"), "its spline coefficients, variable by variable"),
-    "curve_known": (("curve",), "how many of them, from the top down, its measurements determine"),
-    "curve_first": (("curve", "quantity", "pair"), "level and value of its first measurements"),
-    "basis_breaks": (("break",), "breakpoints of the cubic B-splines"),
-    "smoother_weight": ((), "weight of the roughness penalty"),
-    "smoother_widest_gap": ((), "widest gap that is bridged in any profile"),
-    "smoother_margins": (("end",), "distance over which profiles are carried to each end"),
-    "noise_levels": (("noise_level",), "levels between which the noise variance is linear"),
-    "noise_variance": (("noise_level",), "noise variance"),
-    "noise_correlation_length": ((), "distance over which measurements share their noise"),
-    "noise_drift": (("end",), "variance gained per unit distance from a measurement, at each end"),
-    "noise_stretch": (("stretch",), "factor on the correlation length: one, or one per level"),
-    "fine_diffusivity": (("break",), "median variance per unit distance between measurements"),
-    "fine_resolution": (("break",), "finest scale of the learning curves"),
-    "fine_decay": (("break",), "decay length of residuals from the curve"),
-    "fine_steepness": (("break",), "mean squared slope of the learning curves"),
-    "fine_heave": ((), "share of the residual variance that grows with the squared slope"),
-    "fine_coupling": (("end",), "correlation with the first variable: constant, and by slopes"),
-    "fine_scale": ((), "factor on the variance between fixed levels"),
-    "fine_instrument": ((), "standard error of a measurement"),
-    "fine_covered": (("end",), "levels past which learning profiles were carried"),
-    "fine_drift": (("end",), "variance per unit distance that carrying adds"),
-    "calibration_coefficients": (("feature",), "regression of the log variance factor"),
-    "calibration_limits": (("limit",), "least and most log variance factor"),
-    "calibration_tail": ((), "standard deviation of the log error scale"),
-    "calibration_band_shares": (("band",), "unseen shares of the domain"),
-    "calibration_band_quantiles": (("band", "quantile"), "quantiles of the largest error at each"),
-    "sharing_distances": (("field",), "range in km of a random field in the profiles' errors"),
-    "sharing_durations": (("field",), "its range in days"),
-    "sharing_private": (("field",), "1 if each platform has its own"),
-    "sharing_strengths": (("field",), "its standard deviation, a profile's own noise being 1"),
-    "sharing_screening": ((), "share of a field that a deep profile at the same site removes"),
-}  # fmt: skip
-#: Curves that stand in for measurements when a kriging of format 1 is tuned again.
-_RETUNED = 2000
-#: Left at their defaults in a model of format 1.
-_SINCE_FORMAT_2 = {"smoother_margins", "noise_stretch"}
+FORMAT = 3
 
 
 def save(state: State, path: str | os.PathLike[str]) -> None:
@@ -102,48 +57,43 @@ def load(path: str | os.PathLike[str]) -> State:
         ) from error
 
 
-def _layout(prefix: str, kind: Any) -> Iterator[tuple[Field[Any], tuple[str, ...], str]]:
-    """Each field that is saved, with its dimensions and meaning."""
-    for each in fields(kind):
-        if each.metadata:
-            yield each, each.metadata["dims"], each.metadata["meaning"]
-        elif each.name not in ("space", "curves", "basis"):
-            yield each, *_ARRAYS[f"{prefix}_{each.name}"]
-
-
 def to_dataset(state: State) -> xr.Dataset:
-    arrays = {}
+    arrays, prior = {}, state.prior
 
-    def put(prefix: str, part: Any, suffix: str = "", **instead: Any) -> None:
-        for each, dims, meaning in _layout(prefix, part):
-            name = each.name
-            values = np.asarray(instead.get(name, getattr(part, name)))
-            values = values.astype(np.int32 if values.dtype.kind == "i" else float, copy=False)
+    def put(part: Any, suffix: str = "", **instead: Any) -> None:
+        for name, field, dims, meaning in arrays_of(type(part)) if part is not None else ():
+            values = np.asarray(instead.get(field, getattr(part, field)))
+            values = values.astype(np.int32 if values.dtype.kind in "ib" else float, copy=False)
             if values.size:
-                dims = tuple(dim + suffix for dim in dims)
-                arrays[f"{prefix}_{name}{suffix}"] = (dims, values, {"long_name": meaning})
+                own = tuple(dim + suffix for dim in dims.split())
+                arrays[name + suffix] = (own, values, {"long_name": meaning})
 
-    platforms, index = np.unique(state.prior.curves.platform, return_inverse=True)
-    put("curve", state.prior.curves, platform=index)
-    put("prior", state.prior)
-    put("sharing", sharing_of(state))
+    platforms, index = np.unique(prior.curves.platform, return_inverse=True)
+    put(prior.curves, platform=index)
+    put(prior)
+    for name in PRIOR_PARTS:
+        put(getattr(prior, name, None))
+    for part in (prior.sea, prior.sea.regimes, prior.sea.waterways) if prior.sea else ():
+        put(part)
     for i, basis in enumerate(state.space.bases):
-        put("basis", basis, f"_{i}")
-        put("smoother", state.smoothers[i], f"_{i}")
-        put("noise", state.noises[i], f"_{i}")
-        if state.fine:
-            put("fine", state.fine[i], f"_{i}")
-        if state.calibrations:
-            put("calibration", state.calibrations[i], f"_{i}")
-    attrs = {
+        put(basis, f"_{i}")
+        for parts in (state.smoothers, state.noises, state.fine, state.calibrations):
+            put(parts[i] if parts else None, f"_{i}")
+        put(state.map_calibrations[i] if state.map_calibrations else None, f"_{i}_map")
+    attrs = state.credit | {
         "title": "xfpca model",
         "xfpca_format": np.int32(FORMAT),
         "xfpca_version": record.version(),
-        "prior": state.prior.name,
+        "prior": prior.name,
         "schema": state.schema.to_json(),
+        "scarce": json.dumps(state.space.scarce),
         "platforms": json.dumps(platforms.tolist()),
+        "tags": json.dumps(sorted(state.tags)),
+        "noisier": json.dumps(state.noisier),
         "covariates": json.dumps(state.covariates),
+        "strengths": json.dumps(prior.strengths.tolist()),
         "calibrated": np.int32(bool(state.calibrations)),
+        "most_novel": state.most_novel,
         "gridded": np.int32(state.gridded),
         "fine": np.int32(bool(state.fine)),
         "chosen": np.int32(state.chosen),
@@ -163,78 +113,73 @@ def _checksum(ds: xr.Dataset) -> str:
     return f"crc32:{total:08x}"
 
 
-def from_dataset(ds: xr.Dataset) -> State:
-    first_format = ds.attrs["xfpca_format"] == 1
+def _get(ds: xr.Dataset, kind: Any, suffix: str = "", **given: Any) -> Any:
+    """One record. An array that an earlier format lacks is left at its field's default."""
+    for name, field, dims, _ in arrays_of(kind):
+        if field not in given and name + suffix in ds:
+            array, order = ds[name + suffix], [dim + suffix for dim in dims.split()]
+            array = array.transpose(*order) if len(order) > 1 else array
+            given[field] = np.ascontiguousarray(array.values) if order else array.item()
+    return kind(**given)
 
-    def get(prefix: str, kind: Any, suffix: str = "", **given: Any) -> Any:
-        for each, dims, _ in _layout(prefix, kind):
-            name = f"{prefix}_{each.name}"
-            optional = each.kw_only or (first_format and name in _SINCE_FORMAT_2)
-            if each.name not in given and (name + suffix in ds or not optional):
-                array = ds[name + suffix]
-                if array.ndim != 1 or len(dims) != 1:
-                    array = array.transpose(*(dim + suffix for dim in dims))
-                given[each.name] = np.ascontiguousarray(array.values) if dims else array.item()
-        return kind(**given)
 
-    if ds.attrs["checksum"] != _checksum(ds):
-        raise ValueError("its numbers are not those that were saved")
-    schema, covariates = Schema.from_json(ds.attrs["schema"]), json.loads(ds.attrs["covariates"])
-    suffixes = [f"_{i}" for i in range(len(schema.variables))]
-    space = Space(tuple(get("basis", Basis, suffix) for suffix in suffixes))
-    curves = get(
-        "curve",
+def _prior(ds: xr.Dataset, space: Space, kind: type[Prior]) -> Prior:
+    size, platforms = ds.sizes["curve"], np.array(json.loads(ds.attrs["platforms"]), dtype=str)
+    curves = _get(
+        ds,
         Curves,
-        platform=np.array(json.loads(ds.attrs["platforms"]), dtype=str)[
-            ds["curve_platform"].values
-        ],
+        platform=platforms[ds["curve_platform"].values],
         known=ds["curve_known"].values.astype(np.intp),
-        covariates=ds["curve_covariates"].values
-        if covariates
-        else np.empty((ds.sizes["curve"], 0)),
+        covariates=ds["curve_covariates"].values if "covariate" in ds.dims else np.empty((size, 0)),
     )
-    # The kriging of format 1 had other settings, and is tuned again.
-    retuned = first_format and ds.attrs["prior"] == "kriging"
-    kind = GlobalPrior if retuned else table.by_name()[ds.attrs["prior"]]
-    calibrations = (get("calibration", Calibration, suffix) for suffix in suffixes)
+    own = (each.name for each in fields(kind) if each.name in PRIOR_PARTS)
+    parts = {name: _get(ds, PRIOR_PARTS[name]) for name in own}
+    if "sea_variances" in ds:
+        waterways = _get(ds, Waterways) if "water_coordinates" in ds else None
+        parts["sea"] = _get(ds, Sea, regimes=_get(ds, Regimes), waterways=waterways)
+    # Those of format 2 are weighed again, so only their number matters.
+    strengths = np.zeros((2, ds.sizes.get("predictor", 0)))
+    if "strengths" in ds.attrs:
+        strengths = np.array(json.loads(ds.attrs["strengths"]), dtype=float)
+    return _get(ds, kind, space=space, curves=curves, strengths=strengths, **parts)
+
+
+def from_dataset(ds: xr.Dataset) -> State:
+    attrs, version = ds.attrs, int(ds.attrs["xfpca_format"])
+    if attrs["checksum"] != _checksum(ds):
+        raise ValueError("its numbers are not those that were saved")
+    schema, covariates = Schema.from_json(attrs["schema"]), json.loads(attrs["covariates"])
+    suffixes = [f"_{i}" for i in range(len(schema.variables))]
+
+    def each(kind: type, ending: str = "") -> tuple[Any, ...]:
+        return tuple(_get(ds, kind, suffix + ending) for suffix in suffixes)
+
+    space = Space(each(Basis), tuple(json.loads(attrs.get("scarce", "[]"))))
+    # The parameters of an earlier kriging cannot be translated.
+    retuned = version < FORMAT and attrs["prior"] == "kriging"
     state = State(
         schema,
-        get("prior", kind, space=space, curves=curves),
-        tuple(
-            get("smoother", Smoother, s, basis=b)
-            for s, b in zip(suffixes, space.bases, strict=True)
-        ),
-        tuple(get("noise", Noise, suffix) for suffix in suffixes),
-        tuple(calibrations) if ds.attrs["calibrated"] else None,
-        dict.fromkeys(covariates) if first_format else covariates,
-        bool(ds.attrs["gridded"]),
-        json.loads(ds.attrs["record"]),
+        _prior(ds, space, GlobalPrior if retuned else table.by_name()[attrs["prior"]]),
+        tuple(_get(ds, Smoother, s, basis=b) for s, b in zip(suffixes, space.bases, strict=True)),
+        each(Noise),
+        None,
+        dict.fromkeys(covariates) if version == 1 else covariates,
+        bool(attrs["gridded"]),
+        json.loads(attrs["record"]),
     )
-    if first_format:
-        return _migrated(_retuned(state) if retuned else state)
-    fine = (get("fine", FineStructure, suffix) for suffix in suffixes)
+    if version > 1:
+        fine = each(FineStructure) if attrs["fine"] else None
+        state = replace(
+            state, fine=fine, chosen=bool(attrs["chosen"]), physical=bool(attrs["physical"])
+        )
+    if version < FORMAT:
+        return migrated(state, version, retuned, bool(attrs["calibrated"]))
     return replace(
         state,
-        fine=tuple(fine) if ds.attrs["fine"] else None,
-        chosen=bool(ds.attrs["chosen"]),
-        physical=bool(ds.attrs["physical"]),
-        sharing=get("sharing", Sharing),
+        calibrations=each(Calibration) if attrs["calibrated"] else None,
+        map_calibrations=each(Calibration, "_map") if attrs["calibrated"] else None,
+        most_novel=float(attrs["most_novel"]),
+        tags=frozenset(json.loads(attrs["tags"])),
+        noisier=json.loads(attrs["noisier"]),
+        credit=record.credit_in(attrs),
     )
-
-
-@one_blas_thread()
-def _retuned(state: State) -> State:
-    trials = selection.trials_from_curves(state, _RETUNED)
-    state = selection.choose_prior(state, "kriging", bool(state.calibrations), trials)
-    told = record.describe_prior(state, record.public_prior(state))
-    return replace(state, record=state.record | {"prior": f"{told}; tuned again on loading"})
-
-
-def _migrated(state: State) -> State:
-    """A model of format 1 gains fine structure and physics, unless it has the paper's settings."""
-    noises = state.record["noise"].split("; ")
-    if not state.calibrations and all(text.endswith("(residual)") for text in noises):
-        return state
-    state = sea_water.from_curves(state)
-    note = {"migrated": "from format 1, with fine structure from its curves; refit to learn it"}
-    return replace(state, record=state.record | record.describe_water(state, "fixed") | note)

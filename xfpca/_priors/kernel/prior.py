@@ -14,8 +14,7 @@ from xfpca._core.posterior import by_reach
 from xfpca._core.sites import YEAR, Sites, great_circle
 from xfpca._core.threads import parallel_map
 from xfpca._errors import XfpcaError, warn
-from xfpca._priors.base import GROUP_SIZE, Batch, Prior, shared_batches
-from xfpca._priors.checking import Trials
+from xfpca._priors.base import GROUP_SIZE, Batch, Judge, Prior, shared_batches
 from xfpca._priors.kernel import skeleton
 from xfpca._priors.kernel.sums import Packed, pack, weighted_sums
 
@@ -41,23 +40,23 @@ _NEGLIGIBLE, _NEARBY = 1e-12, 1e-3
 class KernelPrior(Prior):
     """Bandwidths are standard deviations, in km and days; an infinite one has no effect."""
 
-    bandwidth: float = field(metadata=stored("kernel bandwidth, km"))
-    time: float = field(metadata=stored("kernel bandwidth in time, days"))
-    season: float = field(metadata=stored("kernel bandwidth in time of year, days"))
+    bandwidth: float = field(metadata=stored("bandwidth", "kernel bandwidth, km"))
+    time: float = field(metadata=stored("time", "kernel bandwidth in time, days"))
+    season: float = field(metadata=stored("season", "kernel bandwidth in time of year, days"))
     shrinkage: float = field(
-        metadata=stored("weight, in profiles at the site itself, of the global fit")
+        metadata=stored("shrinkage", "weight, in profiles at the site itself, of the global fit")
     )
     covariates: Floats = field(
         default_factory=lambda: np.zeros(0),
         kw_only=True,
-        metadata=stored("bandwidths in other coordinates", "coordinate"),
+        metadata=stored("covariates", "bandwidths in other coordinates", "coordinate"),
     )
 
     name: ClassVar[str] = "kernel"
     local_modes: ClassVar[bool] = True
 
     @classmethod
-    def tune(cls, trials: Trials, **settings: Any) -> Self:
+    def tune(cls, trials: Judge, **settings: Any) -> Self:
         """``settings`` are those of ``xfpca.Kernel``. Those that are None may be chosen."""
         curves, coordinates = trials.curves, dict(settings["coordinates"])
         bandwidth, shrinkage = settings["bandwidth"], settings["shrinkage"]

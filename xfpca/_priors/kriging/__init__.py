@@ -1,1 +1,1 @@
-"""Kriging from neighbours in space, time and shape. Start at ``prior.py``."""
+"""The default prior: the sea's covariance, and then the shape that a profile has measured."""

@@ -10,18 +10,21 @@ from xfpca._core.basis import Space
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence
 from xfpca._core.sites import Sites
-from xfpca._priors.kriging.correlation import EAST, NORTH, SHAPE, TIME
-from xfpca._priors.kriging.embedding import WIDTHS, Embedding
-from xfpca._priors.kriging.regimes import Regimes
 from xfpca._priors.kriging.shapes import Shapes
+from xfpca._priors.sea.analysis import Analysis
+from xfpca._priors.sea.covariance import BASIN, EDDY
+from xfpca._priors.sea.embedding import FLOOR, SHAPE
 
 #: More neighbours cost time, and barely lower the error.
 _COUNT = 32
 #: The most of them that are taken for being near and deep; near, from one class of short dives; and
 #: for being alike.
 _DEEP, _SHORT, _ALIKE = 20, 8, _COUNT
-#: Likenesses are sought among at most this many deep curves, so the cost stays linear.
-_LIBRARY = 1500
+#: In ranges of an eddy. A curve that is further, as in another year, comes after all the likest.
+_FADED = 8.0
+#: Likenesses are sought among at most this many deep curves, so the cost stays linear. A
+#: profile may be of water that its own regime has no deep curve of, so some are from anywhere.
+_LIBRARY, _FROM_ANYWHERE = 1500, 200
 #: Short dives are searched in so many classes of depth. One helps if its class lies this share of
 #: the domain or more below the end of the target.
 _CLASSES, _LEAD = 7, 0.03
@@ -41,18 +44,13 @@ _SAME_TIME, _SAME_PLACE, _SAME_LEVEL, _SAME_VALUE = 1e-5, 0.005, 1e-5, 1e-4
 
 @dataclass(frozen=True)
 class Targets(Table):
-    """Profiles as the correlation function sees them."""
+    """Profiles as the covariance sees them."""
 
-    #: (n, 9) and (n, 2): see :class:`Embedding`.
-    place: Floats
-    time: Floats
-    #: (n, 2): whether each of those counts. One that does not is left out for the neighbours too.
-    usable: Mask
+    #: (n, c): see :class:`Embedding`.
+    points: Floats
     #: (n, R): the weight of each regime.
     regimes: Floats
     shapes: Shapes
-    #: (n, d): from each spline to the nearest measurement, as a share of the domain.
-    distance: Floats
     #: (n,): the share of the domain that lies above the last measurement.
     reach: Floats
     #: By which a learning profile is recognised; see ``Search.same``.
@@ -73,6 +71,9 @@ class _Pool:
         classes = np.where(deep, _CLASSES, (depth * _CLASSES).astype(int).clip(0, _CLASSES - 1))
         self._classes = [rows[classes == k] for k in range(_CLASSES + 1)]
         self._library = evenly(rows[deep], _LIBRARY)
+        if len(rows) < len(curves):
+            anywhere = evenly(np.flatnonzero(curves.complete), _FROM_ANYWHERE)
+            self._library = np.union1d(self._library, anywhere)
         library = np.hstack([points[self._library], curves.coefficients[self._library]])
         self._middle = library.mean(0)
         self._terms = (library - self._middle).T.copy()
@@ -100,7 +101,9 @@ class _Pool:
                 distances, own = self._query(k, points[rows], weights)
                 closer = (closest[rows, None] <= distances[..., None]).sum(2)
                 columns = slice(start, start := start + own.shape[1])
-                found[rows, columns], ranks[rows, columns] = own, closer + np.arange(own.shape[1])
+                rank = closer + np.arange(own.shape[1])
+                found[rows, columns] = own
+                ranks[rows, columns] = np.where(distances < _FADED, rank, _COUNT + rank)
                 closest[rows] = np.sort(np.hstack([closest[rows], distances]), axis=1)[:, :_DEEP]
         return found, ranks
 
@@ -117,18 +120,17 @@ class _Pool:
 
 
 class Search:
-    """Nearest neighbours in space, time and shape."""
+    """Nearest neighbours in place, time and the shape of the ``compared`` variables."""
 
-    def __init__(self, space: Space, curves: Curves, regimes: Regimes) -> None:
+    def __init__(self, analysis: Analysis, compared: Mask) -> None:
+        self.analysis, self._compared = analysis, compared
+        space, curves, regimes = analysis.space, analysis.curves, analysis.sea.regimes
         self._space, self._curves, self._regimes = space, curves, regimes
-        self.embedding = Embedding(curves)
-        self._place, self._time = self.embedding(curves)
-        points = np.hstack([self._place, self._time])
         chances = np.exp(regimes.log_probabilities(curves.position))
         self._pools, variances = [], []
         for chance in chances.T:
             near = (chance > _HALO) | ((curves.complete & (chance > _HALO)).sum() < 2)
-            self._pools.append(_Pool(space, curves, points, np.flatnonzero(near)))
+            self._pools.append(_Pool(space, curves, analysis.points, np.flatnonzero(near)))
             rows = evenly(np.flatnonzero(near & curves.complete), _LIBRARY)
             shapes, weights = curves.coefficients[rows], chance[rows] + 1e-300
             mean = np.average(shapes, 0, weights)
@@ -142,7 +144,7 @@ class Search:
 
     def targets(self, sites: Sites, evidence: Evidence) -> Targets:
         space, distance = self._space, evidence.distance(self._space)
-        shapes = Shapes.of(space, evidence, distance)
+        shapes = Shapes.of(space, evidence, distance, self._compared)
         regimes = self._regimes.weights(sites.position)
         if len(self._regimes) > 1 and not sites.located.all():
             lost = ~sites.located
@@ -150,11 +152,9 @@ class Search:
         shapes.weights[:] *= np.exp(-shapes.at_stations(regimes @ self._log_variance))
         deepest = np.nan_to_num(np.fmax.reduce(evidence.bottom, axis=1), nan=space.top)
         return Targets(
-            *self.embedding(sites),
-            usable=self.embedding.usable(sites),
+            self.analysis.embedding(sites),
             regimes=regimes,
             shapes=shapes,
-            distance=distance,
             reach=(deepest - space.top) / (space.bottom - space.top),
             first=evidence.first,
             position=sites.position,
@@ -173,31 +173,28 @@ class Search:
         distances = weights @ library.T**2 - 2 * (weights * (shape - middle)) @ library.T
         return self._regimes.weights(curves.position[rows[distances.argmin(1)]])
 
-    def find(self, targets: Targets, parameters: Floats) -> tuple[Integers, Mask]:
+    def find(self, targets: Targets) -> tuple[Integers, Mask]:
         """(n, m) neighbours, deepest first, and which of them are real and not padding.
 
-        ``parameters`` are each regime's, with the near and the broad correlation first. The nearest
-        curves at each depth below the target take turns with the deep curves most like it.
+        The nearest curves at each depth below the target, under an eddy's ranges, take turns with
+        the deep curves that are most like it, under a basin's.
         """
         homes, shapes = targets.regimes.argmax(1), targets.shapes
         size = len(targets), _ALIKE + _DEEP + _CLASSES * _SHORT
         found, ranks = np.full(size, -1), np.full(size, np.inf)
         ranks[:, :_ALIKE] = np.arange(_ALIKE) + 0.5
-        points, emphasis = np.hstack([targets.place, targets.time]), shapes.emphasis()
-        usable = np.repeat(targets.usable, WIDTHS, axis=1)
-        for home in group_by(homes):
-            pool, ranges = self._pools[homes[home[0]]], parameters[homes[home[0]], :2, 1:]
-            across = np.sqrt(ranges[:, EAST] * ranges[:, NORTH])
-            near, broad = np.repeat(np.c_[across, ranges[:, TIME]], WIDTHS, axis=1)
-            for some in group_by(targets.usable[home] @ (1, 2)):
-                rows = home[some]
-                if (weights := near * usable[rows[0]]).any():
-                    found[rows, _ALIKE:], ranks[rows, _ALIKE:] = pool.nearest(
-                        points[rows], weights, targets.reach[rows]
-                    )
-            found[home, :_ALIKE] = pool.likest(
-                np.hstack([points[home], shapes.coefficients[home]]),
-                np.hstack([broad * usable[home], ranges[1, SHAPE] * emphasis[home]]),
+        points, emphasis, axes = targets.points, shapes.emphasis(), self.analysis.embedding.axes
+        # For a profile that could be anywhere, place does not count towards likeness.
+        usable = self.analysis.embedding.is_placed(points)[:, None] | (axes > FLOOR)
+        for rows in group_by(homes):
+            pool, own = self._pools[homes[rows[0]]], self.analysis.sea.decays[homes[rows[0]]]
+            if self.analysis.embedding.radius or self.analysis.embedding.duration:
+                found[rows, _ALIKE:], ranks[rows, _ALIKE:] = pool.nearest(
+                    points[rows], own[EDDY, axes], targets.reach[rows]
+                )
+            found[rows, :_ALIKE] = pool.likest(
+                np.hstack([points[rows], shapes.coefficients[rows]]),
+                np.hstack([own[BASIN, axes] * usable[rows], emphasis[rows]]),
             )
 
         found = np.take_along_axis(found, np.argsort(ranks, axis=1, kind="stable"), 1)
@@ -232,14 +229,12 @@ class Search:
         same[rows, columns] = ~(apart > _SAME_PLACE) & np.where(elsewhere, certain, alike)
         return same
 
-    def offsets(self, targets: Targets, found: Integers) -> list[Floats]:
-        """(n, m, c) for each sense: from each target to the curves found for it."""
-        place, time = self._place.take(found, 0), self._time.take(found, 0)
-        place -= targets.place[:, None]
-        time -= targets.time[:, None]
-        place[~targets.usable[:, 0]] = time[~targets.usable[:, 1]] = 0
-        east, north = self.embedding.east_and_north(targets.place, place)
-        return [east, north, time, targets.shapes.offsets(self._curves.coefficients, found)]
+    def offsets(self, targets: Targets, found: Integers) -> tuple[Floats, Integers]:
+        """(n, m, c) from each target to the curves found for it, and the axis of each column."""
+        shapes = targets.shapes.offsets(self._curves.coefficients, found)
+        sites = self.analysis.points.take(found, 0) - targets.points[:, None]
+        axes = np.r_[self.analysis.embedding.axes, np.full(shapes.shape[2], SHAPE)]
+        return np.concatenate([sites, shapes], axis=2), axes
 
 
 def _smallest(values: Floats, count: int) -> Integers:

@@ -1,222 +1,174 @@
-"""A prior from the neighbours in space, time and shape, with settings that vary by regime."""
+"""The prior of a profile, kriged from the learning curves under the covariance of the sea."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, Mask, pieces, significant, stored
+from xfpca._core.arrays import Floats, Integers, Mask, Table, pieces
 from xfpca._core.basis import Space
-from xfpca._core.calibration import multiplier
 from xfpca._core.covariances import Blended
-from xfpca._core.curves import Curves
+from xfpca._core.curves import Curves, without_scarce
 from xfpca._core.evidence import Evidence
 from xfpca._core.posterior import batch_size, by_reach
 from xfpca._core.sites import Sites
-from xfpca._priors.base import Batch, Prior
-from xfpca._priors.checking import Outcome, Trials, try_out
-from xfpca._priors.kriging import ranges, regimes, vertical
-from xfpca._priors.kriging.correlation import EAST, NORTH, SHAPE, TIME, covariances
-from xfpca._priors.kriging.embedding import Embedding, extent
-from xfpca._priors.kriging.maps import MapPrior
-from xfpca._priors.kriging.neighbours import Search, Targets
-from xfpca._priors.kriging.regimes import Regimes, blend
+from xfpca._core.threads import parallel_map
+from xfpca._core.trials import Fold
+from xfpca._priors.base import Batch, Judge, Prior
+from xfpca._priors.kriging import tuning
+from xfpca._priors.kriging.neighbours import Search
 from xfpca._priors.kriging.system import Solver
+from xfpca._priors.kriging.tuning import GivenShape, Problems
+from xfpca._priors.kriging.vertical import Anomalies, Vertical
+from xfpca._priors.sea.analysis import Analysis
+from xfpca._priors.sea.covariance import kriging_weights
+from xfpca._priors.sea.likelihood import band_shares
+from xfpca._priors.sea.regimes import blend
+from xfpca._priors.sea.sea import Sea
 
-#: The ways to estimate the vertical correlation that are tried: the weight of the plain model in
-#: curves, and the share of the estimate in the prior. The first suits real water, where shape has
-#: already taken most of what the upper part says; the second, curves with few and smooth modes.
-_VERTICAL: tuple[tuple[float, float], ...] = ((100.0, 0.35), (0.1, 1.0))
-#: The share of a short dive's anomaly that is its own noise, and not carried on below its end.
-_UNCARRIED = 0.15
-#: Shape has already used the measurements once. At these shares of the domain away from them, these
-#: shares of their pull on the mean are kept.
-_TEMPERING = (0.02, 0.2), (1.0, 0.6)
-#: Far from all learning profiles the water may be of another kind, which neither the neighbours nor
-#: the trials can show. At this ``remoteness``, this share of the overall variance is added, in
-#: proportion to the distance from the measurements.
-_FOREIGN = (0.5, 2.0), (0.0, 1.0)
-#: Past these factors on the variance, it is the noise that is wrong.
-_SCALES = (0.25, 16.0)
-#: That factor is judged on so many trials of each of two folds, this share of the domain or more
-#: from the measurements.
-_FOR_SCALE, _AWAY = 210, 0.03
+#: Curves are taken to be smooth if that lowers the error on so many folds by this share. A smaller
+#: gain does not hold up.
+_COMPARED, _MARGIN = 2, 0.03
 #: In units of ``batch_size``: the profiles whose neighbours are sought together, and those that are
 #: kriged together. More would not stay in the processor's cache.
 _SEARCHED, _KRIGED = 8, 2
-#: The first guess of a near term, well inside the data's extent, and of a broad one beyond it:
-#: their variances in nuggets, and their ranges in radii and in durations of the data.
-_VARIANCES, _RADII, _DURATIONS = (6, 40), (0.2, 5), (0.2, 15)
-#: Their inverse squared ranges in shape, in its standard deviations; then a slope's variance in it.
-_IN_SHAPE = (0.2, 0.04, 4)
+
+
+@dataclass(frozen=True)
+class Kriged(Table):
+    #: (n, d) each: the mean, the standard deviation, and the kriging variance in nuggets.
+    mean: Floats
+    spread: Floats
+    isolation: Floats
+    #: (n, R)
+    regimes: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class KrigingPrior(Prior):
-    centres: Floats = field(metadata=stored("middle of a regime, km", "regime", "xyz"))
-    extents: Floats = field(metadata=stored("its covariance in space", "regime", "xyz", "xyz_2"))
-    parameters: Floats = field(
-        metadata=stored("variances and ranges**-2", "regime", "term", "sense")
-    )
-    shrinkage: float = field(metadata=stored("weight, in profiles, of the plain correlation"))
-    trust: float = field(metadata=stored("share of the estimated correlation in the prior"))
-    scale: float = field(metadata=stored("factor on the variance that the neighbours show"))
-    usual: Floats = field(metadata=stored("spread of a regime's anomalies", "regime", "spline"))
-    correlations: Floats = field(
-        metadata=stored("their correlation", "regime", "spline", "spline_2")
-    )
-    continuation: Floats = field(metadata=stored("that of all regimes", "spline", "spline_2"))
+    given_shape: GivenShape
+    vertical: Vertical
+    #: What ``vertical`` was estimated from. They are kept only while the prior is being tried.
+    anomalies: Anomalies | None = field(default=None, kw_only=True)
 
     name: ClassVar[str] = "kriging"
     learns_from_short: ClassVar[bool] = True
+    kriged: ClassVar[bool] = True
 
     @classmethod
-    def of(
-        cls,
-        space: Space,
-        curves: Curves,
-        found: Regimes,
-        parameters: Floats,
-        options: tuple[tuple[float, float], ...],
-    ) -> list[Self]:
-        """A prior for each way to estimate the vertical correlation."""
-        anomalies = vertical.anomalies(space, curves, Embedding(curves))
-        weights = found.weights(curves.position[anomalies.rows])
-        # The trials may have set a whole regime aside.
-        weights[:, (weights[anomalies.known == space.size] > 0).sum(0) < 2] = 1
-
-        @cache
-        def structures(shrinkage: float) -> list[Floats]:
-            parts = (anomalies.structure(curves, own, shrinkage) for own in weights.T)
-            return [np.array(part) for part in zip(*parts, strict=True)]
-
-        # A short dive is carried far on this one, so it is always the cautious estimate.
-        continuation = structures(_VERTICAL[0][0])[1].mean(0)
-        continuation += _UNCARRIED * (np.eye(space.size) - continuation)
-        priors = []
-        for shrinkage, trust in options:
-            usual, estimate, plain = structures(shrinkage)
-            correlations = trust * estimate + (1 - trust) * plain
-            settings = found.centres, found.covariances, parameters, shrinkage, trust, 1.0
-            priors.append(cls(space, curves, *settings, usual, correlations, continuation))
-        return priors
-
-    @classmethod
-    def tune(cls, trials: Trials, **_: Any) -> Self:
-        """Choose the vertical correlation under a first guess of the ranges, then the ranges."""
+    def tune(cls, trials: Judge, **settings: Any) -> Self:
+        """Learn the covariance of the sea, then the vertical one, then what shape changes."""
         space, curves = trials.space, trials.curves
-        found = regimes.find(space, curves)
-        trials.allow_for(found.weights(curves.position))
-        members = [curves.sites]
-        if trials.homes is not None:
-            members = [curves.sites[trials.homes == home] for home in range(len(found))]
-        guess = np.array([_first_guess(*extent(sites)) for sites in members])
+        sea = Sea.learn(space, curves, settings.get("waterways"))
+        anomalies = Anomalies.of(curves, _tiers(space, curves, sea), sea.regimes)
+        rough, common = anomalies.vertical(smooth=False), without_scarce(space, curves)
 
-        def candidates(learning: Mask, which: slice) -> list[Self]:
-            return cls.of(space, curves[learning], found, guess, _VERTICAL[which])
+        def pose(fold: Fold, smoothness: list[bool]) -> list[Problems]:
+            search = Search(Analysis(space, common[fold.learning], sea), ~space.is_scarce)
+            among = anomalies.among(fold.learning)
+            verticals = [among.vertical(smooth) if smooth else rough for smooth in smoothness]
+            return tuning.pose(search, verticals, fold)
 
-        best, parameters = ranges.choose(candidates, guess, trials.for_tuning)
-        (prior,) = cls.of(space, curves, found, parameters, _VERTICAL[best : best + 1])
-        some = [fold.share(min(1, _FOR_SCALE / len(fold.sites))) for fold in trials.folds[:2]]
-        return replace(prior, scale=_scale(space, try_out(prior, trials.noises, some)))
-
-    def for_maps(self) -> Prior:
-        return replace(MapPrior.of(self.space, self.curves, self.regimes), strengths=self.strengths)
+        first, rest = trials.for_tuning[:_COMPARED], trials.for_tuning[_COMPARED:]
+        posed = parallel_map(lambda fold: pose(fold, [False, True]), first)
+        options = [Problems.concatenate(each) for each in zip(*posed, strict=True)]
+        smooth = bool(np.diff(tuning.compare(options))[0] < -_MARGIN)
+        others = parallel_map(lambda fold: pose(fold, [smooth])[0], rest)
+        given_shape = tuning.optimise(Problems.concatenate([options[smooth], *others]))
+        vertical = anomalies.vertical(smooth) if smooth else rough
+        return cls(space, curves, given_shape, vertical, sea=sea, anomalies=anomalies)
 
     def learning_from(self, curves: Mask) -> Self:
-        option = ((self.shrinkage, self.trust),)
-        (prior,) = self.of(self.space, self.curves[curves], self.regimes, self.parameters, option)
-        return replace(prior, scale=self.scale, strengths=self.strengths)
+        """A smooth vertical covariance follows its curves so closely that it is estimated again."""
+        vertical = self.vertical
+        if vertical.smooth and self.anomalies is not None:
+            vertical = self.anomalies.among(curves).vertical(smooth=True)
+        return replace(self, curves=self.curves[curves], vertical=vertical, anomalies=None)
+
+    def waters(self, sites: Sites) -> Floats:
+        return self.known_sea.regimes.weights(sites.position) @ self.vertical.waters
+
+    def finished(self) -> Self:
+        return replace(self, anomalies=None)
 
     def describe(self) -> str:
-        embedding, count = self.search.embedding, len(self.regimes)
-        inverse = self.parameters[:, :2, 1:]
-        parts = []
-        for label, sense, unit, known in (
-            (" east-west", EAST, "km", embedding.radius),
-            (" north-south", NORTH, "km", embedding.radius),
-            ("", TIME, "days", embedding.duration),
-        ):
-            if known and inverse[..., sense].any():
-                near, broad = np.median(inverse[..., sense].clip(1e-12), axis=0) ** -0.5
-                parts.append(f"{_rounded(near)} and {_rounded(broad)} {unit}{label}")
-        text = f"ranges {', '.join(parts)}" if parts else "by shape alone"
-        return f"{count} regimes, with median {text}" if count > 1 else text
-
-    def regime_weights(self, sites: Sites) -> Floats:
-        return self.regimes.apart(sites.position)
-
-    @property
-    def regimes(self) -> Regimes:
-        return Regimes(self.centres, self.extents)
+        return self.known_sea.describe(self.curves)
 
     @cached_property
-    def search(self) -> Search:
-        return Search(self.space, self.curves, self.regimes)
+    def _analyses(self) -> list[Analysis]:
+        return _tiers(self.space, self.curves, self.known_sea)
 
     @cached_property
-    def solver(self) -> Solver:
-        # A spread that changed with depth would bend modes that are trusted in full.
-        return Solver(self.space, self.continuation, by_depth=self.trust < 1)
+    def _searches(self) -> list[Search]:
+        compared = ~self.space.is_scarce, np.ones(len(self.space.bases), bool)
+        return list(map(Search, self._analyses, compared))
 
-    def neighbours(self, sites: Sites, evidence: Evidence) -> tuple[Targets, Integers, Mask]:
-        targets = self.search.targets(sites, evidence)
-        return targets, *self.search.find(targets, self.parameters)
+    @cached_property
+    def _solver(self) -> Solver:
+        return Solver(self.space, self.vertical)
 
     def batches(self, sites: Sites, evidence: Evidence) -> Iterator[Batch]:
-        size, foreign = batch_size(self.space.size), np.interp(self.remoteness(sites), *_FOREIGN)
-        for rows in by_reach(evidence, _SEARCHED * size):
-            targets, found, valid = self.neighbours(sites[rows], evidence[rows])
-            for some in pieces(np.arange(len(rows)), _KRIGED * size):
-                own, distance = targets[some], targets.distance[some]
-                mean, spread = self._krige(own, found[some], valid[some])
-                unseen = foreign[rows[some], None] * distance * np.diag(self.overall[1])
-                spread = np.sqrt(self.scale * spread**2 + unseen)
-                covariance = Blended(self.correlations, own.regimes, spread)
-                # A variable without any measurement is predicted from the others in full.
-                tempering = (
-                    np.interp(distance * (distance < 1), *_TEMPERING) if self.trust < 1 else None
-                )
-                yield Batch(rows[some], mean, covariance, tempering=tempering)
+        size, bare = _KRIGED * batch_size(self.space.size), evidence.bare
+        for rows in pieces(np.flatnonzero(bare), size):
+            tiers = [self._map(analysis, sites[rows]) for analysis in self._analyses]
+            yield self._batch(rows, tiers, self.vertical.correlations)
+        measured = np.flatnonzero(~bare)
+        for some in by_reach(evidence[measured], size * _SEARCHED // _KRIGED):
+            rows = measured[some]
+            parts = pieces(np.arange(len(rows)), size)
+            each = (self._dives(s, sites[rows], evidence[rows], parts) for s in self._searches)
+            for part, *tiers in zip(parts, *each, strict=True):
+                yield self._batch(rows[part], tiers, self.vertical.given_shape)
 
-    def _krige(self, targets: Targets, found: Integers, valid: Mask) -> tuple[Floats, Floats]:
-        weights, offsets = targets.regimes, self.search.offsets(targets, found)
-        matrix = covariances(blend(self.parameters, weights), offsets, valid)
-        known, usual = self.curves.known[found] * valid, blend(self.usual, weights)
-        return self.solver.solve(
-            matrix, self.curves.coefficients, found, known, self.overall[0], usual, targets.distance
-        )
+    def _batch(self, rows: Integers, tiers: list[Kriged], correlations: Floats) -> Batch:
+        kriged, scarce = tiers[0], self.space.is_scarce[self.space.owner]
+        for name in ("mean", "spread", "isolation"):
+            getattr(kriged, name)[:, scarce] = getattr(tiers[-1], name)[:, scarce]
+        covariance = Blended(correlations, kriged.regimes, kriged.spread)
+        return Batch(rows, kriged.mean, covariance, isolation=kriged.isolation)
+
+    def _dives(
+        self, search: Search, sites: Sites, evidence: Evidence, parts: list[Integers]
+    ) -> Iterator[Kriged]:
+        """From the curves that are near each profile, and like it."""
+        curves, everyone = search.analysis.curves, search.targets(sites, evidence)
+        neighbours, real = search.find(everyone)
+        for part in parts:
+            targets, found, valid = everyone[part], neighbours[part], real[part]
+            sea = tuning.of_all_depths(self.known_sea, targets.regimes)
+            matrix = self.given_shape.applied_to(sea).matrix(*search.offsets(targets, found), valid)
+            known, usual = curves.known[found] * valid, blend(self.vertical.spread, targets.regimes)
+            given = matrix, curves.coefficients, found, known, self.overall[0], usual
+            mean, spread, isolation = self._solver.solve(*given)
+            yield Kriged(mean, spread, isolation, targets.regimes)
+
+    def _map(self, analysis: Analysis, sites: Sites) -> Kriged:
+        """The trend, plus what the neighbours add to it in each band."""
+        near = analysis.neighbourhoods(sites)
+        curves, found = np.unique(near.found, return_inverse=True)
+        residuals, none = analysis.residuals(curves), np.zeros(self.space.size)
+        known = analysis.curves.known[near.found] * (near.fades > 0)
+        usual = blend(self.vertical.spread, near.regimes)
+        total = np.zeros((3, len(sites), self.space.size))
+        for shares, matrix in zip(band_shares(self.space), near.matrices(), strict=True):
+            total += shares * self._solver.solve(matrix, residuals, found, known, none, usual)
+        total[0] += analysis.trend.mean(near.points, near.regimes)
+        return Kriged(total[0], total[1], total[2], near.regimes)
+
+    def effective_size(self, sites: Sites) -> Floats:
+        """Of the neighbours, for the first variable beneath the seasonal layer."""
+        size = np.empty(len(sites))
+        for rows in pieces(np.arange(len(sites)), batch_size(self.space.size)):
+            _, deep, *_ = self._analyses[0].neighbourhoods(sites[rows]).matrices()
+            size[rows] = 1 / (kriging_weights(deep) ** 2).sum(1).clip(1 / deep.shape[1], 1)
+        return size
 
 
-def _first_guess(radius: float, duration: float) -> Floats:
-    radius, duration = max(radius, 1.0), duration or 1.0
-    guess = np.zeros((3, SHAPE + 2))
-    guess[:2, 0] = _VARIANCES
-    inverse = guess[:, 1:]
-    inverse[:2, [EAST, NORTH]] = (radius * np.array(_RADII)[:, None]) ** -2
-    inverse[:2, TIME] = (duration * np.array(_DURATIONS)) ** -2
-    inverse[:, SHAPE] = _IN_SHAPE
-    return guess
-
-
-def _scale(space: Space, outcomes: list[Outcome]) -> float:
-    """The factor on the variance at which nine errors in ten are within their Gaussian bound.
-
-    Shape explains part of what the measurements then explain again, so it is mostly above one.
-    """
-    sizes = np.concatenate([np.abs(o.errors.values) / np.sqrt(o.variances) for o in outcomes])
-    away = np.concatenate(
-        [
-            basis.evaluate(o.diagnostics.distance, o.errors.rows, o.errors.levels) > _AWAY
-            for basis, o in zip(space.bases, outcomes, strict=True)
-        ]
-    )
-    # Among the measurements the noise decides, whatever the factor.
-    ratio = np.percentile(sizes[away | ~away.any()], 90) / multiplier(0.9) if len(sizes) else 1.0
-    return significant(float(np.clip(ratio**2, *_SCALES)))
-
-
-def _rounded(value: float) -> str:
-    return f"{value:.2g}" if value < 10 else f"{value:,.0f}"
+def _tiers(space: Space, curves: Curves, sea: Sea) -> list[Analysis]:
+    """All curves, for the common variables; and those that have any scarce ones, for these."""
+    tiers = [Analysis(space, without_scarce(space, curves), sea)]
+    if space.is_scarce.any():
+        tiers.append(Analysis(space, curves[curves.known > space.common], sea))
+    return tiers

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from xfpca._core import compiled
-from xfpca._core.arrays import Floats, Integers, Table
+from xfpca._core.arrays import Floats, Integers, Mask, Table
 from xfpca._core.basis import Space
 from xfpca._core.evidence import Evidence
 from xfpca._core.linalg import WIDTH, band_solve
@@ -40,11 +40,13 @@ class Shapes(Table):
     weights: Floats
 
     @classmethod
-    def of(cls, space: Space, evidence: Evidence, distance: Floats) -> Self:
-        """``distance`` is that of each spline from the measurements."""
+    def of(cls, space: Space, evidence: Evidence, distance: Floats, compared: Mask) -> Self:
+        """``distance`` is that of each spline from the measurements. Only the ``compared``
+        variables count.
+        """
         band, right = evidence.gram()
         splines, design, weights = [], [], []
-        lacking = np.isnan(evidence.top).any(1, keepdims=True)
+        lacking = np.isnan(evidence.top[:, compared]).any(1, keepdims=True)
         between = _BETWEEN if lacking.any() else _BETWEEN[:0]
         shares = np.r_[_SPREAD, between]
         elsewhere = _ELSEWHERE * (lacking | (np.arange(len(shares)) < len(_SPREAD)))
@@ -70,7 +72,7 @@ class Shapes(Table):
             design.append(np.einsum("nqsp,nqp->nqs", basis.polynomials.take(interval, 0), powers))
         shapes = cls(band_solve(band, right), *(np.stack(x, 1) for x in (splines, design, weights)))
         shapes.weights[shapes.at_stations(distance) >= _HOLE] = 0
-        shapes.weights[np.isnan(evidence.top)] = 0
+        shapes.weights[np.isnan(evidence.top) | ~compared] = 0
         shapes.weights[:] /= np.maximum(shapes.weights.sum((1, 2), keepdims=True), 1e-12)
         return shapes
 

@@ -40,19 +40,18 @@ int sum_neighbours(Size n, Size s, Size l, Size d, Size m, const double *matrice
                    const double *curves, const double *found, const double *knowns,
                    const double *closenesses, const double *ranks, const double *fallback,
                    double *centres, double *reachings, double *explained, double *counts,
-                   double *errors, double *slopes, double *pulls) {
+                   double *errors, double *pulls) {
     /* Rows of [K | I | anomalies | k], which become [L' | inverse | whitened | weights]. */
     Size size = PADDED(m), width = 2 * size + PADDED(d + 1);
-    double *work = calloc(size * width + (size + 5) * size + d, sizeof(double));
+    double *work = calloc(size * width + (size + 5) * size, sizeof(double));
     if (!work) return NO_MEMORY;
-    double *total = work + size * width, *scratch = total + d;
+    double *scratch = work + size * width;
     int status = DONE;
     EACH(i, n) {
         const double *matrix = matrices + i * s * s;
         const double *known = knowns + i * m, *closeness = closenesses + i * m;
         double *restrict centre = centres + i * d, *restrict reaching = reachings + i * d;
-        double *restrict slope = slopes + i * d;
-        EACH(k, d) centre[k] = reaching[k] = slope[k] = 0;
+        EACH(k, d) centre[k] = reaching[k] = 0;
 
         Size complete = 0;
         EACH(a, m) if (known[a] == d) {
@@ -75,14 +74,6 @@ int sum_neighbours(Size n, Size s, Size l, Size d, Size m, const double *matrice
                 reaching[k] += reached;
             }
         }
-        EACH(a, m) {
-            const double *anomaly = work + a * width + 2 * size;
-            double reach = known[a], weight = scratch[a] = closeness[a] * closeness[a];
-            for (Size k = 1; k < d; k++)
-                slope[k] += (ranks[k] < reach ? weight : 0.0) * (anomaly[k] - anomaly[k - 1]);
-        }
-        sum_deepest(m, d, scratch, reaching, total);
-        EACH(k, d) slope[k] /= total[k] + TINY;
         copy(scratch, closeness, m);
         sum_deepest(m, d, scratch, reaching, counts + i * d);
 

@@ -10,22 +10,15 @@ import numpy as np
 from xfpca._core import compiled
 from xfpca._core.arrays import Floats, Integers
 from xfpca._core.basis import Space
-from xfpca._core.linalg import whiten
-from xfpca._priors.kriging.vertical import lags
+from xfpca._priors.kriging.vertical import Vertical
+from xfpca._priors.sea.covariance import inverse_root
 
 #: The usual spread counts as this many of the closest neighbours.
 _USUAL = 1.0
 #: As a share of the usual spread: neighbours that agree exactly still leave this much.
-LEAST_NUGGET = 1e-3
+_LEAST_NUGGET = 1e-3
 #: The spread among neighbours is pooled over this share of the domain.
 _POOLED = 0.08
-#: Where only distant curves go deep enough, their agreement among themselves says too little of the
-#: error. The spread grows by this further power of the kriging variance's rise with depth.
-_UNVISITED = 0.15
-#: What is thinner than the pooling is barely shared between neighbours, and kriging's large
-#: weights would copy it. So this share of it is taken from their plain mean, fully so from the
-#: second share of the domain beyond the measurements.
-_DETAIL, _DETAIL_FROM = 0.5, 0.1
 
 
 def reached_by(space: Space, known: Integers) -> Floats:
@@ -33,30 +26,21 @@ def reached_by(space: Space, known: Integers) -> Floats:
     return (np.argsort(space.downward) < np.arange(space.size + 1)[:, None]).astype(float)[known]
 
 
-def inverse_root(matrix: Floats) -> Floats:
-    """(n, m, m): the inverse Cholesky factor of the neighbours' part of the correlations."""
-    identity = np.tile(np.eye(matrix.shape[1] - 1), (len(matrix), 1, 1))
-    return whiten(matrix[:, :-1, :-1].copy(), identity)
-
-
 class Solver:
     """What all targets share: how a curve goes on below its end, and pooling over depth."""
 
-    def __init__(self, space: Space, correlation: Floats, by_depth: bool = True) -> None:
-        """Unless ``by_depth``, the spread is the usual one times a single factor, and the mean is
-        the kriging's alone.
-        """
+    def __init__(self, space: Space, vertical: Vertical) -> None:
         self._space = space
         order, back = space.downward, np.argsort(space.downward)
         # An innovation is what a coefficient adds to all that lies above it.
-        root = np.linalg.cholesky(correlation[np.ix_(order, order)])
+        root = np.linalg.cholesky(vertical.continuation[np.ix_(order, order)])
         self._to_curves = root[np.ix_(back, back)].T.copy()
         self._whitener = np.tril(np.linalg.inv(root))[np.ix_(back, back)]
-        apart = np.where(space.owner[:, None] == space.owner, lags(space) / _POOLED, np.inf)
-        pooling, smoothing = np.exp(-apart), np.exp(-(apart**2) / 2)
-        pooling = pooling if by_depth else np.ones(pooling.shape)
-        self.pooling = pooling / pooling.sum(0)
-        self._detail = by_depth * _DETAIL * (np.eye(space.size) - smoothing / smoothing.sum(0))
+        pooling = np.exp(-space.lags / _POOLED) * (space.owner[:, None] == space.owner)
+        # A spread that changed with depth would bend the modes of smooth curves.
+        if vertical.smooth:
+            pooling = 1.0 * (space.is_scarce[space.owner, None] == space.is_scarce[space.owner])
+        self._pooling = pooling / pooling.sum(0)
 
     def solve(
         self,
@@ -66,42 +50,34 @@ class Solver:
         known: Integers,
         fallback: Floats,
         usual: Floats,
-        distance: Floats,
-    ) -> tuple[Floats, Floats]:
-        """The mean and the standard deviation of each coefficient, (n, d).
+    ) -> Floats:
+        """(3, n, d): each coefficient's mean, standard deviation, and kriging variance in nuggets.
 
         The neighbours are the (n, m) rows ``found`` of the curves, of which so many coefficients
         are ``known``. Anomalies are from the mean of the complete curves, or without any from
         ``fallback``. ``usual`` is the standard deviation to expect before the neighbours are seen.
         Where the closest of them are hard to predict from each other, so is the target.
-        ``distance`` is that of each coefficient from the target's measurements.
         """
         diagonal = np.einsum("nii->ni", matrix)
         apart = diagonal[:, :-1] + diagonal[:, -1:] - 2 * matrix[:, -1, :-1]
         closeness = apart.min(1, keepdims=True) / apart
-        centre, reaching, explained, count, errors, slopes, pulls = _sum_neighbours(
+        centre, reaching, explained, count, errors, pulls = _sum_neighbours(
             self._space, matrix, curves, found, known, closeness, fallback
         )
-        count = count @ self.pooling
-        nugget = (errors / usual) @ self.pooling / (count + 1e-300)
+        count = count @ self._pooling
+        nugget = (errors / usual) @ self._pooling / (count + 1e-300)
         # From a mean absolute error to a standard deviation.
-        nugget = np.sqrt(np.pi / 2) * nugget + LEAST_NUGGET
-        variance, trust = diagonal[:, -1:] - explained, count / (count + _USUAL)
-        pooled = variance @ self.pooling
-        spread = usual * (nugget * np.sqrt(pooled)) ** trust
-        spread *= (pooled / pooled.min(1, keepdims=True)) ** _UNVISITED
+        nugget = np.sqrt(np.pi / 2) * nugget + _LEAST_NUGGET
+        # No neighbour can explain the target's own nugget, whatever rounding says.
+        variance = np.maximum(diagonal[:, -1:] - explained, 1)
+        local = count / (count + _USUAL)
+        pooled = variance @ self._pooling
+        spread = usual * (nugget * np.sqrt(pooled)) ** local
 
         # Short neighbours go on by their own spread, however far they are from the target.
-        own = usual * (nugget * np.sqrt(variance.mean(1, keepdims=True))) ** trust
+        own = usual * (nugget * np.sqrt(variance.mean(1, keepdims=True))) ** local
         mean = _sum_innovations(pulls, own, reaching, self._whitener) @ self._to_curves * own
-        # Summed from slopes, so that it has no step where a neighbour ends.
-        plain = slopes.cumsum(1)
-        mean += np.minimum(distance / _DETAIL_FROM, 1) * ((plain - mean) @ self._detail)
-        return centre + mean, spread
-
-    def continued(self, standardised: Floats, reached: Floats) -> Floats:
-        """(n, d) anomalies, with what they did not reach predicted from what they did."""
-        return (standardised @ self._whitener.T * reached) @ self._to_curves
+        return np.array([centre + mean, spread, pooled])
 
 
 def _sum_neighbours(
@@ -116,12 +92,12 @@ def _sum_neighbours(
     """What the neighbours that reach each coefficient give; (n, d) each, but for the last.
 
     In order: the centre of the anomalies; how many reach; the variance that they explain; their
-    summed closeness; their summed errors when left out; their mean rise from the coefficient
-    before; and, (n, m, d), what each adds to the kriged anomaly, given the deeper ones.
+    summed closeness; their summed errors when left out; and, (n, m, d), what each adds to the
+    kriged anomaly, given the deeper ones.
     """
     if compiled.library():
         given = matrix, curves, found, known, closeness, np.argsort(space.downward), fallback
-        return compiled.run("sum_neighbours", "nss,ld,nm,nm,nm,d,d->nd,nd,nd,nd,nd,nd,nmd", *given)
+        return compiled.run("sum_neighbours", "nss,ld,nm,nm,nm,d,d->nd,nd,nd,nd,nd,nmd", *given)
     complete, reached = (known == space.size)[:, None] * 1.0, reached_by(space, known)
     number, anomalies = complete.sum(2), curves.take(found, 0)
     centre = np.where(number > 0, (complete @ anomalies)[:, 0] / number.clip(1), fallback)
@@ -131,14 +107,11 @@ def _sum_neighbours(
     inverse, closeness = inverse_root(matrix), closeness[:, None]
     whitened, weights = inverse @ anomalies, inverse @ matrix[:, :-1, -1:]
     whitened *= reached
-    terms = np.hstack([np.ones(closeness.shape), weights.mT**2, closeness, closeness**2])
-    reaching, explained, count, total = (terms @ reached).transpose(1, 0, 2)
+    terms = np.hstack([np.ones(closeness.shape), weights.mT**2, closeness])
+    reaching, explained, count = (terms @ reached).transpose(1, 0, 2)
     errors = _left_out(inverse, whitened, closeness, reaching.astype(np.intp))
-    rises, slopes = np.diff(anomalies), np.zeros(centre.shape)
-    rises *= reached[..., 1:]
-    slopes[:, 1:] = (closeness**2 @ rises)[:, 0] / (total[:, 1:] + 1e-300)
     whitened *= weights
-    return [centre, reaching, explained, count, errors, slopes, whitened]
+    return [centre, reaching, explained, count, errors, whitened]
 
 
 def _sum_innovations(pulls: Floats, spread: Floats, reaching: Floats, whitener: Floats) -> Floats:

@@ -1,53 +1,116 @@
 """How what neighbours do not explain goes together over depth and between variables."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import scipy.linalg
-from scipy.spatial import KDTree
 
-from xfpca._core.arrays import Floats, Integers, evenly
+from xfpca._core.arrays import Floats, Integers, Mask, evenly
 from xfpca._core.basis import Space
 from xfpca._core.curves import Curves, moments
-from xfpca._priors.kriging.embedding import Embedding
+from xfpca._priors.sea.analysis import Analysis
+from xfpca._priors.sea.regimes import Regimes
 
 #: The most curves, complete and short each, that an estimate uses.
 _SAMPLE = 3000
 #: The depths that dives reach are rounded to so many, which saves most of the factorisations.
-STEPS = 12
-#: An anomaly is taken from the mean of so many complete curves.
-_NEAREST = 3
+_STEPS = 12
 #: The plain model falls off over two shares of the domain: eddies and waves displace a thick
 #: layer, while intrusions, with the last share of the variance, are thin.
 _THICK, _THIN, _THIN_SHARE = 0.3, 0.01, 0.2
 #: Its correlation between variables is pooled over this share of the domain, and damped.
 _POOLED, _DAMPED = 0.1, 0.98
-#: A profile far from its neighbours departs from them along the overall modes.
-_OVERALL_SHARE = 0.3
+#: In curves: the weight of the plain model in the estimate, for real water and for smooth curves.
+_SHRINKAGE = 100.0, 0.1
+#: In real water, shape has already taken most of what the upper part says of the lower. The
+#: estimate then has this share, and the plain model the rest.
+_AFTER_SHAPE = 0.35
+#: A profile departs from its neighbours partly as whole waters of its regime differ from each
+#: other. Those overall modes have this share in the estimate.
+_OVERALL = 0.3
 #: Floors that keep the estimate regular: on a depth's variance, as a share of its variable's mean,
 #: and on the eigenvalues of the correlation between variables.
 _LEAST_VARIANCE, _LEAST_EIGENVALUE = 1e-4, 0.01
 
 
-def lags(space: Space) -> Floats:
-    """(d, d): vertical distances between coefficients, as shares of the domain."""
-    return np.abs(space.fraction[:, None] - space.fraction)
+@dataclass(frozen=True, eq=False)
+class Vertical:
+    """For each regime."""
+
+    #: (R, d): the standard deviation of the anomalies, and the variance of the curves themselves.
+    spread: Floats
+    waters: Floats
+    #: (R, d, d): their correlation, and the plain model of it.
+    correlations: Floats
+    plain: Floats
+    #: Whether the curves have a few smooth modes, as a model's do, so that the estimate holds.
+    smooth: bool
+
+    @property
+    def given_shape(self) -> Floats:
+        """(R, d, d): the correlation of what remains once neighbours of like shape are kriged."""
+        if self.smooth:
+            return self.correlations
+        return _AFTER_SHAPE * self.correlations + (1 - _AFTER_SHAPE) * self.plain
+
+    @property
+    def continuation(self) -> Floats:
+        """(d, d): that by which a short dive is carried on, which is always a cautious one."""
+        return (self.plain if self.smooth else self.correlations).mean(0)
 
 
 @dataclass(frozen=True, eq=False)
 class Anomalies:
-    """Curves less the mean of their nearest complete ones, from the top down; zero if unknown."""
+    """Some curves less what their neighbours predict, from the top down; zero where unknown."""
 
     space: Space
-    #: Which curves these are.
+    #: Which curves these are, and (n, R) the weights of the regimes at them.
     rows: Integers
+    regimes: Floats
+    #: (n, d): the curves themselves, and their anomalies.
+    curves: Floats
     values: Floats
     known: Integers
 
-    def structure(
-        self, curves: Curves, weights: Floats, shrinkage: float
-    ) -> tuple[Floats, Floats, Floats]:
-        """The standard deviation, (d,), and the estimated and the plain correlation, (d, d).
+    @classmethod
+    def of(cls, curves: Curves, tiers: Sequence[Analysis], regimes: Regimes) -> Self:
+        """``tiers`` hold all the curves, and then any that have scarce variables."""
+        space, kinds = tiers[0].space, (curves.complete, ~curves.complete)
+        rows = np.concatenate([evenly(np.flatnonzero(kind), _SAMPLE) for kind in kinds])
+        expected = tiers[0].left_out(rows)
+        if space.scarce:
+            have = curves.known > space.common
+            scarce = tiers[1].left_out((np.cumsum(have) - 1)[rows[have[rows]]])
+            expected[have[rows]] += scarce * space.is_scarce[space.owner]
+        step = max(1, space.common // _STEPS)
+        known = curves.known[rows]
+        known = np.where(np.isin(known, (space.common, space.size)), known, known // step * step)
+        own = curves.coefficients[rows]
+        values = (own - expected)[:, space.downward]
+        values *= np.arange(space.size) < known[:, None]
+        found = cls(space, rows, regimes.weights(curves.position[rows]), own, values, known)
+        return found._kept(known > 0)
+
+    def among(self, learning: Mask) -> Self:
+        """Those of the curves that a fold learns from."""
+        return self._kept(learning[self.rows])
+
+    def _kept(self, kept: Mask) -> Self:
+        columns = ("rows", "regimes", "curves", "values", "known")
+        return replace(self, **{name: getattr(self, name)[kept] for name in columns})
+
+    def vertical(self, smooth: bool) -> Vertical:
+        # The trials may have set a whole regime aside.
+        lacking = (self.regimes[self.known == self.space.size] > 0).sum(0) < 2
+        weights = np.where(lacking, 1.0, self.regimes)
+        parts = zip(*(self._estimate(own, _SHRINKAGE[smooth]) for own in weights.T), strict=True)
+        spread, waters, correlations, plain = map(np.array, parts)
+        return Vertical(spread, waters, correlations, plain, smooth)
+
+    def _estimate(self, weights: Floats, shrinkage: float) -> tuple[Floats, ...]:
+        """One regime's part of a ``Vertical``.
 
         Each coefficient is regressed on those above it, over all curves that reach it. For data
         that only ever stop short, this is the maximum-likelihood estimate. It is shrunk towards
@@ -57,7 +120,8 @@ class Anomalies:
         """
         space, used = self.space, weights > 0
         values, known, weights = self.values[used], self.known[used], weights[used]
-        energy = (values**2 / _variance(space, values, known, weights)).sum(1) / known
+        squares = values**2 / _variance(space, values, known, weights)
+        energy = squares[:, : space.common].sum(1) / np.minimum(known, space.common)
         robust = 1 / (2 * np.median(energy) + energy + 1e-3)
         values = values * np.sqrt(robust / robust.mean())[:, None]
         spread = np.sqrt(_variance(space, values, known, weights))
@@ -76,29 +140,11 @@ class Anomalies:
             ).T
         back = np.argsort(space.downward)
         root = scipy.linalg.solve_triangular(whitener, np.eye(space.size), lower=True)[back]
-        estimate = (1 - _OVERALL_SHARE) * _normalised(root @ root.T)
-        complete = self.rows[used][known == space.size]
-        if len(complete):
-            estimate += _OVERALL_SHARE * _normalised(moments(curves.coefficients[complete])[1])
-        return spread[back], _normalised(estimate), plain[np.ix_(back, back)]
-
-
-def anomalies(space: Space, curves: Curves, embedding: Embedding) -> Anomalies:
-    complete = np.flatnonzero(curves.complete)
-    rows = np.r_[evenly(complete, _SAMPLE), evenly(np.flatnonzero(~curves.complete), _SAMPLE)]
-    if embedding.radius + embedding.duration and len(complete) > 3 * _NEAREST:
-        tree = KDTree(embedding.standardised(curves.sites[complete]), balanced_tree=False)
-        near = complete[tree.query(embedding.standardised(curves.sites[rows]), _NEAREST + 1)[1]]
-        others = near != rows[:, None]
-        others &= others.cumsum(1) <= _NEAREST
-        expected = curves.coefficients[near[others].reshape(len(rows), -1)].mean(1)
-    else:
-        expected = curves.coefficients[complete].mean(0)
-    step = max(1, space.size // STEPS)
-    known = np.where(curves.complete[rows], space.size, curves.known[rows] // step * step)
-    values = (curves.coefficients[rows] - expected)[:, space.downward]
-    values *= np.arange(space.size) < known[:, None]
-    return Anomalies(space, rows[known > 0], values[known > 0], known[known > 0])
+        deep = self.curves[used][known >= space.common] * ~space.is_scarce[space.owner]
+        overall = _normalised(moments(deep)[1])
+        estimate = _normalised((1 - _OVERALL) * _normalised(root @ root.T) + _OVERALL * overall)
+        waters = self.curves[used].var(0, where=back < known[:, None])
+        return spread[back], waters, estimate, plain[np.ix_(back, back)]
 
 
 def _normalised(covariance: Floats) -> Floats:
@@ -113,10 +159,16 @@ def _variance(space: Space, values: Floats, known: Integers, weights: Floats) ->
     return np.maximum(variance, _LEAST_VARIANCE * means[owner] + 1e-30)
 
 
+def _roots(matrices: Floats) -> Floats:
+    """Symmetric square roots, of the nearest matrices that are regular."""
+    sizes, axes = np.linalg.eigh(matrices)
+    return (axes * np.sqrt(sizes.clip(_LEAST_EIGENVALUE))[:, None]) @ axes.mT
+
+
 def _plain_correlation(space: Space, values: Floats) -> Floats:
     """A correlation between the variables that changes with depth, times one in depth."""
     order = space.downward
-    owner, lag = space.owner[order], lags(space)[np.ix_(order, order)]
+    owner, lag = space.owner[order], space.lags[np.ix_(order, order)]
     members = np.eye(len(space.bases))[owner]
     # Products of coefficients at nearly the same depth, summed for each pair of variables.
     close = (values.T @ values * np.exp(-((lag / (2 * _THIN)) ** 2))) @ members
@@ -125,8 +177,12 @@ def _plain_correlation(space: Space, values: Floats) -> Floats:
     scale = np.sqrt(np.einsum("iaa->ia", between).clip(1e-300))
     between = (_DAMPED * between / scale[:, None] / scale[..., None]).clip(-_DAMPED, _DAMPED)
     np.einsum("iaa->ia", between)[...] = 1
-    sizes, axes = np.linalg.eigh(between)
-    roots = (axes * np.sqrt(sizes.clip(_LEAST_EIGENVALUE))[:, None]) @ axes.transpose(0, 2, 1)
+    roots = _roots(between)
+    if space.scarce:
+        # The common variables keep the correlation that they have alone, and the others follow.
+        common = np.flatnonzero(~space.is_scarce)[:, None]
+        roots[:, common[:, 0]] = 0
+        roots[:, common, common.T] = _roots(between[:, common, common.T])
     loadings = roots[np.arange(space.size), owner]
     in_depth = (1 - _THIN_SHARE) * np.exp(-lag / _THICK) + _THIN_SHARE * np.exp(-lag / _THIN)
     return _normalised(loadings @ loadings.T) * in_depth

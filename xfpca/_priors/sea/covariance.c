@@ -1,4 +1,4 @@
-/* The twin of `covariances` in correlation.py. */
+/* The twin of `Covariance.matrix` in covariance.py. */
 
 #include <stdint.h>
 
@@ -23,45 +23,46 @@ static inline double falloff(double x) {
 /* Points whose distances from another are summed together. */
 enum { RUN = 12 };
 
-/* There are t - 1 terms and f - 1 senses, and s is m + 1. Each of the c coordinates has a sense, in
- * increasing order. */
-int covariances(Size n, Size t, Size f, Size m, Size c, Size s, const double *parameters,
-                const double *offsets, const double *senses, const double *valid,
-                const double *level, double *matrices) {
+/* There are t terms and f axes, of which shape is the last; s is m + 1. Each of the c coordinates
+ * has an axis, in increasing order. */
+int covariances(Size n, Size t, Size f, Size m, Size c, Size s, const double *variances,
+                const double *decays, const double *slopes, const double *offsets,
+                const double *axes, const double *valid, const double *level, double *matrices) {
     Size wide = (s + RUN - 1) / RUN * RUN, most = s * wide;
-    double *points = calloc(c * wide + t * most + most + wide, sizeof(double));
+    double *points = calloc(c * wide + (f + 2) * most + wide, sizeof(double));
     if (!points) return NO_MEMORY;
-    /* For each row of parameters, scaled squared distances: of each point, in turn, from the runs
-     * up to its own. */
-    double *scaled = points + c * wide, *restrict sums = scaled + t * most, *half = sums + most;
+    /* Along each axis, squared distances: of each point, in turn, from the runs up to its own. */
+    double *squared = points + c * wide, *restrict sums = squared + f * most;
+    double *restrict scaled = sums + most, *half = scaled + most;
     EACH(i, n) {
-        const double *own = parameters + i * t * f;
         EACH(a, m) EACH(k, c) points[k * wide + a] = offsets[(i * m + a) * c + k];
         Size count = 0;
         EACH(a, s) for (Size b = 0; b <= a; b += RUN, count += RUN) {
-            EACH(term, t) EACH(q, RUN) scaled[term * most + count + q] = 0;
-            for (Size k = 0, sense = 0; sense < f - 1; sense++) {
+            for (Size k = 0, axis = 0; axis < f; axis++) {
                 Quad squares[RUN / 4] = {{0}};
-                for (; k < c && senses[k] == sense; k++) EACH(q, RUN / 4) {
+                for (; k < c && axes[k] == axis; k++) EACH(q, RUN / 4) {
                     Quad apart = QUAD(points + k * wide + b + 4 * q) - points[k * wide + a];
                     squares[q] += apart * apart;
                 }
-                EACH(term, t) {
-                    double *run = scaled + term * most + count, weight = own[term * f + 1 + sense];
-                    EACH(q, RUN / 4) QUAD(run + 4 * q) += weight * squares[q];
-                }
+                EACH(q, RUN / 4) QUAD(squared + axis * most + count + 4 * q) = squares[q];
             }
         }
 
-        const double *slopes = scaled + (t - 1) * most;
+        const double *shapes = squared + (f - 1) * most;
         double constant = 0;
-        EACH(k, count) sums[k] = -slopes[k] / 2;
-        EACH(term, t - 1) {
-            double variance = own[term * f];
-            EACH(k, count) sums[k] += variance * falloff(sqrt(scaled[term * most + k]));
+        EACH(k, count) sums[k] = -slopes[i] * shapes[k] / 2;
+        EACH(a, s) half[a] = slopes[i] * shapes[count - wide + a] / 2;
+        EACH(term, t) {
+            double variance = variances[i * t + term];
+            if (!variance) continue;
+            clear(scaled, count);
+            EACH(axis, f) {
+                double decay = decays[(i * t + term) * f + axis];
+                if (decay) EACH(k, count) scaled[k] += decay * squared[axis * most + k];
+            }
+            EACH(k, count) sums[k] += variance * falloff(sqrt(scaled[k]));
             constant += *level * variance;
         }
-        EACH(a, s) half[a] = slopes[count - wide + a] / 2;
 
         double *matrix = matrices + i * s * s;
         const double *row = sums;

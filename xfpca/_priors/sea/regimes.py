@@ -1,6 +1,5 @@
-"""Regions whose water is alike enough to share the kriging's settings, and that overlap."""
+"""Regions whose water is alike enough to share the covariance's parameters, and that overlap."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -16,15 +15,16 @@ from xfpca._core.curves import Curves, moments
 _RADIUS = 1000.0
 #: Complete curves. With fewer, a regime's settings would be mostly chance.
 _FEWEST = 60
-#: Each regime is tuned on trials of its own, so this bounds the time of a fit.
+#: Each regime has a likelihood and a trend of its own, so this bounds the time of a fit.
 _MOST = 12
 #: km. The least width of a regime, so that even a mooring's has an edge that fades.
 _BLUR = 150.0
 #: Weights fade to exactly zero at this share of the largest, so that a place is in few regimes.
 _CUTOFF = 0.1
+#: Curves by which the regimes are found.
 _SAMPLE = 4000
-#: A map's tiles are blurred by the data's radius over this, far less than a tile's own width.
-_SHARPNESS = 50
+#: A regime learns from the curves with at least this probability of being in it.
+_MEMBER = 0.05
 #: Rounds of two-means, which from the leading axis has settled by then.
 _ROUNDS = 10
 
@@ -41,9 +41,9 @@ class Regimes:
         return len(self.centres)
 
     @classmethod
-    def around(cls, groups: list[Floats], blur: float) -> Self:
+    def around(cls, groups: list[Floats]) -> Self:
         centres, covariances = zip(*map(moments, groups), strict=True)
-        return cls(np.array(centres), np.array(covariances) + blur**2 * np.eye(3))
+        return cls(np.array(centres), np.array(covariances) + _BLUR**2 * np.eye(3))
 
     def log_probabilities(self, position: Floats) -> Floats:
         """(n, R); equal where the position is unknown."""
@@ -58,14 +58,15 @@ class Regimes:
         weights = (chances - _CUTOFF * chances.max(1, keepdims=True)).clip(0)
         return weights / weights.sum(1, keepdims=True)
 
-    def apart(self, position: Floats) -> Floats:
-        """The weights if there are several regimes to tell apart, else (n, 0)."""
-        return self.weights(position) if len(self) > 1 else np.zeros((len(position), 0))
+    def members(self, position: Floats) -> Mask:
+        """(R, n): the curves in and around each regime; all, for one that has next to none."""
+        inside = np.log(_MEMBER) < self.log_probabilities(position).T
+        return inside | (inside.sum(1, keepdims=True) < _FEWEST / 6)
 
 
 def blend(settings: Floats, weights: Floats) -> Floats:
     """Geometric means of the regimes' settings, (R, ...), under (n, R) weights. Zeros, which
-    leave a sense out, fade in proportion.
+    leave a term or an axis out, fade in proportion.
     """
     used = np.tensordot(weights, settings > 0, 1)
     logarithms = np.tensordot(weights, np.log(np.where(settings > 0, settings, 1)), 1)
@@ -85,39 +86,21 @@ def find(space: Space, curves: Curves) -> Regimes:
         parts = [_standardised(shape[some, part]) for part in space.parts]
         return np.hstack([_standardised(position[some]), _standardised(np.hstack(parts))])
 
-    return _divide(position, excess, features, _MOST, _BLUR)
-
-
-def tiles(position: Floats, size: int, most: int) -> Regimes:
-    """Regions of at most about ``size`` places each."""
-    blur = float(np.sqrt(position.var(0).sum())) / _SHARPNESS + 1e-3
-    return _divide(position, lambda some: len(some) / size, position.__getitem__, most, blur)
-
-
-def _divide(
-    position: Floats,
-    excess: Callable[[Integers], float],
-    features: Callable[[Integers], Floats],
-    most: int,
-    blur: float,
-) -> Regimes:
-    """Halve the region whose excess is greatest, while it is over one and its halves are full."""
     done: list[Integers] = []
     waiting = [np.arange(len(position))]
-    while waiting and len(done) + len(waiting) < most:
+    while waiting and len(done) + len(waiting) < _MOST:
         waiting.sort(key=excess)
         some, halves = waiting.pop(), []
-        if excess(some) > 1 and np.ptp(position[some], axis=0).max() > blur:
+        if excess(some) > 1:
             side = _two_means(features(some))
             # A map knows only the place, so place alone has the last word.
-            pair = Regimes.around([position[some[side]], position[some[~side]]], blur)
+            pair = Regimes.around([position[some[side]], position[some[~side]]])
             side = pair.log_probabilities(position[some]).argmax(1) == 0
-            halves = (
-                [some[side], some[~side]] if _FEWEST <= side.sum() <= len(some) - _FEWEST else []
-            )
+            if _FEWEST <= side.sum() <= len(some) - _FEWEST:
+                halves = [some[side], some[~side]]
         waiting += halves
         done += [] if halves else [some]
-    return Regimes.around([position[some] for some in done + waiting], blur)
+    return Regimes.around([position[some] for some in done + waiting])
 
 
 def _standardised(points: Floats) -> Floats:
