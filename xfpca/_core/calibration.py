@@ -24,7 +24,7 @@ _DISTANCES = np.array([0.0, 0.03, 0.1, 0.3, 1.0])
 ZONES = AMONG, BEYOND = range(2)
 SIGNS = (
     "variance", "isolation", "depth", "squared depth", "surprise", "departure", "vagueness",
-    "remoteness", "lacking", "absent",
+    "remoteness", "elapsed", "lacking", "new platform", "absent",
 )  # fmt: skip
 _COEFFICIENTS = len(_DISTANCES) + len(ZONES) * len(SIGNS)
 #: Intervals that are matched to the errors, and how much each counts: 95 % is the one in use.
@@ -62,8 +62,12 @@ class Diagnostics(Table):
     vagueness: Floats
     #: (n,): the distance to the nearest learning profile, where 1 is far.
     remoteness: Floats
-    #: (n,): whether the profile lacks its position or a predictor, or a time near those learnt.
+    #: (n,): the time to the nearest one, in years up to one.
+    elapsed: Floats
+    #: (n,): whether the profile lacks its position, its time or a predictor.
     lacking: Mask
+    #: (n,): whether no complete curve is of its platform.
+    stranger: Mask
 
     def log_factor(self, basis: Basis, steps: Floats, slopes: Floats) -> Floats:
         """(n, K): the regression, ``Σ steps(distance) + Σ slope(zone) sign``.
@@ -74,7 +78,14 @@ class Diagnostics(Table):
         variance, isolation = np.log(self.variance + 1e-8) / 3 + 1, np.log(self.isolation)
         absent = self.distance[:, 0] + self.distance[:, -1] >= 2
         overall = np.log(np.c_[self.surprise, self.departure, self.vagueness] + _FLOORS)
-        overall = np.c_[overall, np.log1p(self.remoteness), self.lacking, absent]
+        overall = np.c_[
+            overall,
+            np.log1p(self.remoteness),
+            np.sqrt(self.elapsed),
+            self.lacking,
+            self.stranger,
+            absent,
+        ]
 
         among, beyond = (
             own[0] * variance

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from xfpca._core.arrays import Floats, Mask
@@ -39,9 +40,13 @@ class Support:
         """Whether no learning profile, of any year, was taken near a site's day of the year."""
         return _gaps(self._days, sites.time % YEAR) > _SEASON
 
-    def outdated(self, sites: Sites) -> Mask:
-        """Whether a site lacks the time that the learning profiles have, or is of another year."""
-        return ~(_gaps(self._times, sites.time) < YEAR / 2)
+    def elapsed(self, sites: Sites) -> Floats:
+        """Years to the nearest time of a learning profile, up to one; zero without a time."""
+        return np.nan_to_num(_gaps(self._times, sites.time) / YEAR).clip(max=1)
+
+    def stranger(self, sites: Sites) -> Mask:
+        """Whether no complete learning profile is of a site's platform."""
+        return ~np.isin(sites.platform, self._platforms)
 
     def nearest(self, sites: Sites) -> tuple[Floats, Floats]:
         """How many km and days away the nearest complete profile is; NaN where that is unknown."""
@@ -60,6 +65,10 @@ class Support:
         gaps = tree.query(positions[:: max(1, len(positions) // _MEASURED)], k=2)[0][:, 1]
         wide = np.percentile(np.nan_to_num(gaps, posinf=0), _WIDE_GAP)
         return tree, max(_NEVER_FAR, _GAPS * wide, np.sqrt(positions.var(0).sum()) / 2)
+
+    @cached_property
+    def _platforms(self) -> NDArray[np.str_]:
+        return np.unique(self._curves.platform[self._curves.complete])
 
     @cached_property
     def _times(self) -> Floats:

@@ -11,7 +11,7 @@ from xfpca._core.basis import Space
 from xfpca._core.curves import Curves
 from xfpca._core.evidence import Evidence, nothing
 from xfpca._core.points import Points, extent
-from xfpca._core.sites import NO_YEAR, SEASONAL_RECORD, YEAR, Sites
+from xfpca._core.sites import SEASONAL_RECORD, YEAR, Sites
 
 #: A trial learns from four fifths of the curves. With fewer platforms than folds, so many stretches
 #: of time take their place.
@@ -31,10 +31,7 @@ _ODD, _NO_VARIABLE, _SINGLE, _SINGLE_LEVELS = 0.04, 0.12, 0.18, 0.15
 _CUTS, _THINNED = (0.04, 0.98), 6
 #: What is left out with a trial's profile: nothing else, its platform, its region, its end of the
 #: record, or its season. These are their shares of the dives, and of the maps.
-_DIVES, _MAPS = (0.5, 0.26, 0.08, 0.08, 0.08), (0, 0.55, 0.15, 0.15, 0.15)
-#: The share of the trials left out with others that also move to the same day of a remote year.
-#: Only so can a short record tell what becomes of a profile when all its anomalies have faded.
-_OTHER_YEARS = 0.15
+_DIVES, _MAPS = (0.45, 0.25, 0.08, 0.14, 0.08), (0, 0.55, 0.15, 0.15, 0.15)
 #: Each fold of maps solves the trend again, so at most so many of each kind are made.
 _MAP_FOLDS = (0, 3, 1, 1, 1)
 #: The learning set is halved so many times into regions. So many folds each leave out a quarter of
@@ -123,9 +120,6 @@ def make_folds(
                     sites = replace(sites, time=np.where(undated, np.nan, sites.time))
                 else:
                     sites = _drop_coordinates(sites, rng)
-                if kind:
-                    moved = rng.random(len(rows)) < _OTHER_YEARS
-                    sites = replace(sites, time=sites.time + moved * NO_YEAR)
                 sites = _drop_predictors(sites, predictors, _BARE_MAP if bare else _NO_PREDICTOR)
                 folds.append(Fold(labels != k, sites, evidence, withheld, ordinary=kind < 2))
     return folds
@@ -184,10 +178,10 @@ def _halves(rows: Integers, position: Floats) -> list[Integers]:
 
 
 def _by_period(curves: Curves) -> Integers:
-    """The first and the last fifth of the record, which in a long one are other years."""
+    """The first and the last third of the record, which in a long one are other years."""
     labels, dated = np.full(len(curves), -1), np.flatnonzero(curves.dated)
     if places.extent(curves)[1]:
-        parts = np.array_split(dated[np.argsort(curves.time[dated], kind="stable")], _FOLDS)
+        parts = np.array_split(dated[np.argsort(curves.time[dated], kind="stable")], 3)
         labels[parts[0]], labels[parts[-1]] = 0, 1
     return labels
 

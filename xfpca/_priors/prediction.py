@@ -55,14 +55,16 @@ def predictions(
     rejected[:, used] = implausible(curves.covariates[:, used], covariates[:, used])
     covariates[:, used] = np.where(rejected[:, used], np.nan, covariates[:, used])
     sites = replace(sites, covariates=covariates)
-    lacking = (~sites.located & curves.located.any()) | prior.support.outdated(sites)
+    lacking = (~sites.located & curves.located.any()) | (~sites.dated & curves.dated.any())
     lacking |= np.isnan(covariates[:, used]).any(1)
+    # A map is of no platform, so all its places are alike in that.
+    stranger = prior.support.stranger(sites) & ~evidence.bare
+    elapsed = prior.support.elapsed(sites)
     for batch in prior.informed(prior.batches(sites, evidence), sites, strengths):
         rows, own = batch.rows, evidence[batch.rows]
         posterior = batch.given(own)
-        diagnostics, novelty = _diagnose(
-            prior, noises, batch, posterior, own, lacking[rows], remoteness[rows]
-        )
+        signs = remoteness[rows], elapsed[rows], lacking[rows], stranger[rows]
+        diagnostics, novelty = _diagnose(prior, noises, batch, posterior, own, signs)
         yield Prediction(
             **vars(posterior),
             batch=batch,
@@ -80,8 +82,7 @@ def _diagnose(
     batch: Batch,
     posterior: Posterior,
     evidence: Evidence,
-    lacking: Mask,
-    remoteness: Floats,
+    signs: tuple[Floats, Floats, Mask, Mask],
 ) -> tuple[list[Diagnostics], Floats]:
     space, (mean, overall) = prior.space, prior.marginals
     surprise = (posterior.departure + evidence.misfit + 1) / (evidence.count + 1)
@@ -113,8 +114,7 @@ def _diagnose(
                 surprise,
                 departures[0],
                 np.broadcast_to(expected.mean(1) / scale, len(curve)),
-                remoteness,
-                lacking,
+                *signs,
             )
         )
     return diagnostics, np.sqrt(novelty)

@@ -140,7 +140,7 @@ class KrigingPrior(Prior):
             sea = tuning.of_all_depths(self.known_sea, targets.regimes)
             matrix = self.given_shape.applied_to(sea).matrix(*search.offsets(targets, found), valid)
             known, usual = curves.known[found] * valid, blend(self.vertical.spread, targets.regimes)
-            given = matrix, curves.coefficients, found, known, self.overall[0], usual
+            given = matrix, curves.coefficients, found, known, self.marginals[0], usual
             mean, spread, isolation = self._solver.solve(*given)
             yield Kriged(mean, spread, isolation, targets.regimes)
 

@@ -75,7 +75,8 @@ class Solver:
         spread = usual * (nugget * np.sqrt(pooled)) ** local
 
         # Short neighbours go on by their own spread, however far they are from the target.
-        own = usual * (nugget * np.sqrt(variance.mean(1, keepdims=True))) ** local
+        typical = variance[:, self._space.downward[: self._space.common]].mean(1, keepdims=True)
+        own = usual * (nugget * np.sqrt(typical)) ** local
         mean = _sum_innovations(pulls, own, reaching, self._whitener) @ self._to_curves * own
         return np.array([centre + mean, spread, pooled])
 

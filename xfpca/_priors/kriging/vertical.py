@@ -86,7 +86,8 @@ class Anomalies:
             expected[have[rows]] += scarce * space.is_scarce[space.owner]
         step = max(1, space.common // _STEPS)
         known = curves.known[rows]
-        known = np.where(np.isin(known, (space.common, space.size)), known, known // step * step)
+        start = np.select([known == space.size, known >= space.common], [space.size, space.common])
+        known = start + (known - start) // step * step
         own = curves.coefficients[rows]
         values = (own - expected)[:, space.downward]
         values *= np.arange(space.size) < known[:, None]

@@ -80,7 +80,7 @@ def first_guess(curves: Curves, axes: Integers) -> tuple[Floats, Floats]:
 
 
 def estimate(space: Space, curves: Curves, points: Floats, axes: Integers) -> tuple[Floats, Floats]:
-    """The variances in each band, (B, T), and the decays, from complete curves at these points.
+    """Each common band's variances, (B, T), and the decays, from complete curves at points.
 
     The logarithm of each parameter has a standard normal prior about the first guess.
     """
@@ -128,8 +128,9 @@ def estimate(space: Space, curves: Curves, points: Floats, axes: Integers) -> tu
 
 
 def _depths(space: Space) -> Integers:
-    """(B, q): coefficients that stand for each band."""
-    members = (np.flatnonzero(shares >= shares.max() / 2) for shares in band_shares(space))
+    """(B, q): coefficients that stand for each band of the common variables."""
+    bands = band_shares(space)[np.repeat(~space.is_scarce, len(_BANDS))]
+    members = (np.flatnonzero(shares >= shares.max() / 2) for shares in bands)
     return np.array([np.resize(evenly(own, _DEPTHS), _DEPTHS) for own in members])
 
 

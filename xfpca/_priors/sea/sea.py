@@ -11,7 +11,7 @@ from xfpca._core.curves import Curves, without_scarce
 from xfpca._core.sites import Sites, extent
 from xfpca._core.threads import parallel_map
 from xfpca._priors.sea import likelihood, regimes
-from xfpca._priors.sea.covariance import EDDY, OFFSET, SEASONAL, SLOW
+from xfpca._priors.sea.covariance import EDDY, OFFSET, SEASONAL, SLOW, TERMS
 from xfpca._priors.sea.embedding import EAST, NORTH, TIME, Embedding
 from xfpca._priors.sea.regimes import Regimes, blend
 from xfpca._priors.sea.waterways import Waterways
@@ -39,8 +39,10 @@ class Sea:
 
         estimates = parallel_map(estimate, found.members(complete.position))
         variances, decays = map(np.array, zip(*estimates, strict=True))
-        by_variable = variances.reshape(len(found), len(space.bases), -1)
-        by_variable[:, space.is_scarce] = by_variable[:, ~space.is_scarce].mean(1, keepdims=True)
+        common = variances.reshape(len(found), np.sum(~space.is_scarce), -1)
+        variances = np.repeat(common.mean(1, keepdims=True), len(space.bases), axis=1)
+        variances[:, ~space.is_scarce] = common
+        variances = variances.reshape(len(found), -1, len(TERMS))
         return cls(found, variances, decays, waterways)
 
     def parameters(self, weights: Floats) -> tuple[Floats, Floats]:
