@@ -71,3 +71,11 @@ def test_seeds():
     assert (first.temperature != other.temperature).all()
     assert abs(xr.corr(*(first.temperature.isel(profile=i) for i in (0, 1)))) < 0.1
     assert not ds.fpca.sample(model, 2).temperature.equals(ds.fpca.sample(model, 2).temperature)
+
+
+def test_a_variable_with_a_shorter_domain_has_finite_draws():
+    domain = {"temperature": (20, 500), "salinity": (20, 250)}
+    model = dives().fpca.fit(**QUICK | {"domain": domain})
+    draws = cut(others().isel(profile=slice(5)), 100).fpca.sample(model, 20, seed=0)
+    assert np.isfinite(draws.temperature).all()
+    assert (np.isfinite(draws.salinity) == (draws.depth <= 250)).all()

@@ -141,7 +141,9 @@ class _Sampler:
             # What sparse learning profiles leave unexplained is as broad as their gaps.
             lengths = fine.decay + (fine.resolution - basis.spacing) / 2
             decay = np.interp(nodes.levels, basis.breaks, lengths)
-            self._roughness.append(Roughness.of(variables[i], nodes.levels, decay))
+            # Another variable's domain may be hundreds of these lengths longer.
+            inside = nodes.levels.clip(basis.top, basis.bottom)
+            self._roughness.append(Roughness.of(variables[i], inside, decay))
             self._spreads.append(np.sqrt(nodes.from_grid(whole.factors[i]) * variables[i].loose))
             coupling = fine.coupling[0] + fine.coupling[1] * slopes[0] * slopes[i]
             self._couplings.append(coupling.clip(-_CLOSEST_COUPLING, _CLOSEST_COUPLING))
