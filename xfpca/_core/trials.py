@@ -93,7 +93,8 @@ def make_folds(
         _by_season(curves),
     ]
     for kind, (labels, share) in enumerate(zip(kinds, _MAPS if bare else _DIVES, strict=True)):
-        usable = [k for k in range(labels.max() + 1) if curves.complete[labels != k].sum() >= 2]
+        present = np.unique(labels[labels >= 0])
+        usable = [k for k in present if curves.complete[labels != k].sum() >= 2]
         usable = usable[: _MAP_FOLDS[kind]] if bare else usable
         held = np.flatnonzero(np.isin(labels[sampled], usable))
         complete = curves.complete[sampled[held]]
