@@ -31,6 +31,10 @@ class Embedding:
     def __init__(self, learning: Sites, waterways: Waterways | None = None) -> None:
         positions, times = learning.position[learning.located], learning.time[learning.dated]
         self._centre = positions.mean(0) if len(positions) else np.zeros(3)
+        # The axes turn with the data, or the cells that are cut along them would not.
+        meridian = np.arctan2(self._centre[1], self._centre[0])
+        cos, sin = np.cos(meridian), np.sin(meridian)
+        self._turn = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
         self._epoch = float(times.mean()) if len(times) else 0.0
         self.radius, self.duration = extent(learning)
         self._waterways = waterways
@@ -58,7 +62,7 @@ class Embedding:
         water = np.zeros((len(sites), 0))
         if self._waterways is not None:
             water = self._waterways.at(position)
-        x, y, z = (position - self._centre).T * (self.radius > 0)
+        x, y, z = self._turn @ (position - self._centre).T * (self.radius > 0)
         dated = sites.dated & (self.duration > 0)
         time = np.where(dated, sites.time - self._epoch, NO_YEAR * (self.duration > 0))
         angle = 2 * np.pi * np.nan_to_num(sites.time) / YEAR
