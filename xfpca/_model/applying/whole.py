@@ -30,6 +30,8 @@ _NODES_AT_ONCE = 125_000
 #: The next record passes the last by about the range over the number of curves. Water may lie so
 #: many such steps beyond all that was learnt.
 _RECORDS = 3
+#: Rounds in which stable water is brought back within those limits. Stability has the last word.
+_HOLDINGS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,21 +71,31 @@ class WholeProfiles:
         shared: Mask = bases[water.temperature].contains(depth) & bases[water.salinity].contains(
             depth
         )
+        pair, lines = (water.temperature, water.salinity), [e.line[own] for e in self.variables]
+        limits = {i: [end[own[0]] for end in self._limits[i]] for i in pair}
+        variances = [variance[own] for variance in self.free_variances]
+        for i in pair:
+            np.clip(values[i], *limits[i], out=values[i])
+        water.constrain(depth, values, variances, lines, shared, draws=row is not None)
 
-        def hold_to_known_water() -> None:
-            for i in (water.temperature, water.salinity):
-                np.clip(values[i], *(end[own[0]] for end in self._limits[i]), out=values[i])
-
-        hold_to_known_water()
-        water.constrain(
-            depth,
-            values,
-            [variance[own] for variance in self.free_variances],
-            [estimate.line[own] for estimate in self.variables],
-            shared,
-            draws=row is not None,
-        )
-        hold_to_known_water()  # Making water denser may have made it colder than any.
+        # Making water denser may have made it colder than any. Such a value is put back and held
+        # there, so that the other variable or the water around it gives way.
+        rows = np.arange(len(values[0]))
+        for _ in range(_HOLDINGS):
+            some = [each[rows] for each in values]
+            held = {i: some[i].clip(*_rows(rows, *limits[i])) for i in pair}
+            beyond = np.any([np.abs(held[i] - some[i]) > 0 for i in pair], axis=(0, 2))
+            if not beyond.any():
+                break
+            rows, some = rows[beyond], [held.get(i, x)[beyond] for i, x in enumerate(some)]
+            free = _rows(rows, *variances)
+            for i in pair:
+                least, most = _rows(rows, *limits[i])
+                free[i] = free[i] * ((some[i] > least) & (some[i] < most))
+            levels, both = _rows(rows, depth, shared)
+            water.constrain(levels, some, free, _rows(rows, *lines), both, draws=row is not None)
+            for i in pair:
+                values[i][rows] = some[i]
 
     def at(self, levels: Floats) -> tuple[list[Floats], list[Floats]]:
         """Each variable's (n, L) means, as sea water, and their variances."""
@@ -98,6 +110,11 @@ class WholeProfiles:
             means[i], variances[i] = np.hstack([above, means[i]]), np.hstack([error, variances[i]])
         to_levels = nodes.to_levels(levels)
         return list(map(to_levels, means)), list(map(to_levels, variances))
+
+
+def _rows(rows: Integers, *arrays: np.ndarray) -> list[np.ndarray]:
+    """An array with a single row serves all."""
+    return [array if len(array) == 1 else array[rows] for array in arrays]
 
 
 def whole_profiles(
