@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xfpca._core.threads import one_blas_thread
-from xfpca._errors import XfpcaError
+from xfpca._errors import XfpcaError, explaining_singularities
 from xfpca._model import arguments
 from xfpca._model.applying import engine
 from xfpca._model.moments import FEWER_PLACES, Moments, status_attrs
@@ -34,7 +34,7 @@ class LocalFit(Moments):
         prior, sites = state.prior, sites_of(profiles.places(), state.covariates)
         mean, covariance = np.empty((count, size)), np.empty((count, size, size))
         far = prior.is_far(sites)
-        with one_blas_thread():
+        with one_blas_thread(), explaining_singularities():
             for batch in prior.at(sites):
                 mean[batch.rows], covariance[batch.rows] = batch.mean, batch.covariance.full()
                 far[batch.rows] |= batch.far
@@ -49,7 +49,7 @@ class LocalFit(Moments):
     def effective_sample_size(self) -> xr.DataArray:
         """One over the sum of the squared weights: how many profiles the fit rests on."""
         attrs = {"long_name": "effective sample size"}
-        with one_blas_thread():
+        with one_blas_thread(), explaining_singularities():
             size = self._state.prior.effective_size(self._sites)
         return self._label(size.reshape(self._places.shape), [], attrs).rename(
             "effective_sample_size"

@@ -142,7 +142,7 @@ def run(job: Job, lazy: bool, progress: bool, state: State, block: Block) -> Arr
         out["observed_max"][rows] = np.fmax.reduce(evidence.observed[..., 1], axis=1)
         if SUPPORT[0] in out:
             for name, values in zip(SUPPORT, state.prior.support.nearest(sites[rows]), strict=True):
-                out[name][rows] = values
+                out[name][rows] = np.where(empty, np.nan, values)
         if floor is not None:
             out[FLOOR][rows] = np.maximum(floor[rows], np.nan_to_num(out["observed_max"][rows]))
         if not empty.all():
