@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import xfpca
+from tests.priors.seas import vertical
 from xfpca._core import compiled, linalg
 from xfpca._core.basis import Basis, Space
 from xfpca._core.covariances import Blended
@@ -15,8 +16,9 @@ from xfpca._core.evidence import weigh
 from xfpca._core.noise import Noise
 from xfpca._core.posterior import condition
 from xfpca._priors.kriging import system
-from xfpca._priors.kriging.correlation import covariances
 from xfpca._priors.kriging.shapes import Shapes
+from xfpca._priors.sea.covariance import TERMS, Covariance
+from xfpca._priors.sea.embedding import SHAPE
 
 pytestmark = pytest.mark.skipif(
     not compiled.library() and os.environ.get("XFPCA_KERNELS") != "1",
@@ -114,20 +116,22 @@ def test_conditioning(agree, sizes, regimes):
 
 @pytest.mark.parametrize("neighbours", [1, 11, 12, 32])
 @pytest.mark.parametrize("scale", [1e-2, 1, 1e6])
-def test_covariances_among_neighbours(both_ways, neighbours, scale):
-    rng = np.random.default_rng(0)
-    offsets = [rng.normal(size=(5, neighbours, width)) for width in (9, 1, 0, 7)]
-    parameters, valid = rng.random((5, 3, 5)), rng.random((5, neighbours)) < 0.8
-    parameters[:, :2, 1:] *= scale
-    fast, plain = both_ways(lambda: covariances(parameters, offsets, valid))
-    np.testing.assert_allclose(fast, plain, rtol=0, atol=1e-12)
+@pytest.mark.parametrize("widths", [(3, 1, 0, 1, 2, 1, 7), (6, 1, 1, 1, 2, 1, 0)], ids=str)
+def test_covariances_among_neighbours(both_ways, neighbours, scale, widths):
+    rng, axes = np.random.default_rng(0), np.repeat(np.arange(SHAPE + 1), widths)
+    offsets, valid = rng.normal(size=(5, neighbours, len(axes))), rng.random((5, neighbours)) < 0.8
+    variances, decays = rng.random((5, len(TERMS))), scale * rng.random((5, len(TERMS), SHAPE + 1))
+    variances[0, 1], decays[:, 2, 3] = 0, 0
+    covariance = Covariance(variances, decays, rng.random(5))
+    fast, plain = both_ways(lambda: covariance.matrix(offsets, axes, valid))
+    np.testing.assert_allclose(fast, plain, rtol=0, atol=1e-11)
 
 
 @pytest.mark.parametrize("sizes", [(4,), (9, 6)])
 def test_differences_in_shape(agree, sizes):
     rng, space = np.random.default_rng(0), space_of(*sizes)
     evidence = evidence_of(rng, space, 6)
-    shapes = Shapes.of(space, evidence, evidence.distance(space))
+    shapes = Shapes.of(space, evidence, evidence.distance(space), ~space.is_scarce)
     curves, found = rng.normal(size=(20, space.size)), rng.integers(-1, 20, (6, 5))
     agree(lambda: [shapes.offsets(curves, found)])
 
@@ -140,8 +144,8 @@ def test_kriging(agree, sizes, neighbours):
     known[0], known[1], known[2] = 0, space.size, known[2].clip(max=space.size - 1)
     curves, found = rng.normal(size=(50, space.size)), rng.integers(50, size=known.shape)
     matrix, usual = positive(rng, 8, neighbours + 1), rng.uniform(0.5, 2, (8, space.size))
-    solver = system.Solver(space, positive(rng, 1, space.size)[0])
-    agree(lambda: solver.solve(matrix, curves, found, known, curves[0], usual, usual / 20))
+    solver = system.Solver(space, vertical(positive(rng, 1, space.size)[0]))
+    agree(lambda: solver.solve(matrix, curves, found, known, curves[0], usual))
 
 
 def test_a_whole_fit_and_its_results(both_ways):
@@ -150,7 +154,8 @@ def test_a_whole_fit_and_its_results(both_ways):
     def results():
         model = dives.fpca.fit((20, 500), n_basis=11, prior="kriging")
         few = dives.isel(profile=slice(None, None, 5))
-        return few.fpca.reconstruct(model, interval=0.9), few.fpca.sample(model, 3, seed=0)
+        mapped = model.predict(longitude=[72, 78], latitude=-50, time="2018-11-01", interval=0.9)
+        return few.fpca.reconstruct(model, interval=0.9), few.fpca.sample(model, 3, seed=0), mapped
 
     for fast, plain in zip(*both_ways(results), strict=True):
         xr.testing.assert_allclose(fast, plain, rtol=1e-6, atol=1e-6)

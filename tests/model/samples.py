@@ -79,7 +79,7 @@ def assert_same(found, expected, tolerance=1e-6):
     """Each variable's numbers agree to a share of its spread, whatever the labels say."""
     assert set(found.data_vars) == set(expected.data_vars)
     for name, array in expected.data_vars.items():
-        spread = np.nanstd(array.values) if array.dtype.kind == "f" else 0
+        spread = np.nanstd(array.values) if array.dtype.kind == "f" and array.count() else 0
         np.testing.assert_allclose(
             found[name].transpose(*array.dims).values,
             array.values,

@@ -26,6 +26,8 @@ from tests.model.samples import (
 )  # fmt: skip
 
 EVERY_PRIOR = pytest.mark.parametrize("prior", PRIORS)
+#: These are unknown for a profile without a position or a time.
+SUPPORT = ["support_distance", "support_lag"]
 
 
 def few(size=30, truth=True):
@@ -36,7 +38,7 @@ def assert_all_steps_work(model, ds):
     out = cut(ds, 200).fpca.reconstruct(model, depth=LEVELS, interval=0.95)
     assert_usable(out, list(model.mean))
     some = ds.isel(profile=np.flatnonzero(out.status != 3)[:3])
-    assert np.isfinite(some.fpca.scores(model).to_dataarray()).all()
+    assert np.isfinite(some.fpca.scores(model).drop_vars(SUPPORT).to_dataarray()).all()
     assert np.isfinite(some.fpca.sample(model, 2, seed=0, depth=LEVELS).temperature).all()
     return out
 

@@ -200,7 +200,7 @@ def test_sizes_past_the_limits_are_refused_before_allocating():
     with pytest.raises(XfpcaError, match="1,000 splines"):
         dives().fpca.fit(**QUICK | {"n_basis": 600})
     with pytest.raises(XfpcaError, match="GB"):
-        others().fpca.sample(fitted("global"), n_draws=10**9)
+        others().fpca.sample(fitted("global"), n_draws=10**6)
     one = others().isel(profile=0, drop=True)
     many = xr.Dataset({name: one[name].expand_dims(profile=10**7) for name in NAMES})
     with pytest.raises(XfpcaError, match=r"GB.*chunk"):

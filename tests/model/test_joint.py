@@ -9,10 +9,10 @@ import xarray as xr
 
 import xfpca
 from tests.validation.samples import DOMAIN, water
-from xfpca._core.sharing import RandomFields, Sharing, pick
-from xfpca._core.sites import Sites, on_sphere
-from xfpca._model.fitting.shared_errors import sharing_of
+from xfpca._model.applying import curve_errors
 from xfpca._model.model import state_of
+from xfpca._priors.sea.covariance import EDDY
+from xfpca._priors.sea.embedding import TIME
 
 MEMORY, STEP = 0.85, 0.25  # from one profile to the next, and the days between them
 PLAIN = {"prior": xfpca.Global(), "n_basis": 10, "noise": "residual", "calibrate": False}
@@ -34,36 +34,24 @@ def draws_of(ds, model, count, **options):
     return ds.fpca.sample(model, count, **options)
 
 
-def test_fields_have_the_stated_correlations_wherever_sites_are_known_or_not():
-    rng = np.random.default_rng(0)
-    position, time = (
-        on_sphere(rng.uniform(179, 181, 12), rng.uniform(-61, -59, 12)),
-        rng.uniform(0, 20, 12),
-    )
-    position[:3], time[2:5] = np.nan, np.nan
-    sites = Sites(position, time, np.array(list("aabaabaabbcc")), np.empty((12, 0)))
-    ranges = np.array([[50, 10, 0], [200, np.inf, 0], [np.inf, 5, 1], [np.inf, np.inf, 1]])
-    sharing = Sharing(*ranges.T, np.ones(4), 0.0)
-    fields = RandomFields(sharing, 6000, 8, rng)
-    stated = sharing.correlations(pick(sites, np.arange(12)[:, None]), sites)
-    for weights, expected in zip(np.eye(4), stated, strict=True):
-        values = np.array([fields.at(sites[[k]], weights, slice(None)).ravel() for k in range(12)])
-        np.testing.assert_allclose(values @ values.T / values.shape[1], expected, atol=0.03)
-
-
-def test_a_known_model_gives_the_exact_covariance_between_profiles_of_any_length():
+def test_a_known_model_gives_the_exact_covariance_between_profiles_of_any_length(monkeypatch):
     # With salinity tied to temperature at other depths, the order of the random numbers matters.
     learning = chain(300, seed=0)
     learning.salinity.values += 0.3 * learning.temperature.values[:, ::-1]
     model = learning.fpca.fit(DOMAIN, **PLAIN)
     state, cuts, levels = state_of(model), np.array([140, 140, 280, 212]), np.array([400.0, 480])
-    true = Sharing(*np.array([[np.inf], [-STEP / np.log(MEMORY)], [0], [1e4]]), 0.0)
+    sea = state.prior.known_sea
+    sea = replace(sea, variances=0 * sea.variances, decays=0 * sea.decays)
+    sea.variances[..., EDDY], sea.decays[:, EDDY, TIME] = 1e4, (np.log(MEMORY) / STEP) ** 2
+    monkeypatch.setattr(curve_errors, "_SHARED_BY_DIVES", 1.0)
     # Without noise, the errors of two profiles go together only through the water.
     noises = tuple(replace(each, variance=0 * each.variance + 1e-9) for each in state.noises)
-    known = xfpca.Model(replace(state, sharing=true, noises=noises))
+    known = xfpca.Model(replace(state, prior=replace(state.prior, sea=sea), noises=noises))
     dense = water(4, depth=np.arange(0.0, 521, 4)).drop_vars(["longitude", "latitude"])
     ds = dense.fpca.truncate(cuts)
-    drawn = draws_of(ds, known, 20_000)[["temperature", "salinity"]].to_dataarray()
+    # Each seed has mosaics of its own, whose correlations are exact only on average.
+    each = (draws_of(ds, known, 400, seed=seed)[["temperature", "salinity"]] for seed in range(30))
+    drawn = xr.concat([draws.to_dataarray() for draws in each], "draw")
     drawn = drawn.transpose("profile", "variable", "depth", "draw").values
 
     def design(z):
@@ -130,7 +118,6 @@ def test_chunks_and_a_saved_model_give_the_same_draws(model, tmp_path):
     xr.testing.assert_allclose(lazy.compute(), eager)
     model.save(tmp_path / "model.nc")
     loaded = xfpca.load_model(tmp_path / "model.nc")
-    assert state_of(loaded).sharing is not None
     xr.testing.assert_allclose(draws_of(ds, loaded, 120), eager)
 
 
@@ -147,6 +134,5 @@ def test_the_smallest_models_and_profiles_from_nowhere_have_joint_draws(count):
     ds = chain(count, seed=0).reset_coords(drop=True)
     with pytest.warns(xfpca.XfpcaWarning) if count < 10 else np.errstate():
         model = ds.fpca.fit(DOMAIN, **PLAIN)
-    assert np.isfinite(sharing_of(state_of(model)).strengths).all()
     drawn = draws_of(ds.isel(profile=[0, 1]).fpca.truncate(40), model, 1000).temperature
     assert abs(xr.corr(drawn[{"profile": 0}], drawn[{"profile": 1}], "draw")).max() < 0.12

@@ -3,65 +3,103 @@
 The files in stored/ are never rewritten. A new format adds files of its own.
 """
 
+from functools import cache
 from pathlib import Path
 
-import numpy as np
 import pytest
 import xarray as xr
 
 import xfpca
-from xfpca._model.applying.curve_errors import CurveErrors
+from tests.model.stored import write
 
 STORED = Path(__file__).parent / "stored"
+NAMES = ("temperature", "salinity")
 
 
-@pytest.mark.parametrize("prior", ["global", "kernel"])
-def test_format_1_gives_the_curves_it_gave_when_saved(prior):
-    model = xfpca.load_model(STORED / f"format-1-{prior}.nc")
-    expected = xr.load_dataset(STORED / "format-1-results.nc").sel(prior=prior, drop=True)
-    dives = xr.load_dataset(STORED / "format-1-dives.nc")
-    out = dives.fpca.reconstruct(
-        model, depth=expected.depth, interval=0.9, simultaneous=True, smooth=True
-    )
-    assert type(model.prior).__name__.lower() == prior
-    xr.testing.assert_allclose(out, expected, rtol=1e-6)
+def stored(name, **labels):
+    return xr.load_dataset(STORED / f"format-{name}.nc").sel(labels, drop=True)
 
 
-@pytest.mark.parametrize("prior", ["global", "kernel", "kriging"])
-def test_format_1_is_migrated_and_no_less_accurate(prior, tmp_path):
-    model = xfpca.load_model(STORED / f"format-1-{prior}.nc")
-    assert "from format 1" in repr(model)
-    truth = xr.load_dataset(STORED / "format-1-dives.nc").sel(depth=slice(20, 480))
-    given = truth.isel(depth=slice(None, None, 2))
-    out, old = (given.fpca.reconstruct(model, depth=truth.depth, smooth=s) for s in (False, True))
-    for name in truth:
-        assert abs(out[name] - given[name]).max() < 1e-5
-        assert ((out - truth)[name] ** 2).mean() <= ((old - truth)[name] ** 2).mean()
-    model.save(tmp_path / "again.nc")
-    again = given.fpca.reconstruct(xfpca.load_model(tmp_path / "again.nc"), depth=truth.depth)
-    xr.testing.assert_identical(again, out)
+@cache
+def opened(name):
+    return xfpca.load_model(STORED / f"format-{name}.nc")
 
 
 @pytest.mark.parametrize("prior", ["global", "kernel"])
 def test_format_1_with_the_papers_settings_keeps_its_numbers(prior):
-    model = xfpca.load_model(STORED / f"format-1-paper-{prior}.nc")
-    expected = xr.load_dataset(STORED / "format-1-paper-results.nc").sel(prior=prior, drop=True)
-    out = xr.load_dataset(STORED / "format-1-dives.nc").fpca.reconstruct(model, interval=0.9)
+    model, expected = opened(f"1-paper-{prior}"), stored("1-paper-results", prior=prior)
+    out = stored("1-dives").fpca.reconstruct(model, interval=0.9)
     assert "format 1" not in repr(model)
     assert out.sizes["depth"] == 481
-    xr.testing.assert_allclose(out.sel(depth=expected.depth), expected, rtol=1e-9)
+    xr.testing.assert_allclose(out.sel(depth=expected.depth), expected, rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize("prior", ["global", "kernel"])
+def test_format_2_with_the_papers_settings_keeps_its_numbers_draws_and_maps(prior):
+    model, dives = opened(f"2-paper-{prior}"), stored("1-dives")
+    assert "format 2" not in repr(model)
+    expected = stored("2-paper-results", prior=prior)
+    out = dives.fpca.reconstruct(model, depth=expected.depth, interval=0.9)
+    out["draws"] = dives.fpca.sample(model, 2, 0, depth=out.depth).temperature
+    xr.testing.assert_allclose(out, expected, rtol=1e-9, atol=0)
+
+    expected = stored("2-paper-maps", prior=prior)
+    where = {name: expected[name].values for name in ("longitude", "latitude", "time", "depth")}
+    xr.testing.assert_allclose(model.predict(**where, interval=0.9), expected, rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize("prior", ["global", "kernel"])
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_model_that_is_only_calibrated_again_keeps_its_means(version, prior):
+    model, expected = opened(f"{version}-{prior}"), stored(f"{version}-results", prior=prior)
+    options = {"interval": 0.9, "simultaneous": True, "smooth": version == 1}
+    out = stored("1-dives").fpca.reconstruct(model, depth=expected.depth, **options)
+    kept = [*NAMES, "observed_min", "observed_max", "novelty"]
+    xr.testing.assert_allclose(out[kept], expected[kept], rtol=1e-6)
+    for name in NAMES:
+        old, new = (x[f"{name}_upper"] - x[f"{name}_lower"] for x in (expected, out))
+        assert 0.5 < (new / old).where(out.depth > out.observed_max).median() < 2
 
 
 @pytest.mark.parametrize("prior", ["global", "kernel", "kriging"])
-def test_format_2_gives_the_results_it_gave_when_saved(prior, monkeypatch):
-    def as_seeded_then(errors, group, k, stream):
-        return np.random.default_rng([errors.seed, group.numbers[k], *[1] * stream])
-
-    monkeypatch.setattr(CurveErrors, "generator", as_seeded_then)
-    model = xfpca.load_model(STORED / f"format-2-{prior}.nc")
-    expected = xr.load_dataset(STORED / "format-2-results.nc").sel(prior=prior, drop=True)
-    dives = xr.load_dataset(STORED / "format-1-dives.nc")
-    out = dives.fpca.reconstruct(model, depth=expected.depth, interval=0.9, simultaneous=True)
-    out["draws"] = dives.fpca.sample(model, 2, 0, depth=out.depth, joint=True).temperature
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_migrated_model_says_so_and_is_saved_as_it_is(version, prior, tmp_path):
+    model, given = opened(f"{version}-{prior}"), stored("1-dives").sel(depth=slice(20, 480, 2))
     assert type(model.prior).__name__.lower() == prior
-    xr.testing.assert_allclose(out, expected, rtol=1e-6)
+    assert f"from format {version}" in repr(model)
+    assert "calibrated again" in repr(model)
+    assert ("tuned again" in repr(model)) == (prior == "kriging")
+    model.save(tmp_path / "again.nc")
+    models = model, xfpca.load_model(tmp_path / "again.nc")
+    out, again = (given.fpca.reconstruct(each, depth=given.depth) for each in models)
+    xr.testing.assert_identical(again, out)
+    for name in NAMES:
+        assert abs(out[name] - given[name]).max() < 1e-5
+
+
+@pytest.mark.parametrize("call", ["reconstruct", "predict"])
+def test_a_kriging_that_is_tuned_again_is_no_less_accurate_than_its_release_was(call):
+    model, truth = opened("2-large"), stored("2-large-dives")
+    old = stored("2-large-results", call=call)
+    options = {"depth": old.depth.values, "interval": 0.9}
+    if call == "predict":
+        names = "longitude", "latitude", "time"
+        new = model.predict(**{k: truth[k].reset_coords(drop=True) for k in names}, **options)
+    else:
+        new = truth.where(truth.depth <= 200).fpca.reconstruct(model, **options)
+    for name in NAMES:
+        true = truth[name].sel(depth=old.depth).reset_coords(drop=True)
+        before, after = (float(((x[name] - true) ** 2).mean()) ** 0.5 for x in (old, new))
+        assert after <= before
+        inside = (new[f"{name}_lower"] <= true) & (true <= new[f"{name}_upper"])
+        assert inside.mean() == pytest.approx(0.9, abs=0.06)
+
+
+@pytest.mark.parametrize("prior", write.PRIORS)
+def test_format_3_gives_the_results_it_gave_when_saved(prior):
+    if not (STORED / "format-3-results.nc").exists():
+        pytest.skip("format 3 is not released yet; stored/write.py writes its files")
+    model = opened(f"3-{prior}")
+    assert type(model.prior).__name__.lower() == prior
+    assert "from format" not in repr(model)
+    xr.testing.assert_allclose(write.results(model), stored("3-results", prior=prior), rtol=1e-6)

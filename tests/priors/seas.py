@@ -1,7 +1,11 @@
 """Simulated seas whose true fields are known, small enough to fit in a second or two."""
 
+from functools import cache
+
 import numpy as np
 import xarray as xr
+
+from xfpca._priors.kriging.vertical import Vertical
 
 DOMAIN = (0, 500)
 DEPTH = np.arange(0.0, 501.0, 25)
@@ -38,6 +42,12 @@ def sea(size, seed, longitude=20, eddies=0.5, width=8):
     )
 
 
+@cache
+def kriged():
+    """The default model of one such sea, made once for all the tests."""
+    return sea(250, 0).fpca.fit(**SMALL)
+
+
 def score(out, truth, below=-1):
     """The root-mean-square error below a depth, and the share inside the interval."""
     out, truth = (x.sel(depth=DEPTH[below < DEPTH]) for x in (out, truth.temperature))
@@ -48,3 +58,16 @@ def score(out, truth, below=-1):
 def completed(truth, model, below=150):
     out = truth.where(truth.depth <= below).fpca.reconstruct(model, depth=DEPTH, interval=0.9)
     return score(out, truth, below)
+
+
+def mapped(truth, model, **options):
+    """A map at the places and times of these profiles."""
+    names = {"longitude", "latitude", "time"} & set(truth.coords)
+    where = {name: truth[name].reset_coords(drop=True) for name in sorted(names)}
+    return model.predict(**where | {"depth": DEPTH, "interval": 0.9} | options)
+
+
+def vertical(correlation):
+    """One regime, whose anomalies have this correlation and a spread of one."""
+    ones = np.ones((1, len(correlation)))
+    return Vertical(ones, ones, correlation[None], correlation[None], smooth=False)

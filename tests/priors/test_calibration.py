@@ -16,11 +16,13 @@ def diagnostics(**changes):
     columns = {
         "distance": np.tile((BASIS.nodes - 0.25).clip(0), (TRIALS, 1)),
         "variance": np.ones((TRIALS, BASIS.size)),
+        "unit": ones,
+        "isolation": np.ones((TRIALS, BASIS.size)),
         "surprise": ones,
         "departure": ones,
         "vagueness": ones,
         "lacking": np.zeros(TRIALS, bool),
-        "regimes": np.zeros((TRIALS, 0)),
+        "remoteness": 0 * ones,
     }
     return Diagnostics(**columns | changes)
 
@@ -66,7 +68,8 @@ def test_errors_that_grow_away_from_the_data():
         {"departure": 1 + 9.0 * ODD},
         {"vagueness": 1 + 9.0 * ODD},
         {"variance": np.outer(1 + 99.0 * ODD, np.ones(BASIS.size))},
-        {"regimes": np.c_[ODD, ~ODD] * 1.0},
+        {"isolation": np.outer(1 + 9.0 * ODD, np.ones(BASIS.size))},
+        {"remoteness": 2.0 * ODD},
         {"lacking": ODD},
     ],
     ids=lambda sign: next(iter(sign)),
@@ -75,15 +78,6 @@ def test_each_sign_of_trouble_widens_its_own_profiles(sign):
     found, sizes = calibrated(lambda _: 1 + 2.0 * ODD[:, None], diagnostics(**sign))
     inside = sizes[:, 1:] < found.multiplier(0.9)
     np.testing.assert_allclose([inside[ODD].mean(), inside[~ODD].mean()], 0.9, atol=0.02)
-
-
-def test_a_regime_with_heavier_tails_than_the_other_is_covered_too():
-    found, sizes = calibrated(
-        lambda seed: np.where(ODD[:, None], heavy(seed, 0.7), 1),
-        diagnostics(regimes=np.c_[ODD, ~ODD] * 1.0),
-    )
-    inside = sizes < found.multiplier(0.95)
-    np.testing.assert_allclose([inside[ODD].mean(), inside[~ODD].mean()], 0.95, atol=0.015)
 
 
 def test_a_band_holds_all_of_a_profile():

@@ -1,34 +1,24 @@
 """Profiles where nothing was measured, in a simulated sea with a front and seasons."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import xarray as xr
 
 import xfpca
-from tests.priors.seas import DEPTH, SMALL, climate, score, sea, seasons
-from xfpca._core.sites import Sites, on_sphere
+from tests.priors.seas import DEPTH, SMALL, climate, kriged, mapped, score, sea, seasons
 from xfpca._model.applying import mapping
-from xfpca._model.fitting.maps import prior_for_maps
-from xfpca._model.model import state_of
-from xfpca._priors.kriging import maps
-from xfpca._priors.kriging.tile import Tile
 
 GRID = {"longitude": [22.0, 24.0, 26.0], "latitude": np.linspace(-43, -37, 7)}
 
 
 @pytest.fixture(scope="module")
 def model():
-    return sea(250, 0).fpca.fit(**SMALL, prior="kriging")
+    return kriged()
 
 
 def test_errors_are_near_the_least_possible_and_are_covered(model):
     truth = sea(400, 1)
-    where = {
-        name: truth[name].reset_coords(drop=True) for name in ("longitude", "latitude", "time")
-    }
-    error, cover = score(model.predict(**where, depth=DEPTH, interval=0.9), truth)
+    error, cover = score(mapped(truth, model), truth)
     eddies = (
         truth.temperature - climate(truth.latitude) - seasons(truth.time.astype(float) / 8.64e13)
     )
@@ -54,17 +44,14 @@ def test_the_variance_grows_away_from_the_data(model):
     assert out.temperature_variance[1] > 3 * out.temperature_variance[0]
 
 
-def test_tiles_leave_no_seam(model, monkeypatch):
-    for name, size in (("_OWN", 130), ("_POOL", 160), ("_ALONE", 160)):
-        monkeypatch.setattr(maps, name, size)
-    prior, along = replace(prior_for_maps(state_of(model))), np.linspace(0, 1, 1500)
-    position = on_sphere(20 + 8 * along, -44 + 8 * along)
-    sites = Sites(position, np.nan * along, np.full(1500, ""), np.empty((1500, 0)))
-    assert len(set(prior._layout[0].weights(position).argmax(1))) > 1
-    values = np.empty((1500, 2))
-    for batch in prior.at(sites):
-        values[batch.rows] = np.c_[batch.mean[:, 3], batch.covariance.band()[:, 0, 3]]
-    assert (np.abs(np.diff(values, 2, axis=0)).max(0) < 0.004 * np.abs(values).std(0) + 1e-3).all()
+@pytest.mark.parametrize("time", [None, "1972-01-01"])
+def test_there_is_no_step_where_a_neighbour_enters_or_leaves(model, time):
+    """A step keeps its size when the points are drawn closer, while a slope's rise shrinks."""
+    along = xr.DataArray(np.linspace(0, 1, 3001), dims="along")
+    out = model.predict(longitude=22 + 4 * along, latitude=-42 + 4 * along, time=time, depth=100)
+    for values in (out.temperature.values.ravel(), out.temperature_variance.values.ravel()):
+        fine, coarse = (np.abs(np.diff(values[::step])).max() for step in (1, 10))
+        assert fine < 0.25 * coarse
 
 
 def test_labels(model):
@@ -109,32 +96,51 @@ def test_the_seasons_go_on_in_years_without_data(model):
     assert float(-dated.temperature.diff("time").mean()) == pytest.approx(4, abs=0.6)
 
 
-def tile_of(ds):
-    prior = prior_for_maps(state_of(ds.fpca.fit(**SMALL, prior="kriging", calibrate=False)))
-    return prior.curves, prior._layout[1](0)
-
-
 def test_the_variance_is_greater_where_the_sea_is_livelier():
     ds = xr.concat([sea(150, 0, 20, 0.1, width=4), sea(150, 1, 24, 1.0, width=4)], "profile")
-    curves, tile = tile_of(ds)
-    sites = replace(curves.sites[:2], position=on_sphere(np.array([21, 27]), np.full(2, -42)))
-    calm, lively = tile.predict(sites)[1][:, -1]
+    model = ds.fpca.fit(**SMALL, calibrate=False)
+    out = model.predict(longitude=[21, 27], latitude=-42, time="1972-01-01", depth=500)
+    calm, lively = out.temperature_variance.values.ravel()
     assert lively > 4 * calm
 
 
 def test_the_variance_without_a_time_is_that_of_profiles_about_the_climate():
-    curves, tile = tile_of(sea(250, 0, eddies=0.05))
-    mean, variance = tile.predict(replace(curves.sites, time=np.nan * curves.time))
-    at_surface = ((curves.coefficients - mean) ** 2 / variance)[:, 0]
-    assert at_surface.mean() == pytest.approx(1, abs=0.35)
+    model, truth = sea(250, 0, eddies=0.05).fpca.fit(**SMALL), sea(400, 1, eddies=0.05)
+    out = mapped(truth.drop_vars("time"), model)
+    scaled = (truth.temperature - out.temperature) ** 2 / out.temperature_variance
+    assert float(scaled.sel(depth=0).mean()) == pytest.approx(1, abs=0.35)
 
 
-def test_a_wild_profile_moves_a_tile_by_less_than_its_weight(model):
-    curves, tile = tile_of(sea(250, 0))
-    moves = []
-    for size in (0.01, 6):
-        changed = replace(curves, coefficients=curves.coefficients.copy())
-        changed.coefficients[7] += size
-        mean = Tile(state_of(model).space, changed, tile._parameters).predict(curves.sites[7:8])[0]
-        moves.append((mean - tile.predict(curves.sites[7:8])[0]).mean() / size)
-    assert moves[1] < 0.7 * moves[0]
+def test_a_season_that_was_never_sampled_is_flagged(model):
+    ds = sea(400, 0)
+    summers = ds.isel(profile=ds.time.dt.month <= 2).fpca.fit(**SMALL, calibrate=False)
+    where = {"longitude": 24, "latitude": -40, "time": ["1972-02-01", "1990-12-20", "1972-08-01"]}
+    assert summers.predict(**where, depth=0).status.values.tolist() == [0, 0, 5]
+    assert summers.at(**where).status.values.tolist() == [0, 0, 5]
+    assert not model.predict(**where, depth=0).status.any()
+    assert summers.predict(longitude=24, latitude=-40, depth=0).status == 0
+    dives = ds.isel(profile=ds.time.dt.month == 8).where(ds.depth < 200)
+    status = dives.fpca.reconstruct(summers, depth=300).status
+    assert (status == 5).all()
+    assert status.flag_meanings.split()[5] == "unsampled_season"
+
+
+def test_the_default_shows_a_front_even_if_dives_gain_nothing_from_their_neighbours():
+    """The top of each profile tells all of the rest, so a global fit completes it as well."""
+    ds, rng = sea(100, 0).drop_vars("time"), np.random.default_rng(0)
+    values = climate(ds.latitude) + rng.normal(0, 0.05, (100, 1))
+    model = ds.copy(data={"temperature": values}).fpca.fit(**SMALL, calibrate=False)
+    out = model.predict(**GRID, depth=DEPTH)
+    assert np.abs(out.temperature.values - climate(GRID["latitude"])).max() < 0.5
+
+
+def test_a_map_carries_the_credit_of_the_learning_profiles(tmp_path):
+    credit = {"license": "CC BY 4.0", "Acknowledgement": "Simulated for a test."}
+    ds = sea(30, 0).assign_attrs(credit, title="Casts")
+    model = ds.fpca.fit(**SMALL, prior="global", calibrate=False)
+    model.save(tmp_path / "model.nc")
+    assert credit.items() <= xr.load_dataset(tmp_path / "model.nc").attrs.items()
+    for each in (model, xfpca.load_model(tmp_path / "model.nc")):
+        attrs = each.predict(**GRID, depth=0).attrs
+        assert credit.items() <= attrs.items()
+        assert attrs["title"] != "Casts"

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 import xarray as xr
 
-import xfpca
 from tests.model.samples import fitted
-from tests.priors.seas import DEPTH, SMALL, score, sea
+from tests.priors.seas import DEPTH, SMALL, kriged, mapped, score, sea, vertical
 from xfpca._model.model import state_of
 from xfpca._priors.kriging import neighbours, system
 from xfpca._priors.kriging.shapes import Shapes
+from xfpca._priors.sea.embedding import EAST, NORTH
 
 
 @pytest.fixture(scope="module")
@@ -23,16 +23,18 @@ def state():
 
 
 def seen_to(state, values, depth):
-    return state.weigh([(DEPTH, np.where(depth >= DEPTH, values, np.nan))])
+    seen = np.where(depth >= DEPTH, values, np.nan)
+    return state.weigh([(DEPTH, seen)], state.prior.curves.sites[: len(values)])
 
 
 def test_the_closest_curve_that_reaches_any_depth_is_a_neighbour(state):
     prior = state.prior
-    parameters = prior.parameters.copy()
-    parameters[..., 2] = parameters[..., 1]
+    decays = prior.sea.decays.copy()
+    decays[..., NORTH] = decays[..., EAST] = 200.0**-2
+    search = replace(prior, sea=replace(prior.sea, decays=decays))._searches[0]
     sites = replace(prior.curves.sites[:20], position=prior.curves.position[:20] + 3)
     evidence = seen_to(state, sea(20, 1).temperature.values, 100)
-    found, valid = prior.search.find(prior.search.targets(sites, evidence), parameters)
+    found, valid = search.find(search.targets(sites, evidence))
     reach = prior.space.fraction[prior.curves.known - 1]
     assert valid.all()
     for position, chosen in zip(sites.position, found, strict=True):
@@ -45,7 +47,7 @@ def test_the_closest_curve_that_reaches_any_depth_is_a_neighbour(state):
 
 def test_shapes_differ_most_next_to_the_missing_part_and_not_in_it(state):
     space, evidence = state.space, seen_to(state, 10 - DEPTH[None] / 100, 250)
-    shapes = Shapes.of(space, evidence, evidence.distance(space))
+    shapes = Shapes.of(space, evidence, evidence.distance(space), ~space.is_scarce)
     bumps = np.array([np.abs(space.nodes - depth) < 40 for depth in (100, 250, 400)])
     offsets = shapes.offsets(shapes.coefficients + bumps, np.arange(3)[None])[0]
     above, beside, below = (offsets**2).sum(1)
@@ -80,7 +82,7 @@ def test_errors_when_left_out_are_those_of_kriging_without_each():
     np.testing.assert_allclose(found[0], expected)
 
 
-def test_the_mean_has_no_step_where_short_neighbours_end(state):
+def test_what_short_neighbours_show_goes_on_below_their_end(state):
     space = state.space
     known = np.array([[space.size] * 4 + [space.size // 2] * 4])
     curves = np.where(known[..., None] < space.size, 1.0, np.zeros(space.size))
@@ -88,23 +90,9 @@ def test_the_mean_has_no_step_where_short_neighbours_end(state):
     matrix = 50 + np.eye(9)
     matrix[4:, 4:] += 20
     around = curves[0], np.arange(8)[None], known, np.zeros(space.size)
-    solver = system.Solver(space, 0.999 + 0.001 * np.eye(space.size))
-    usual = np.full((1, space.size), 0.1)
-    kriged, blended = (solver.solve(matrix[None], *around, usual, x * usual)[0] for x in (0, 1))
-    assert kriged.min() > 0.5
-    assert np.abs(np.diff(blended)).max() <= np.abs(np.diff(kriged)).max()
-
-
-def test_tempering_keeps_the_measurements_and_weakens_their_pull_far_below(state):
-    prior = replace(state.prior, trust=0.35)
-    evidence = seen_to(state, sea(5, 1).temperature.values + 1, 150)
-    (batch,) = prior.batches(prior.curves.sites[:5], evidence)
-    pulls = [
-        each.given(evidence[batch.rows]).mean - batch.mean
-        for each in (batch, replace(batch, tempering=None))
-    ]
-    np.testing.assert_allclose(pulls[0][:, :6], pulls[1][:, :6])
-    np.testing.assert_allclose(pulls[0][:, -6:], 0.6 * pulls[1][:, -6:])
+    solver = system.Solver(space, vertical(0.999 + 0.001 * np.eye(space.size)))
+    mean = solver.solve(matrix[None], *around, np.full((1, space.size), 0.1))[0]
+    assert mean.min() > 0.5
 
 
 def basin(size, seed, longitude, deep):
@@ -127,22 +115,21 @@ def test_intervals_hold_in_a_basin_that_no_learning_profile_visited():
     assert widths[0] < 0.05 < 0.3 < widths[1]
 
 
-def test_a_map_is_barely_moved_by_one_wild_profile():
-    ds = sea(250, 0)
+def test_one_wild_profile_does_not_spoil_the_rest_of_a_map():
+    ds, truth = sea(250, 0), sea(200, 1)
     wild = ds.assign(temperature=ds.temperature + 6 * (np.arange(250) == 7)[:, None])
-    where = {name: ds[name].values[7] for name in ("longitude", "latitude", "time")}
-    plain, disturbed = (
-        each.fpca.fit(**SMALL, prior=xfpca.Kriging()).predict(**where, depth=300).temperature
-        for each in (ds, wild)
-    )
-    assert abs(disturbed - plain) < 1
+    models = kriged(), wild.fpca.fit(**SMALL, calibrate=False)
+    plain, disturbed = (score(mapped(truth, model), truth)[0] for model in models)
+    assert disturbed < 1.1 * plain
 
 
 def test_to_predict_a_whole_variable_every_depth_of_the_other_counts():
     state = state_of(fitted("kriging"))
     space, levels = state.space, np.arange(20.0, 501)
     values = np.array([[5.0], [5.0]]) - levels / 200
-    evidence = state.weigh([(levels, values), (levels, values * [[1], [np.nan]])])
-    both, alone = Shapes.of(space, evidence, evidence.distance(space)).weights > 0
+    evidence = state.weigh(
+        [(levels, values), (levels, values * [[1], [np.nan]])], state.prior.curves.sites[:2]
+    )
+    both, alone = Shapes.of(space, evidence, evidence.distance(space), ~space.is_scarce).weights > 0
     assert alone[0].sum() > 3 * both[0].sum() > 0
     assert not alone[1].any()

@@ -90,3 +90,33 @@ def test_they_are_saved(model, tmp_path):
 def test_mistakes_are_named(names, message):
     with pytest.raises(xfpca.XfpcaError, match=message):
         BLIND.isel(profile=slice(30)).fpca.fit(**SMALL, predictors=names)
+
+
+@pytest.mark.parametrize("slip", [273.15, -999.0], ids=["other units", "fill value"])
+def test_an_implausible_value_is_left_out_and_flagged(model, slip):
+    ds, odd = TRUTH.isel(profile=slice(6)).where(TRUTH.depth <= 150), np.arange(6) < 2
+    wrong = ds.assign_coords({k: ds[k].copy(data=ds[k] + slip * odd) for k in ("level", "twin")})
+    unknown = ds.assign_coords({k: ds[k].where(~odd) for k in ("level", "twin")})
+    with pytest.warns(xfpca.XfpcaWarning, match="In 2 of 6 profiles a predictor.*level"):
+        out = wrong.fpca.reconstruct(model, depth=400)
+    expected = unknown.fpca.reconstruct(model, depth=400)
+    assert ((out.status == 7) == odd).all()
+    for name in ("temperature", "temperature_variance"):
+        np.testing.assert_allclose(out[name], expected[name])
+
+    place = {"longitude": 24, "latitude": -40, "depth": 400}
+    with pytest.warns(xfpca.XfpcaWarning, match="Check its units"):
+        out = model.predict(**place, level=slip, twin=slip)
+    assert out.status == 7
+    np.testing.assert_allclose(out.temperature, model.predict(**place).temperature)
+
+
+def test_a_fill_value_among_the_learning_profiles_is_taken_as_unknown():
+    ds, options = with_predictors(80, 0), {"prior": "global", "calibrate": False, **SMALL}
+    ds.level.values[:3] = np.nan
+    expected = ds.fpca.fit(**options, predictors="level")
+    ds.level.values[:3] = -999
+    with pytest.warns(xfpca.XfpcaWarning, match="'level' is -999 in 3 profiles"):
+        model = ds.fpca.fit(**options, predictors="level")
+    assert "lowers the error" in repr(model)
+    assert completed(TRUTH, model) == completed(TRUTH, expected)

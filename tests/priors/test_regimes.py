@@ -21,7 +21,7 @@ def model():
 def test_each_sea_is_a_regime_and_they_fade_into_each_other(model):
     assert "2 regimes" in repr(model)
     longitude = np.linspace(24, 104, 80_001)
-    weights = state_of(model).prior.regimes.weights(on_sphere(longitude, 0 * longitude - 40))
+    weights = state_of(model).prior.sea.regimes.weights(on_sphere(longitude, 0 * longitude - 40))
     np.testing.assert_array_equal(weights[0] + weights[-1], [1, 1])
     assert np.abs(np.diff(weights, axis=0)).max() < 0.1
 
@@ -44,8 +44,10 @@ def test_without_a_position_shape_finds_the_regime():
     state = state_of(ds.fpca.fit(**SMALL, prior="kriging", calibrate=False))
     sites, values = state.prior.curves.sites, state.prior.curves.coefficients
     lost = type(sites)(np.nan * sites.position, sites.time, sites.platform, sites.covariates)
-    evidence = state.weigh([(DEPTH, values @ state.space.bases[0].design(DEPTH).T)])
-    found, true = (state.prior.search.targets(each, evidence).regimes for each in (lost, sites))
+    evidence = state.weigh([(DEPTH, values @ state.space.bases[0].design(DEPTH).T)], sites)
+    found, true = (
+        state.prior._searches[0].targets(each, evidence).regimes for each in (lost, sites)
+    )
     assert true.shape[1] == 2
     np.testing.assert_allclose(found, true)
 

@@ -7,6 +7,7 @@ import pytest
 
 from tests.priors.seas import DEPTH, SMALL, completed, sea
 from xfpca._model.model import state_of
+from xfpca._priors.sea.embedding import NORTH
 
 DEEP = (DEPTH / 250 - 1).clip(0)
 
@@ -47,7 +48,8 @@ def test_the_likest_curve_is_a_neighbour_wherever_it_is():
     state = state_of(fitted(ds))
     twin = np.abs(state.prior.curves.time - days(ds)[0]).argmin()
     seen = np.tile(ds.temperature[0].where(ds.depth <= 300) + 0.01, (50, 1))
-    found = state.prior.neighbours(state.prior.curves.sites[::8], state.weigh([(DEPTH, seen)]))[1]
+    search, sites = state.prior._searches[0], state.prior.curves.sites[::8]
+    found = search.find(search.targets(sites, state.weigh([(DEPTH, seen)], sites)))[0]
     assert (found == twin).any(1).all()
 
 
@@ -57,14 +59,16 @@ def test_a_dive_without_a_position_is_placed_along_its_track():
     prior = state_of(fitted(ds)).prior
     sites = prior.curves.sites[100:200]
     lost = replace(sites, position=np.nan * sites.position, time=sites.time + 0.1)
-    known, guessed = (prior.search.embedding(each)[0] for each in (sites, lost))
+    embedding = prior.deep.embedding
+    known, guessed = (embedding(each)[:, embedding.axes <= NORTH] for each in (sites, lost))
     assert np.linalg.norm(known - guessed, axis=1).max() < 1
 
 
 def test_a_profile_unlike_any_other_follows_the_trend_in_shape():
     state = state_of(fitted(hidden(300, 0, lambda _, top: 2 * top)))
     warm = np.tile(np.where(DEPTH <= 150, 12 - DEPTH / 100 + 3, np.nan), (20, 1))
-    (batch,) = state.prior.batches(state.prior.curves.sites[:20], state.weigh([(DEPTH, warm)]))
+    sites = state.prior.curves.sites[:20]
+    (batch,) = state.prior.batches(sites, state.weigh([(DEPTH, warm)], sites))
     # At the bottom the trend gives 16 degC, and no learning profile has more than 10.
     assert ((batch.mean[:, -1] > 13) & (batch.mean[:, -1] < 16)).all()
 
@@ -74,7 +78,7 @@ def test_smooth_curves_keep_their_own_correlation_and_rough_ones_the_plain():
     smooth.temperature.values = smooth.temperature.rolling(
         depth=3, center=True, min_periods=1
     ).mean()
-    assert state_of(smooth.fpca.fit((0, 500), n_basis=15, prior="kriging")).prior.trust == 1
+    assert state_of(smooth.fpca.fit((0, 500), n_basis=15, calibrate=False)).prior.vertical.smooth
     rough = smooth.isel(profile=slice(60)).copy(deep=True)
     rough.temperature.values = np.random.default_rng(0).normal(size=(60, len(DEPTH))).cumsum(1)
-    assert state_of(rough.fpca.fit((0, 500), n_basis=15, prior="kriging")).prior.trust < 1
+    assert not state_of(rough.fpca.fit((0, 500), n_basis=15, calibrate=False)).prior.vertical.smooth
