@@ -77,8 +77,8 @@ def measure(checkout, case, path=None):
 def compare(against, world):
     old, new = (measure(checkout, job) for checkout in (against, ROOT))
     print(
-        f"the paper's job: {new['all']:.1f} s (fit {new['fit']:.1f} s), {new['all'] / old['all']:.2f}"
-        f" times the earlier {old['all']:.1f} s (fit {old['fit']:.1f} s)"
+        f"the paper's job: {new['all']:.1f} s (fit {new['fit']:.1f} s),"
+        f" {new['all'] / old['all']:.2f} times the earlier {old['all']:.1f} s (fit {old['fit']:.1f} s)"
     )
     maps = measure(ROOT, saved)
     ratio = maps["first"] / maps["later"]
@@ -86,7 +86,8 @@ def compare(against, world):
     if world:
         old, new = measure(against, world_fit, world), measure(ROOT, world_map, world)
         print(
-            f"the world: fitted in {new['fit']:.0f} s and mapped in {new['all'] - new['fit']:.0f} s,"
+            f"the world: fitted in {new['fit']:.0f} s"
+            f" and mapped in {new['all'] - new['fit']:.0f} s,"
             f" {new['all'] / old['fit']:.1f} times the earlier fit; peak {new['peak']:.1f} GB"
         )
 

@@ -43,7 +43,7 @@ def test_neither_means_nor_draws_run_far_beyond_all_water_that_was_learnt():
     ds, model = cut(others(truth=True).isel(profile=slice(20)), 100), fitted("global")
     coldest = float(dives().temperature.min())
     ds["temperature"] = ds.temperature.copy(
-        data=0 * ds.temperature + coldest + 3 * (1 - ds.depth / 100)
+        data=0 * ds.temperature + coldest + 6 * (1 - ds.depth / 100)
     )
     assert ds.fpca.reconstruct(model, smooth=True).temperature.min() < coldest - 0.5
     for out in (ds.fpca.reconstruct(model), ds.fpca.sample(model, 20, seed=0)):

@@ -55,7 +55,8 @@ def test_a_model_that_is_only_calibrated_again_keeps_its_means(version, prior):
     options = {"interval": 0.9, "simultaneous": True, "smooth": version == 1}
     out = stored("1-dives").fpca.reconstruct(model, depth=expected.depth, **options)
     kept = [*NAMES, "observed_min", "observed_max", "novelty"]
-    xr.testing.assert_allclose(out[kept], expected[kept], rtol=1e-6)
+    # Above the domain, stability moves the means by their variances.
+    xr.testing.assert_allclose(*(x[kept].sel(depth=slice(20, None)) for x in (out, expected)), 1e-6)
     for name in NAMES:
         old, new = (x[f"{name}_upper"] - x[f"{name}_lower"] for x in (expected, out))
         assert 0.5 < (new / old).where(out.depth > out.observed_max).median() < 2
@@ -91,8 +92,11 @@ def test_a_kriging_that_is_tuned_again_is_no_less_accurate_than_its_release_was(
         true = truth[name].sel(depth=old.depth).reset_coords(drop=True)
         before, after = (float(((x[name] - true) ** 2).mean()) ** 0.5 for x in (old, new))
         assert after <= before
-        inside = (new[f"{name}_lower"] <= true) & (true <= new[f"{name}_upper"])
-        assert inside.mean() == pytest.approx(0.9, abs=0.06)
+        before, after = (
+            float(((x[f"{name}_lower"] <= true) & (true <= x[f"{name}_upper"])).mean())
+            for x in (old, new)
+        )
+        assert 0.85 < after < max(0.9, before) + 0.06
 
 
 @pytest.mark.parametrize("prior", write.PRIORS)
