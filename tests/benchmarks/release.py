@@ -78,7 +78,8 @@ def compare(against, world):
     old, new = (measure(checkout, job) for checkout in (against, ROOT))
     print(
         f"the paper's job: {new['all']:.1f} s (fit {new['fit']:.1f} s),"
-        f" {new['all'] / old['all']:.2f} times the earlier {old['all']:.1f} s (fit {old['fit']:.1f} s)"
+        f" {new['all'] / old['all']:.2f} times the earlier {old['all']:.1f} s"
+        f" (fit {old['fit']:.1f} s)"
     )
     maps = measure(ROOT, saved)
     ratio = maps["first"] / maps["later"]

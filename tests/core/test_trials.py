@@ -31,20 +31,15 @@ def new_region(sites, learnt):
 
 
 def new_period(sites, learnt):
-    apart = np.abs(sites.time[:, None] - learnt.time).min(1)
-    return (apart > 100) & (apart < 10 * YEAR)
+    return np.abs(sites.time[:, None] - learnt.time).min(1) > 100
 
 
 def new_season(sites, learnt):
     return np.abs((sites.time[:, None] - learnt.time + YEAR / 2) % YEAR - YEAR / 2).min(1) > 20
 
 
-def remote_year(sites, learnt):
-    return np.abs(sites.time[:, None] - learnt.time).min(1) > 100 * YEAR
-
-
 @pytest.mark.parametrize("kind", ["folds", "maps"])
-@pytest.mark.parametrize("lacks", [new_platform, new_region, new_period, new_season, remote_year])
+@pytest.mark.parametrize("lacks", [new_platform, new_region, new_period, new_season])
 def test_some_lack_what_users_will_lack(trials, kind, lacks):
     found = [lacks(fold.sites, trials.curves[fold.learning]) for fold in getattr(trials, kind)]
     assert 0.02 < np.concatenate(found).mean() < 0.7

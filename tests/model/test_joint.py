@@ -50,7 +50,7 @@ def test_a_known_model_gives_the_exact_covariance_between_profiles_of_any_length
     dense = water(4, depth=np.arange(0.0, 521, 4)).drop_vars(["longitude", "latitude"])
     ds = dense.fpca.truncate(cuts)
     # Each seed has mosaics of its own, whose correlations are exact only on average.
-    each = (draws_of(ds, known, 400, seed=seed)[["temperature", "salinity"]] for seed in range(30))
+    each = (draws_of(ds, known, 200, seed=seed)[["temperature", "salinity"]] for seed in range(60))
     drawn = xr.concat([draws.to_dataarray() for draws in each], "draw")
     drawn = drawn.transpose("profile", "variable", "depth", "draw").values
 

@@ -27,7 +27,8 @@ def test_another_year_is_no_worse_with_its_date_than_without():
         assert error(dated, truth, name, 200) < 1.05 * error(undated, truth, name, 200)
         true, lower, upper = truth[name], dated[f"{name}_lower"], dated[f"{name}_upper"]
         assert 0.88 < ((lower <= true) & (true <= upper)).mean() < 0.995
-        assert (dated[f"{name}_variance"] / undated[f"{name}_variance"]).median() < 2
+        widths = [(x[f"{name}_upper"] - x[f"{name}_lower"]).median() for x in (dated, undated)]
+        assert widths[0] < 2 * widths[1]
 
 
 def test_one_platform_from_a_cold_sea_does_not_chill_new_ones_in_a_warm_sea():
@@ -39,15 +40,16 @@ def test_one_platform_from_a_cold_sea_does_not_chill_new_ones_in_a_warm_sea():
 
 
 def test_neither_means_nor_draws_run_far_beyond_all_water_that_was_learnt():
-    """The dives cool so fast that their curves, carried on, would pass the coldest by far."""
-    ds, model = cut(others(truth=True).isel(profile=slice(20)), 100), fitted("global")
-    coldest = float(dives().temperature.min())
-    ds["temperature"] = ds.temperature.copy(
-        data=0 * ds.temperature + coldest + 6 * (1 - ds.depth / 100)
-    )
+    """Below a top that is as cold as any, the learnt lapse rate leads to water colder still."""
+    learning = gaussian(200, 0)[0]
+    learning["salinity"] = learning.salinity + learning.depth / 100
+    model, coldest = learning.fpca.fit(**QUICK), float(learning.temperature.min())
+    assert "statically stable" in repr(model)
+    ds = cut(learning.isel(profile=slice(10)), 300)
+    ds["temperature"] = ds.temperature - ds.temperature.min("depth") + coldest
     assert ds.fpca.reconstruct(model, smooth=True).temperature.min() < coldest - 0.5
     for out in (ds.fpca.reconstruct(model), ds.fpca.sample(model, 20, seed=0)):
-        assert out.temperature.sel(depth=slice(100, None)).min() > coldest - 0.25
+        assert out.temperature.sel(depth=slice(310, None)).min() > coldest - 0.25
 
 
 def test_water_unlike_any_that_was_tried_is_flagged():

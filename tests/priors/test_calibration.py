@@ -23,6 +23,8 @@ def diagnostics(**changes):
         "vagueness": ones,
         "lacking": np.zeros(TRIALS, bool),
         "remoteness": 0 * ones,
+        "elapsed": 0 * ones,
+        "stranger": np.zeros(TRIALS, bool),
     }
     return Diagnostics(**columns | changes)
 
@@ -70,6 +72,8 @@ def test_errors_that_grow_away_from_the_data():
         {"variance": np.outer(1 + 99.0 * ODD, np.ones(BASIS.size))},
         {"isolation": np.outer(1 + 9.0 * ODD, np.ones(BASIS.size))},
         {"remoteness": 2.0 * ODD},
+        {"elapsed": 1.0 * ODD},
+        {"stranger": ODD},
         {"lacking": ODD},
     ],
     ids=lambda sign: next(iter(sign)),

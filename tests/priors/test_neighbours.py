@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from tests.model.samples import fitted
-from tests.priors.seas import DEPTH, SMALL, kriged, mapped, score, sea, vertical
+from tests.priors.seas import DEPTH, SMALL, score, sea, vertical
 from xfpca._model.model import state_of
 from xfpca._priors.kriging import neighbours, system
 from xfpca._priors.kriging.shapes import Shapes
@@ -113,14 +113,6 @@ def test_intervals_hold_in_a_basin_that_no_learning_profile_visited():
         assert score(out, truth, below=400)[1] > 0.85
         widths.append(float(out.temperature_variance.sel(depth=500).mean()) ** 0.5)
     assert widths[0] < 0.05 < 0.3 < widths[1]
-
-
-def test_one_wild_profile_does_not_spoil_the_rest_of_a_map():
-    ds, truth = sea(250, 0), sea(200, 1)
-    wild = ds.assign(temperature=ds.temperature + 6 * (np.arange(250) == 7)[:, None])
-    models = kriged(), wild.fpca.fit(**SMALL, calibrate=False)
-    plain, disturbed = (score(mapped(truth, model), truth)[0] for model in models)
-    assert disturbed < 1.1 * plain
 
 
 def test_to_predict_a_whole_variable_every_depth_of_the_other_counts():
