@@ -9,6 +9,7 @@ from xfpca._accessor.base import Methods
 from xfpca._model import Model
 from xfpca._model.applying.floor import SeaFloorLike
 from xfpca._model.deriving import derivation
+from xfpca._model.deriving.forms import DRAWS
 from xfpca._model.deriving.grouping import By
 from xfpca._model.inputs import Input, Names, Variables
 from xfpca._model.types import Level, Levels, Sampling
@@ -24,7 +25,7 @@ class Deriving(Methods):
         depth: Level | None = None,
         interval: float | None = None,
         by: By | None = None,
-        n_draws: int = derivation.DRAWS,
+        n_draws: int = DRAWS,
         seed: int | None = 0,
         keep_draws: bool = False,
         sampling: Sampling = "auto",

@@ -22,8 +22,7 @@ from xfpca._cli.console import (
 from xfpca._errors import XfpcaError
 from xfpca._model.applying.reconstruction import check_options
 from xfpca._model.deriving.catalogue import look_up, names_of
-from xfpca._model.deriving.derivation import DRAWS
-from xfpca._model.deriving.forms import Form
+from xfpca._model.deriving.forms import DRAWS, Form
 from xfpca._model.model import state_of
 from xfpca._model.storing import files, storage
 from xfpca._ocean import argo

@@ -10,7 +10,7 @@ from xfpca._cli.commands import TESTED_WITH_QUANTITIES, USUAL_MODES, USUAL_QUANT
 from xfpca._cli.mapping import MAP_STEPS
 from xfpca._model import record
 from xfpca._model.applying.reconstruction import VARIANCES
-from xfpca._model.deriving.derivation import DRAWS
+from xfpca._model.deriving.forms import DRAWS
 
 _ANY_FORMAT = "ending in .nc, .zarr, .csv or .parquet"
 _DIVES = [name for name in datasets.NAMES if name.endswith(("_seal", "_argo"))]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xfpca._core.sites import NO_YEAR, YEAR
 from xfpca._core.threads import one_blas_thread
 from xfpca._errors import XfpcaError, explaining_singularities
 from xfpca._model import arguments
@@ -13,6 +14,10 @@ from xfpca._model.applying import engine
 from xfpca._model.moments import FEWER_PLACES, Moments, status_attrs
 from xfpca._model.state import State, sites_of
 from xfpca._profiles import ProfileSet, extract_places
+from xfpca._profiles.block import Source
+
+#: A month of the usual year is the middle of that twelfth of a year which no profile remembers.
+_MONTH = Source("month", scale=YEAR / 12, offset=NO_YEAR - YEAR / 24)
 
 
 class LocalFit(Moments):
@@ -66,10 +71,18 @@ class LocalFit(Moments):
         return f"<xfpca.LocalFit ({sizes})> of {record['variables']}, {record['prior']}"
 
 
-def places_of(state: State, coordinates: Mapping[str, Any], chunk: int | None = None) -> ProfileSet:
+def places_of(
+    state: State, coordinates: Mapping[str, Any], chunk: int | None = None, last: Sequence[str] = ()
+) -> ProfileSet:
     """Profiles without measurements at these coordinates; lazy if ``chunk`` is given."""
     _check_names(coordinates, state)
-    places = extract_places(coordinates, state.schema, state.covariates, chunk=chunk)
+    time = None
+    if "month" in coordinates and "month" not in state.covariates:
+        _check_month(coordinates, state)
+        time = _MONTH
+    places = extract_places(
+        coordinates, state.schema, state.covariates, chunk=chunk, last=last, time=time
+    )
     if state.schema.axis.name in {*places.dims, *places.labels.coords}:
         raise _taken(state.schema.axis.name)
     return places
@@ -83,7 +96,7 @@ def _taken(name: str) -> XfpcaError:
 
 
 def _check_names(coordinates: Mapping[str, Any], state: State) -> None:
-    allowed = ["longitude", "latitude", "time", *state.covariates]
+    allowed = list(dict.fromkeys(["longitude", "latitude", "time", "month", *state.covariates]))
     if not coordinates or coordinates.keys() - set(allowed):
         raise XfpcaError(
             f"A place is given by {allowed}, as in longitude=70, latitude=-50, "
@@ -91,3 +104,24 @@ def _check_names(coordinates: Mapping[str, Any], state: State) -> None:
         )
     if ("longitude" in coordinates) != ("latitude" in coordinates):
         raise XfpcaError("A position needs both coordinates, as in longitude=70, latitude=-50.")
+
+
+def _check_month(coordinates: Mapping[str, Any], state: State) -> None:
+    if "time" in coordinates:
+        raise XfpcaError(
+            "month is a month of the usual year, and time a date in a real one, but got both. "
+            "Leave one out."
+        )
+    months = np.asarray(coordinates["month"]).ravel()
+    if months.dtype.kind in "iuf":
+        months = months[~np.isnan(months) & ~np.isin(months, np.arange(1, 13))]
+    if months.size:
+        raise XfpcaError(
+            "month is a whole number from 1 to 12, as in month=[1, 7] or month=ds.time.dt.month, "
+            f"but got {months[:1].tolist()[0]!r}."
+        )
+    if not state.prior.curves.dated.any():
+        raise XfpcaError(
+            "month needs a model that knows the seasons, but none of its profiles had a time. "
+            "Leave it out, or fit again with names={'time': ...}."
+        )

@@ -14,12 +14,15 @@ from xfpca._model import record
 from xfpca._model.applying import mapping
 from xfpca._model.applying.floor import SeaFloorLike
 from xfpca._model.choices import Choice
+from xfpca._model.deriving import mapped
+from xfpca._model.deriving.forms import DRAWS, Form
+from xfpca._model.deriving.requests import Asked
 from xfpca._model.figures.plots import ModelPlots
 from xfpca._model.local import LocalFit
 from xfpca._model.moments import Moments
 from xfpca._model.state import State
 from xfpca._model.storing import storage
-from xfpca._model.types import Levels
+from xfpca._model.types import Level, Levels
 
 
 class Model(Moments):
@@ -82,9 +85,9 @@ class Model(Moments):
         Parameters
         ----------
         **coordinates
-            ``longitude`` and ``latitude``, ``time``, any predictor, and any other coordinate of
-            the kernel. As in xarray's ``interp``, plain lists span a grid, and DataArrays that
-            share a dimension are points along it.
+            ``longitude`` and ``latitude``, ``time`` or ``month``, any predictor, and any other
+            coordinate of the kernel. As in xarray's ``interp``, plain lists span a grid, and
+            DataArrays that share a dimension are points along it.
 
         Examples
         --------
@@ -100,6 +103,7 @@ class Model(Moments):
         longitude: ArrayLike | None = None,
         latitude: ArrayLike | None = None,
         time: ArrayLike | None = None,
+        month: ArrayLike | None = None,
         depth: Levels | None = None,
         interval: float | None = None,
         sea_floor: SeaFloorLike | None = None,
@@ -114,6 +118,9 @@ class Model(Moments):
             Plain lists span a grid, and DataArrays that share a dimension are points along it.
             Without a time the result is the long-term mean, and its variance that of a profile
             taken at any time.
+        month
+            In place of a time: the middle of a month of the usual year, from 1 to 12. It has the
+            season, but no year's anomalies.
         depth, interval, sea_floor
             As in ``reconstruct``. A ``depth`` along the points' dimension gives each its own.
         **predictors
@@ -132,10 +139,121 @@ class Model(Moments):
         >>> model.predict(longitude=[75, 80, 85], latitude=[-50, -48], depth=100).temperature.dims
         ('longitude', 'latitude', 'depth')
         """
-        given = {"longitude": longitude, "latitude": latitude, "time": time}
-        coordinates = {name: value for name, value in given.items() if value is not None}
         return mapping.predict(
-            self._state, coordinates | predictors, depth, interval, sea_floor, progress
+            self._state,
+            _given(longitude=longitude, latitude=latitude, time=time, month=month) | predictors,
+            depth=depth,
+            interval=interval,
+            sea_floor=sea_floor,
+            progress=progress,
+        )
+
+    def derive(
+        self,
+        quantities: Asked,
+        *,
+        longitude: ArrayLike | None = None,
+        latitude: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        month: ArrayLike | None = None,
+        over: str | Sequence[str] | None = None,
+        layer: Levels | tuple[Level, Level] | None = None,
+        depth: Level | None = None,
+        interval: float | None = None,
+        n_draws: int = DRAWS,
+        seed: int | None = 0,
+        keep_draws: bool = False,
+        sea_floor: SeaFloorLike | None = None,
+        progress: bool = True,
+        **predictors: ArrayLike,
+    ) -> xr.Dataset:
+        """Mixed-layer depth, heat content and the like where nothing was measured, with errors.
+
+        Each quantity is computed on whole profiles drawn as by :meth:`sample`, and not on their
+        mean, which is smoother than any of them.
+
+        Parameters
+        ----------
+        quantities, layer, depth, interval, n_draws, seed, keep_draws, sea_floor
+            As in ``ds.fpca.derive``.
+        longitude, latitude, time, month, **predictors
+            As in :meth:`predict`.
+        over
+            One or more of the places' dimensions, over which to take the mean. The cells of a grid
+            count by their area, and scattered points and times count equally. Land, and places
+            whose position is NaN, are left out. The error includes that of what was not sampled.
+
+        Returns
+        -------
+        xarray.Dataset
+            As from ``ds.fpca.derive``, and lazy as in :meth:`predict`. A mean has the commonest
+            ``status`` of its places, and ``flagged_share``, the share of them that is not ok.
+
+        Examples
+        --------
+        >>> model = dives.fpca.fit(domain=(20, 500), prior="global")
+        >>> box = {"longitude": [75, 80, 85], "latitude": [-50, -48]}
+        >>> model.derive("mixed_layer_depth", **box).mixed_layer_depth.dims
+        ('longitude', 'latitude')
+        >>> days = ["2018-11-15", "2018-12-15"]
+        >>> model.derive("heat_content", **box, time=days, over=list(box)).heat_content.dims
+        ('time',)
+        """
+        return mapped.derive(
+            self._state,
+            quantities,
+            _given(longitude=longitude, latitude=latitude, time=time, month=month) | predictors,
+            layer=layer,
+            depth=depth,
+            over=over,
+            form=Form.of(interval, n_draws, keep_draws),
+            seed=seed,
+            sea_floor=sea_floor,
+            progress=progress,
+        )
+
+    def sample(
+        self,
+        *,
+        longitude: ArrayLike | None = None,
+        latitude: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        month: ArrayLike | None = None,
+        n_draws: int = 100,
+        seed: int | None = None,
+        joint: bool = True,
+        depth: Levels | None = None,
+        sea_floor: SeaFloorLike | None = None,
+        progress: bool = True,
+        **predictors: ArrayLike,
+    ) -> xr.Dataset:
+        """Random profiles that could each have been measured at these places, along ``draw``.
+
+        Parameters
+        ----------
+        longitude, latitude, time, month, depth, sea_floor, **predictors
+            As in :meth:`predict`.
+        n_draws, seed
+            As in ``ds.fpca.sample``.
+        joint
+            Whether each draw is one field, in which nearby places err together. Anything that
+            combines places needs that. Without it, each place is drawn by itself.
+
+        Examples
+        --------
+        >>> model = dives.fpca.fit(domain=(20, 500), prior="global")
+        >>> model.sample(longitude=[75, 80], latitude=-50, depth=100, n_draws=5).temperature.dims
+        ('draw', 'longitude', 'depth')
+        """
+        return mapping.sample(
+            self._state,
+            _given(longitude=longitude, latitude=latitude, time=time, month=month) | predictors,
+            n_draws=n_draws,
+            seed=seed,
+            joint=joint,
+            depth=depth,
+            sea_floor=sea_floor,
+            progress=progress,
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -161,6 +279,10 @@ class Model(Moments):
             for topic, text in self._summary().items()
         )
         return f'<table><caption style="text-align:left">xfpca.Model</caption>{rows}</table>'
+
+
+def _given(**coordinates: ArrayLike | None) -> dict[str, ArrayLike]:
+    return {name: value for name, value in coordinates.items() if value is not None}
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:

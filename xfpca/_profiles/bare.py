@@ -1,6 +1,6 @@
 """Bare coordinates, as `Model.at` and `Model.predict` take them: profiles without measurements."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import xarray as xr
 
 from xfpca._errors import XfpcaError
 from xfpca._profiles import dates, roles, units
-from xfpca._profiles.block import Decoding
+from xfpca._profiles.block import Decoding, Source
 from xfpca._profiles.extraction import Covariates, covariate_sources, flatten, place_source, plain
 from xfpca._profiles.profile_set import ProfileSet
 from xfpca._profiles.results import Labels, Original
@@ -27,12 +27,15 @@ def extract_places(
     covariates: Covariates = (),
     *,
     chunk: int | None = None,
+    last: Sequence[str] = (),
+    time: Source | None = None,
 ) -> ProfileSet:
     """A profile at each place, in which every variable of `like` is absent.
 
     Each list spans a dimension of its own, and DataArrays broadcast by theirs. A covariate that is
     not among the coordinates is NaN. The set is lazy if a coordinate is, or if `chunk` gives the
-    most places in a Dask chunk.
+    most places in a Dask chunk. The dimensions in `last` come after the others. `time` says how to
+    read the time from a coordinate that holds no dates.
     """
     given = {name: _labelled(name, value) for name, value in coordinates.items()}
     try:
@@ -41,6 +44,7 @@ def extract_places(
     except ValueError as error:
         raise XfpcaError(f"Coordinates along the same dimension must match: {error}") from None
     sizes = {str(dim): size for array in aligned for dim, size in array.sizes.items()}
+    sizes = {dim: sizes[dim] for dim in sorted(sizes, key=lambda dim: dim in last)}
     bare = {name: plain(array.to_dataset(name="_"), "_")[0] for name, array in given.items()}
     for name, variable in bare.items():
         _check(name, variable)
@@ -48,9 +52,10 @@ def extract_places(
     bare |= {name: xr.Variable((), np.nan) for name in covariates if name not in bare}
 
     places = {role: role for role in _PLACE_ROLES if role in given}
+    sources = {role: place_source(role, role, bare[role]) for role in places}
     decoding = Decoding(
         (None,) * len(like.variables),
-        {role: place_source(role, role, bare[role]) for role in places},
+        sources if time is None else sources | {"time": time},
         covariate_sources(covariates, bare),
         {},
     )

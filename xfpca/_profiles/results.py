@@ -72,6 +72,17 @@ class Labels:
             columns={},
         )
 
+    def without(self, dims: Sequence[str]) -> "Labels":
+        """For results that were reduced over these dimensions."""
+        coords = self.coords.to_dataset().drop_dims(dims, errors="ignore").coords
+        return replace(
+            self,
+            coords=coords,
+            sizes={dim: size for dim, size in self.sizes.items() if dim not in dims},
+            order=tuple(dim for dim in self.order if dim not in dims),
+            places={role: name for role, name in self.places.items() if name in coords},
+        )
+
     def columns_in(self, ds: xr.Dataset | xr.DataArray) -> dict[Hashable, xr.Variable]:
         arrays = ds.data_vars.items() if isinstance(ds, xr.Dataset) else ()
         return {

@@ -18,8 +18,7 @@ from xfpca._model.applying.curve_errors import CurveErrors
 from xfpca._model.applying.draws import Draws
 from xfpca._model.applying.reconstruction import match
 from xfpca._model.deriving.catalogue import Output
-from xfpca._model.deriving.derivation import DRAWS
-from xfpca._model.deriving.forms import fewest_draws
+from xfpca._model.deriving.forms import DRAWS, fewest_draws
 from xfpca._model.deriving.quantities import Quantities
 from xfpca._model.deriving.reduction import ProfileStatistics
 from xfpca._model.deriving.requests import Asked, requests

@@ -33,6 +33,7 @@ class Draws(Job):
     #: Whether draws are of the spline curve, with plain noise if the variance is predictive. They
     #: are so anyway with another variance, or the paper's settings.
     smooth: bool = False
+    bare: bool = False
 
     def shapes(self, state: State) -> Shapes:
         shape = self.errors.n_draws, len(self.levels)

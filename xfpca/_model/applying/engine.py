@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -75,6 +75,13 @@ class Group:
     out: Arrays
     #: By name, the numbers that came with the profiles, for every row of ``out``.
     given: Mapping[str, Floats]
+
+    def only(self, some: Mask) -> "Group":
+        """These of its profiles, whose results go where they went before."""
+        rows, numbers = self.rows[some], self.numbers[some]
+        return replace(
+            self, rows=rows, numbers=numbers, sites=self.sites[some], evidence=self.evidence[some]
+        )
 
     def under_floor(self, rows: Integers | int, levels: Floats) -> Mask | None:
         """Which levels of these rows of ``out`` are in the ground; None without a sea floor."""

@@ -94,6 +94,25 @@ def complete(
     return profiles.wrap(with_per_profile(fields, arrays, profiles), coords, attrs)
 
 
+def draw(
+    job: Draws,
+    levels: Levels,
+    state: State,
+    profiles: ProfileSet,
+    attrs: Mapping[str, Any],
+    progress: bool,
+) -> xr.Dataset:
+    """Draw profiles, and label them."""
+    arrays = levels.apply(job, state, profiles, progress)
+    axis, dims = profiles.axis, ("draw", *levels.dims(profiles.axis))
+    fields = {
+        name: Field(arrays[f"{i}"], dims, {"ancillary_variables": "status"}, i)
+        for i, name in enumerate(profiles.names)
+    }
+    coords = {axis.name: levels.coordinate(axis), "draw": draw_coordinate(job.errors.n_draws)}
+    return profiles.wrap(with_per_profile(fields, arrays, profiles), coords, attrs)
+
+
 def apply(job: engine.Job, state: State, profiles: ProfileSet, progress: bool) -> engine.Arrays:
     shapes = job.shapes(state)
     arguments.check_size(
@@ -126,6 +145,11 @@ def with_per_profile(
         described = {"standard_name": "sea_floor_depth_below_sea_surface", "units": "m"}
         described["long_name"] = "depth of the sea floor, or of the dive where that is deeper"
         extra[engine.FLOOR] = Field(arrays[engine.FLOOR], attrs=described)
+    return joined(fields, extra)
+
+
+def joined(fields: dict[str, Field], extra: dict[str, Field]) -> dict[str, Field]:
+    """The fields that a caller named, and those that a result has of its own."""
     if clash := sorted(extra.keys() & fields.keys()):
         raise _name_taken(clash[0])
     return fields | extra

@@ -17,7 +17,7 @@ from xfpca._model.applying.labelling import (
     Levels,
     apply,
     complete,
-    draw_coordinate,
+    draw,
     interval_end,
     with_per_profile,
 )
@@ -147,26 +147,11 @@ def sample(
         variance,
         bool(smooth),
     )
-    arrays = levels.apply(job, state, profiles, progress)
-    axis, dims = profiles.axis, ("draw", *levels.dims(profiles.axis))
-    fields = {
-        name: Field(arrays[f"{i}"], dims, {"ancillary_variables": "status"}, i)
-        for i, name in enumerate(profiles.names)
-    }
-    return profiles.wrap(
-        with_per_profile(fields, arrays, profiles),
-        {axis.name: levels.coordinate(axis), "draw": draw_coordinate(job.errors.n_draws)},
-        record.result_attrs(
-            state,
-            attrs,
-            "sample",
-            n_draws=job.errors.n_draws,
-            seed=job.errors.seed,
-            joint=bool(joint),
-            variance=variance,
-            smooth=job.smooth,
-        ),
+    options = {"n_draws": job.errors.n_draws, "seed": job.errors.seed, "joint": bool(joint)}
+    described = record.result_attrs(
+        state, attrs, "sample", **options, variance=variance, smooth=job.smooth
     )
+    return draw(job, levels, state, profiles, described, progress)
 
 
 def match(

@@ -15,7 +15,13 @@ from xfpca._model.deriving.catalogue import Output
 from xfpca._model.deriving.requests import Request
 from xfpca._profiles import Field, units
 
-_OF_A_GROUP = (
+#: With this many draws, chance moves a value by a fourteenth of its standard error.
+DRAWS = 200
+OF_A_REGION = (
+    "The mean over {}, of the places that have a value; the cells of a grid count by their area. "
+    "Its variance and interval include the error of what was not sampled."
+)
+OF_A_GROUP = (
     "The mean over the profiles given. Its variance and interval are those of completing these "
     "profiles, and do not include the error of sampling a region or a period with them."
 )
@@ -49,15 +55,23 @@ class Form:
     def intervals(self) -> tuple[float, ...]:
         return (self.interval,) if self.interval else ()
 
+    @property
+    def size(self) -> int:
+        """How many numbers describe an output."""
+        return self.n_draws if self.keep_draws else 2 + 2 * len(self.intervals)
+
     def coords(self) -> dict[str, xr.Variable]:
         return {"draw": draw_coordinate(self.n_draws)} if self.keep_draws else {}
 
     def fields(
-        self, values: Any, requests: Sequence[Request], counts: Any = None
+        self, values: Any, requests: Sequence[Request], counts: Any = None, comment: str = ""
     ) -> dict[str, Field]:
-        """From (n, C, draws or statistics) values; and for groups, (n, C) numbers of profiles."""
+        """From (n, C, draws or statistics) values.
+
+        Means have (n, C) numbers of profiles too, and a comment on which error theirs is.
+        """
         fields: dict[str, Field] = {}
-        for name, each in self._fields(values, requests, counts):
+        for name, each in self._fields(values, requests, counts, comment):
             if name in fields:
                 raise XfpcaError(
                     f"Two results would be named {name!r}. Give one quantity another name, in a "
@@ -67,7 +81,7 @@ class Form:
         return fields
 
     def _fields(
-        self, values: Any, requests: Sequence[Request], counts: Any
+        self, values: Any, requests: Sequence[Request], counts: Any, comment: str
     ) -> Iterator[tuple[str, Field]]:
         grouped = counts is not None
         pairs = [(request, output) for request in requests for output in request.outputs]
@@ -80,7 +94,7 @@ class Form:
                     others = [output.name + other for other in list(parts)[1:]]
                     attrs |= {"standard_name": output.standard_name, **request.described}
                     attrs["ancillary_variables"] = " ".join([*others, beside])
-                    attrs["comment"] = _OF_A_GROUP if grouped else None
+                    attrs["comment"] = comment
                 known = {key: value for key, value in attrs.items() if value}
                 data, dims = (values[:, c], ("draw",)) if self.keep_draws else (values[:, c, s], ())
                 yield output.name + suffix, Field(data, dims, known)

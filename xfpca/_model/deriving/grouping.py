@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xfpca._core.arrays import Integers
+from xfpca._core.arrays import Floats, Integers
 from xfpca._errors import XfpcaError
 from xfpca._profiles import ProfileSet, units, unstack_variables
 from xfpca._profiles.alignment import lined_up
@@ -49,6 +49,13 @@ class Groups:
         flat = np.ravel_multi_index(tuple(codes[:, known]), [label.size for label in labels])
         cells, numbers[known] = np.unique(flat, return_inverse=True)
         return cls(labels, numbers, cells)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def members(self, numbers: Integers) -> tuple[Integers, Floats]:
+        """The group of each of these profiles, and its weight there: none without a label."""
+        return self.numbers[numbers], 1.0 * (self.numbers[numbers] >= 0)
 
     @property
     def sizes(self) -> dict[str, int]:

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from xfpca._core.arrays import Floats, Integers
+from xfpca._core.arrays import Floats
 from xfpca._model.applying.draws import Draws
-from xfpca._model.applying.engine import FLOOR, Group, Job, Shapes
+from xfpca._model.applying.engine import FLOOR, STATUSES, Group, Job, Shapes
 from xfpca._model.deriving.catalogue import Output
+from xfpca._model.deriving.grouping import Groups
 from xfpca._model.deriving.quantities import Quantities
+from xfpca._model.deriving.regions import Regions
 from xfpca._model.state import State
 
 
@@ -39,6 +41,10 @@ def summarise(drawn: Floats, outputs: Sequence[Output], intervals: Sequence[floa
 class _Reduction(Job):
     draws: Draws
     quantities: Quantities
+
+    @property
+    def bare(self) -> bool:  # type: ignore[override]
+        return self.draws.bare
 
     def drawn(self, group: Group) -> Iterator[tuple[int, Floats]]:
         """Each profile's place in the group, and its outputs in every draw, (C, draws)."""
@@ -82,23 +88,36 @@ class GroupSums(_Reduction):
     No profile's draws are kept, and the order of the additions does not depend on the threads.
     """
 
-    #: For all the profiles; -1 for one that has no label.
-    labels: Integers
+    groups: Groups | Regions
 
     def shapes(self, state: State) -> Shapes:  # noqa: ARG002
-        return {"sums": ((), object)}
+        return dict.fromkeys(("sums", "counts", "statuses"), ((), object))
 
     def fill(self, group: Group) -> None:
-        sums: dict[int, Floats] = {}
+        labels, weights = self.groups.members(group.numbers)
+        counted = weights > 0
+        if FLOOR in group.out:
+            counted &= group.out[FLOOR][group.rows] != 0
+        if not counted.any():
+            return
+        group, labels, weights = group.only(counted), labels[counted], weights[counted]
+        totals: dict[str, dict[int, Floats]] = {name: {} for name in self.shapes(group.state)}
+        flags = np.arange(len(STATUSES))
         for k, drawn in self.drawn(group):
-            if (label := self.labels[group.numbers[k]]) >= 0:
-                exists = ~np.isnan(drawn)
-                sums[label] = sums.get(label, 0) + np.array([np.where(exists, drawn, 0), exists])
-        group.out["sums"][group.rows[0]] = sums
+            exists, status = ~np.isnan(drawn), group.out["status"][group.rows[k]]
+            own = {
+                "sums": weights[k] * np.array([np.where(exists, drawn, 0), exists]),
+                "counts": exists.mean(1),
+                "statuses": weights[k] * exists.any() * (flags == status),
+            }
+            for name, by_label in totals.items():
+                by_label[labels[k]] = by_label.get(labels[k], 0) + own[name]
+        for name, by_label in totals.items():
+            group.out[name][group.rows[0]] = by_label
 
 
 def total(rows: NDArray[np.object_], shape: tuple[int, ...]) -> Floats:
-    """(1, labels, 2, C, draws): the sums, and how many profiles are in each."""
+    """(1, labels, ...): all the workers' sums of one kind."""
     totals = np.zeros(shape)
     for sums in rows:
         for label, part in sums.items() if isinstance(sums, dict) else ():
@@ -107,7 +126,7 @@ def total(rows: NDArray[np.object_], shape: tuple[int, ...]) -> Floats:
 
 
 def means(totals: Floats) -> Floats:
-    """(labels, C, draws), from the totals."""
+    """(labels, C, draws), from the (labels, 2, C, draws) weighted sums and their weights."""
     return totals[:, 0] / np.where(totals[:, 1], totals[:, 1], np.nan)
 
 
