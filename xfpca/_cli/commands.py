@@ -1,7 +1,6 @@
 """The commands that work on the user's files."""
 
 from argparse import Namespace
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -21,7 +20,6 @@ from xfpca._cli.console import (
 )
 from xfpca._errors import XfpcaError
 from xfpca._model.applying.reconstruction import check_options
-from xfpca._model.deriving.catalogue import look_up, names_of
 from xfpca._model.deriving.forms import DRAWS, Form
 from xfpca._model.model import state_of
 from xfpca._model.storing import files, storage
@@ -43,7 +41,9 @@ def fetch(args: Namespace) -> None:
 
 def fit(args: Namespace) -> None:
     settings = steps.fit_settings(args)
-    sources = steps.find_sources(args)
+    sources, floor = steps.find_sources(args), steps.sea_floor(args)
+    if floor is not None:
+        settings["sea_floor"] = floor
     model = steps.learn(args, steps.read(args, sources), settings)
     steps.check_outputs(args, sources)
     files.write(storage.to_dataset(state_of(model)), args.output, overwrite=args.overwrite)
@@ -97,7 +97,7 @@ def reconstruct(args: Namespace) -> None:
 
 
 def derive(args: Namespace) -> None:
-    quantities = _quantities(args.quantities or USUAL_QUANTITIES)
+    quantities = steps.quantities(args.quantities or USUAL_QUANTITIES)
     Form.of(args.interval, args.n_draws or DRAWS, args.keep_draws)
     if args.figure and (args.keep_draws or len(steps.split(args.by) or ()) > 1):
         raise XfpcaError(
@@ -149,7 +149,7 @@ def validate(args: Namespace) -> None:
     methods = steps.methods(args, COMPARED)
     if args.layer and not args.quantities:
         raise XfpcaError("--layer belongs to quantities. Add --quantities heat_content, say.")
-    quantities = args.quantities and _quantities(args.quantities)
+    quantities = args.quantities and steps.quantities(args.quantities)
     if quantities and args.max_profiles is None:
         args.max_profiles = TESTED_WITH_QUANTITIES
     sources = steps.find_sources(args)
@@ -184,21 +184,6 @@ def validate(args: Namespace) -> None:
         files.write(study, args.output, overwrite=args.overwrite)
         say(args, f"\nWrote every profile's scores to {args.output}.")
     steps.draw(args, partial(study.fpca.plot.validation, args.interval))
-
-
-def _quantities(words: Sequence[str]) -> dict[str, str]:
-    """By the name of the result. Each is checked now, and not after a long fit."""
-    pairs = [word.rpartition("=")[::2] for word in steps.split(list(words))]
-    usual = iter(names_of([text for name, text in pairs if not name]))
-    asked = {}
-    for name, text in pairs:
-        look_up(text)
-        if (name := name or next(usual)) in asked:
-            raise XfpcaError(
-                f"Two results would be named {name}. Give one a name of its own: second={text}."
-            )
-        asked[name] = text
-    return asked
 
 
 def _labels(by: str, ds: xr.Dataset) -> str | xr.DataArray:

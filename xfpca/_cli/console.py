@@ -59,6 +59,10 @@ def describe_quantities(out: xr.Dataset, path: Path) -> str:
     if "n_profiles" in out:
         filled = out["n_profiles"] > 0
         rows = f"{int(filled.sum()):,} groups by {' and '.join(map(str, filled.dims))}"
+    elif "flagged_share" in out:
+        rows = f"{out['status'].size:,} means over the grid"
+    elif "observed_max" not in out:
+        rows = f"{out['status'].size:,} places"
     if "draw" in out.dims:
         rows += f", in {out.sizes['draw']:,} draws"
     lines = [f"Wrote {path}: {rows}."]
@@ -72,6 +76,8 @@ def describe_quantities(out: xr.Dataset, path: Path) -> str:
             )
     if "n_profiles" in out:
         lines.append("Errors are those of completing these profiles, not of sampling the sea.")
+    elif "observed_max" not in out and not out["status"].chunks:
+        lines.append(f"Status: {_counts(out['status'])}.")
     return "\n".join(lines)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from xfpca._model.deriving.catalogue import NAMES
+from xfpca._model.deriving.forms import DRAWS
 from xfpca._priors.table import by_name
 
 PRIORS = ("auto", *by_name(), "paper")
@@ -44,6 +45,7 @@ date = _checked(
     lambda x: 1678 < x.astype("M8[Y]").astype(int) + 1970 < 2262,
     "a date such as 2012-03-31",
 )
+month = _checked(int, lambda n: 1 <= n <= 12, "a month, from 1 to 12")
 depth = _checked(float, math.isfinite, "a number of metres")
 probability = _checked(float, lambda x: 0 < x < 1, "between 0 and 1, such as 0.95")
 _pair = _checked(lambda text: text.split("=", 1), lambda p: len(p) == 2, "a pair such as depth=z")
@@ -193,6 +195,12 @@ def quantities(group: argparse._ArgumentGroup, usual: str, own_layers: bool = Fa
         help=f"the water that they are computed over, in metres{' or as columns' * own_layers} "
         "(default: the domain)",
     )
+
+
+def draws(group: argparse._ArgumentGroup) -> None:
+    add = group.add_argument
+    add("--draws", dest="n_draws", type=count, metavar="N", help=f"default: {DRAWS}")
+    add("--seed", type=int, metavar="N", help="fixes the draws (default: 0)")
 
 
 def levels(group: argparse._ArgumentGroup, own: bool = False) -> None:

@@ -10,7 +10,6 @@ from xfpca._cli.commands import TESTED_WITH_QUANTITIES, USUAL_MODES, USUAL_QUANT
 from xfpca._cli.mapping import MAP_STEPS
 from xfpca._model import record
 from xfpca._model.applying.reconstruction import VARIANCES
-from xfpca._model.deriving.forms import DRAWS
 
 _ANY_FORMAT = "ending in .nc, .zarr, .csv or .parquet"
 _DIVES = [name for name in datasets.NAMES if name.endswith(("_seal", "_argo"))]
@@ -51,7 +50,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("derive", "compute mixed layers, heat content and the like, with errors", _derive),
         ("classify", "sort profiles into types of water, with probabilities", _classify),
         ("scores", "compute each profile's scores on the modes, with errors", _scores),
-        ("map", "predict profiles on a grid, with their variances", _map),
+        ("map", "predict profiles or quantities on a grid, or their mean over it", _map),
         ("validate", "measure error and coverage on profiles cut short on purpose", _validate),
     ):
         command = commands.add_parser(name, help=text, description=f"{text.capitalize()}.")
@@ -98,6 +97,8 @@ def _fetch(command: _Parser) -> None:
 def _fit(command: _Parser) -> None:
     options.files(command, "the model, ending in .nc or .zarr", required=True)
     options.fitting(command)
+    text = "a grid such as GEBCO, or relief for the coarse sample grid: land keeps seas apart"
+    command.add_argument("--sea-floor", metavar="GRID", help=text)
 
 
 def _reconstruct(command: _Parser) -> None:
@@ -143,8 +144,7 @@ def _derive(command: _Parser) -> None:
         help="the mean of each group: platform, month (of each year), time.month (of all years), "
         "time.season, or any other label of the profiles; or several, parted by commas",
     )
-    add("--draws", dest="n_draws", type=options.count, metavar="N", help=f"default: {DRAWS}")
-    add("--seed", type=int, metavar="N", help="fixes the draws (default: 0)")
+    options.draws(group)
     text = "give every draw, for multiple imputation, in place of their summary"
     add("--keep-draws", action="store_true", help=text)
     options.figure(group, "them")
@@ -182,11 +182,30 @@ def _map(command: _Parser) -> None:
         add(name, nargs=2, type=kind, metavar=ends, help="default: where the profiles are")
     text = f"between grid points (default: a round number that gives up to about {MAP_STEPS})"
     add("--step", type=options.positive, metavar="DEGREES", help=text)
-    add("--time", nargs="+", type=options.date, metavar="DATE", help="default: the long-term mean")
+    when = group.add_mutually_exclusive_group().add_argument
+    when("--time", nargs="+", type=options.date, metavar="DATE", help="default: the long-term mean")
+    when("--month", nargs="+", type=options.month, metavar="N", help="of the usual year, 1 to 12")
+    add(
+        "--predictor-grids",
+        nargs="+",
+        type=options.path,
+        metavar="FILE",
+        help="gridded products that hold the model's predictors, under their names",
+    )
     options.levels(group)
     options.sea_floor(group)
     options.interval(group)
-    options.figure(group, "the first level and date beside its error")
+    options.figure(group, "the first level and date beside its error, or a series in its band")
+    group = command.add_argument_group("quantities")
+    options.quantities(group, "none, for profiles")
+    group.add_argument(
+        "--over",
+        nargs="+",
+        choices=("longitude", "latitude", "time", "month"),
+        metavar="DIMENSION",
+        help="their mean, by area and with its error: longitude latitude gives a region's series",
+    )
+    options.draws(group)
 
 
 def _validate(command: _Parser) -> None:

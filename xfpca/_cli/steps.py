@@ -16,6 +16,7 @@ from xfpca._cli.outputs import DATASETS, FIGURES, check_output
 from xfpca._errors import XfpcaError
 from xfpca._model import Kernel, Model, arguments, load_model
 from xfpca._model.applying.floor import SeaFloorLike, is_depth, sea_floor_of
+from xfpca._model.deriving.catalogue import look_up, names_of
 from xfpca._model.figures import style
 from xfpca._model.model import state_of
 from xfpca._model.storing import files
@@ -107,7 +108,8 @@ def find_sources(args: Namespace) -> list[Path]:
 
 def check_outputs(args: Namespace, sources: list[Path]) -> None:
     """Called before the work and again after it, in case a file has appeared meanwhile."""
-    named = (getattr(args, name, None) for name in ("model", "sea_floor"))
+    named = [getattr(args, name, None) for name in ("model", "sea_floor")]
+    named += getattr(args, "predictor_grids", None) or ()
     inputs = [*sources, *(Path(text).expanduser() for text in named if text)]
     if args.output:
         formats = (
@@ -167,7 +169,7 @@ def _labels_named(args: Namespace, model: Model | None) -> dict[str, str]:
     labels = dict.fromkeys(state_of(model).covariates if model else (), "The model")
     labels |= dict.fromkeys(split(args.predictors) or (), "--predictors")
     floor = getattr(args, "sea_floor", None)
-    if floor and args.command != "map" and floor != "relief" and not is_depth(floor):
+    if floor and args.command not in ("map", "fit") and floor != "relief" and not is_depth(floor):
         labels |= {} if Path(floor).expanduser().exists() else {floor: "--sea-floor"}
     for by in split(getattr(args, "by", None)) or ():
         labels |= {} if by == "month" or "." in by else {by: "--by"}
@@ -181,6 +183,21 @@ def _labels_named(args: Namespace, model: Model | None) -> dict[str, str]:
 def split(words: list[str] | None) -> Any:
     """Lists may be written with spaces or with commas."""
     return words and [part for word in words for part in word.split(",") if part]
+
+
+def quantities(words: Sequence[str]) -> dict[str, str]:
+    """By the name of the result. Each is checked now, and not after a long fit."""
+    pairs = [word.rpartition("=")[::2] for word in split(list(words))]
+    usual = iter(names_of([text for name, text in pairs if not name]))
+    asked = {}
+    for name, text in pairs:
+        look_up(text)
+        if (name := name or next(usual)) in asked:
+            raise XfpcaError(
+                f"Two results would be named {name}. Give one a name of its own: second={text}."
+            )
+        asked[name] = text
+    return asked
 
 
 def asked_variables(args: Namespace, ds: xr.Dataset) -> list[str] | None:

@@ -16,6 +16,7 @@ from xfpca._model.applying.floor import SeaFloorLike
 from xfpca._model.choices import Choice
 from xfpca._model.deriving import mapped
 from xfpca._model.deriving.forms import DRAWS, Form
+from xfpca._model.deriving.mixed_layers import Learnt
 from xfpca._model.deriving.requests import Asked
 from xfpca._model.figures.plots import ModelPlots
 from xfpca._model.local import LocalFit
@@ -37,6 +38,7 @@ class Model(Moments):
         super().__init__(state, pint_units, xr.DataArray(0.0), *state.prior.overall)
         #: The types of water that have been learnt so far, by the number that was asked for.
         self._mixtures: dict[int | None, Any] = {}
+        self._mixed_layers: Learnt = {}
 
     @property
     def domain(self) -> dict[str, tuple[Any, Any]]:
@@ -170,7 +172,8 @@ class Model(Moments):
         """Mixed-layer depth, heat content and the like where nothing was measured, with errors.
 
         Each quantity is computed on whole profiles drawn as by :meth:`sample`, and not on their
-        mean, which is smoother than any of them.
+        mean, which is smoother than any of them. Such profiles have no true mixed layer, so
+        with :class:`Kriging` its depth is kriged from those of the learning profiles.
 
         Parameters
         ----------
@@ -201,6 +204,7 @@ class Model(Moments):
         """
         return mapped.derive(
             self._state,
+            self._mixed_layers,
             quantities,
             _given(longitude=longitude, latitude=latitude, time=time, month=month) | predictors,
             layer=layer,

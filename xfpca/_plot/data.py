@@ -262,6 +262,26 @@ def band(
     return values - reach, values + reach, "± 2 standard deviations"
 
 
+def holds_quantities(ds: xr.Dataset) -> bool:
+    """Whether this is a result of ``derive``, whose values each name their layer or depth."""
+    estimates = [array for name, array in ds.items() if f"{name}_variance" in ds]
+    return bool(estimates) and all(
+        "layer" in array.attrs or "depth" in array.attrs for array in estimates
+    )
+
+
+def which_error(ds: xr.Dataset, name: str) -> str:
+    """What the error of a mean or of a map is of; empty for a measured profile's own."""
+    if "n_profiles" in ds:
+        return "completing these profiles, not of sampling"
+    if "flagged_share" in ds:
+        return "the region's mean, sampling included"
+    if "status" not in ds or "observed_max" in ds:
+        return ""
+    described = str(ds[f"{name}_variance"].attrs.get("long_name"))
+    return "the long-term mean" if "long-term mean" in described else "one profile there"
+
+
 def numbers_of(values: xr.DataArray) -> tuple[np.ndarray, bool]:
     """Finite numbers or NaN, and whether they are Matplotlib dates."""
     if dates.holds_dates(values.variable):

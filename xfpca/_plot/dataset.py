@@ -219,6 +219,8 @@ class DatasetPlots:
     ) -> Panels:
         """From ``model.predict``: a map of each variable at one depth, beside its error.
 
+        From ``model.derive``, the same of each quantity, or of those in ``variables``.
+
         Parameters
         ----------
         depth

@@ -1,12 +1,13 @@
 """Figures over longitude and latitude: positions, and one level of a grid."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError
-from xfpca._model.applying.engine import FAR_FROM_DATA
+from xfpca._model.applying.engine import FAR_FROM_DATA, UNSAMPLED_SEASON
 from xfpca._model.applying.relief import Relief, relief_of
 from xfpca._model.figures import style
 from xfpca._model.inputs import Input, Names, Variables
@@ -19,6 +20,7 @@ from xfpca._profiles import find_role, units
 #: Points a side at which a relief is sampled: about as many as a panel has dots.
 _RELIEF_POINTS = 400
 _ISOBATHS = (-3000, -1000)
+_HATCHED = {FAR_FROM_DATA: "far from data", UNSAMPLED_SEASON: "season not sampled"}
 
 
 def _position_names(ds: xr.Dataset, names: Names) -> list[str]:
@@ -119,6 +121,60 @@ def positions(
     return panel
 
 
+@dataclass(frozen=True)
+class _Shown:
+    """A variable or a quantity, as its row of panels describes it."""
+
+    name: str
+    title: str
+    label: str
+    units: str | None
+    colormap: Any
+
+
+def _at_level(subject: Subject, depth: Any) -> tuple[xr.Dataset, list[_Shown]]:
+    ds, axis = subject.ds, subject.frame.axis
+    if axis.name not in ds.dims:
+        raise _no_grid(subject.profiles.dims)
+    levels = np.abs(axis.to_numbers(ds[axis.name]))
+    wanted = levels.min() if depth is None else units.to_unit(depth, "m")
+    if not levels.min() - 0.5 <= wanted <= levels.max() + 0.5:
+        raise XfpcaError(
+            f"The levels run from {levels.min():g} to {levels.max():g} m, but got {depth!r}. "
+            "Choose a depth between them."
+        )
+    index, shown = int(np.abs(levels - wanted).argmin()), []
+    for name, each in zip(subject.profiles.names, subject.variables, strict=True):
+        title = f"{style.label(style.title_of(each))} at {levels[index]:g} m"
+        shown.append(_Shown(name, title, style.label_of(each), each.units, style.colormap_of(each)))
+    return ds.isel({axis.name: index}), shown
+
+
+def _quantities(ds: xr.Dataset, depth: Any, asked: Variables) -> list[_Shown]:
+    known = [str(name) for name in ds.data_vars if f"{name}_variance" in ds]
+    names = [asked] if isinstance(asked, str) else list(asked or known)
+    if depth is not None or not set(names) <= set(known):
+        raise XfpcaError(
+            f"This is a map of the quantities {known}, which have no levels, but got "
+            f"depth={depth!r} and variables={asked!r}. Try plot.level(variables={known[0]!r})."
+        )
+    shown = []
+    for name in names:
+        attrs, words = ds[name].attrs, name.replace("_", " ")
+        title, unit = style.label(attrs.get("long_name", words), width=48), attrs.get("units")
+        colormap = style.colormap("deep" if name.endswith("depth") else "thermal")
+        shown.append(_Shown(name, title, style.label(words, unit), unit, colormap))
+    return shown
+
+
+def _no_grid(dims: Any) -> XfpcaError:
+    return XfpcaError(
+        "A level is drawn from a grid of longitudes, latitudes and depths, such as "
+        f"model.predict gives, but these profiles lie along {tuple(dims)}. For "
+        "scattered ones, use out.temperature.sel(depth=200).fpca.plot.map()."
+    )
+
+
 def level(
     given: xr.Dataset | xr.DataArray,
     depth: Any,
@@ -128,31 +184,19 @@ def level(
     ax: Any,
     options: dict[str, Any],
 ) -> Any:
-    subject = Subject(given, variables, None, names)
-    ds, axis = subject.ds, subject.frame.axis
-    found = _position_names(ds, names)
+    if isinstance(given, xr.Dataset) and data.holds_quantities(given):
+        ds, shown = given, _quantities(given, depth, variables)
+    else:
+        ds, shown = _at_level(Subject(given, variables, None, names), depth)
+    found, own = _position_names(ds, names), [each.name for each in shown]
     sizes = {dim: ds.sizes[dim] for name in found for dim in ds[name].dims}
-    if len(sizes) != 2 or min(sizes.values()) < 2 or axis.name not in ds.dims:
-        raise XfpcaError(
-            "A level is drawn from a grid of longitudes, latitudes and depths, such as "
-            f"model.predict gives, but these profiles lie along {subject.profiles.dims}. For "
-            "scattered ones, use out.temperature.sel(depth=200).fpca.plot.map()."
-        )
-    levels = np.abs(axis.to_numbers(ds[axis.name]))
-    wanted = levels.min() if depth is None else units.to_unit(depth, "m")
-    if not levels.min() - 0.5 <= wanted <= levels.max() + 0.5:
-        raise XfpcaError(
-            f"The levels run from {levels.min():g} to {levels.max():g} m, but got {depth!r}. "
-            "Choose a depth between them."
-        )
-    index = int(np.abs(levels - wanted).argmin())
-    own = list(subject.profiles.names)
+    if len(sizes) != 2 or min(sizes.values()) < 2:
+        raise _no_grid(ds[own[0]].dims)
     errors = [f"{name}_variance" for name in own]
     errors = errors if set(errors) <= set(ds.data_vars) else []
     status = ["status"] if errors and "status" in ds else []
-    ds = (
-        ds[list(dict.fromkeys([*own, *errors, *status, *found]))].isel({axis.name: index}).compute()
-    )
+    error = data.which_error(ds, own[0]) if errors else ""
+    ds = ds[list(dict.fromkeys([*own, *errors, *status, *found]))].compute()
 
     def field(name: str) -> np.ndarray:
         return data.numbers_of(data.flat(ds, name, sizes))[0].reshape(tuple(sizes.values()))
@@ -170,13 +214,13 @@ def level(
     axes = style.panels(ax, len(own), columns, size, sharex=True, sharey=True)
     if ax is None:  # The usual layout cuts off the labels of panels with a fixed shape.
         axes.flat[0].figure.set_layout_engine("compressed")
-    for row, name, variable in zip(axes, own, subject.variables, strict=True):
-        values = field(name)
-        look = scale_of([values], {"cmap": style.colormap_of(variable)} | options)
-        drawn = [(values, look, style.label_of(variable))]
+    flags = field("status") if status else np.zeros(longitude.shape)
+    for row, each in zip(axes, shown, strict=True):
+        name, values = each.name, field(each.name)
+        drawn = [(values, scale_of([values], {"cmap": each.colormap} | options), each.label)]
         if errors:
             deviation = np.sqrt(field(f"{name}_variance"))
-            text = style.label("standard deviation", units.difference_units(variable.units))
+            text = style.label("standard deviation", units.difference_units(each.units))
             look = scale_of([deviation], {"cmap": style.colormap("matter"), "vmin": 0})
             drawn.append((deviation, look, text))
         for panel, (grid, look, text) in zip(row, drawn, strict=True):
@@ -186,15 +230,16 @@ def level(
             bar = {"label": text, "extend": "both" if grid is values else "max"}
             panel.figure.colorbar(mesh, cax=panel.inset_axes((1.03, 0, 0.04, 1)), **bar)
             panel.set_facecolor(style.NO_VALUE)
-            far = np.isfinite(grid) & (field("status") == FAR_FROM_DATA if status else False)
+            far = np.isfinite(grid) & np.isin(flags, list(_HATCHED))
             if far.any():
                 marked = np.ma.masked_equal(far[order], False)
                 hatch = {"facecolor": "none", "edgecolor": "0.35", "linewidth": 0, "hatch": "///"}
                 panel.pcolor(longitude[order], latitude[order], marked, **hatch)
-                style.note(row[-1], "Hatched: far from data")
+                reasons = (_HATCHED[flag] for flag in np.unique(flags[far]))
+                style.note(row[-1], f"Hatched: {', '.join(reasons)}")
             _graticule(panel, stretch)
-        title = f"{style.label(style.title_of(variable))} at {levels[index]:g} m"
-        for panel, text in zip(row, (title, "Its error"), strict=False):
+        titles = each.title, f"Error of {error}" if error else "Its error"
+        for panel, text in zip(row, titles, strict=False):
             panel.set_title(text, loc="left", fontsize="medium")
     if relief is not None:
         _coasts(axes.ravel(), relief, land_above=True)

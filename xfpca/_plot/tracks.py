@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xfpca._errors import XfpcaError
+from xfpca._model.applying.engine import OK, STATUSES
 from xfpca._model.figures import style
 from xfpca._plot import data, types
 from xfpca._plot.sections import cells, distance_along, unwrapped
@@ -51,16 +52,26 @@ def track(ds: xr.Dataset, quantities: str | Sequence[str] | None, x: Any, ax: An
             rows = _in_order(positions, tracks == kind)
             look = {"color": style.color(index), "label": style.literal(kind) * (len(kinds) > 1)}
             _draw(panel, np.array([positions, array.values, lower, upper])[:, rows], look)
+        if "flagged_share" in ds:
+            _mark_flagged(panel, positions, array.values, data.flat(ds, "status", sizes))
         panel.set_ylabel(
             style.label(re.sub(r"_(?=\d)", " ", name), array.attrs.get("units"), width=20)
         )
         panel.yaxis.set_inverted(name.endswith("depth") or array.attrs.get("positive") == "down")
         _label_across(panel, text, ticks)
-    style.note(axes.flat[0], meaning)
+    error = data.which_error(ds, names[0])
+    style.note(axes.flat[0], f"{meaning} of {error}" if error else meaning)
     style.label_rim(axes)
     if len(kinds) <= len(style.COLORS):
         style.legend(axes.flat, outside=True)
     return style.squeezed(axes)
+
+
+def _mark_flagged(panel: Any, x: np.ndarray, y: np.ndarray, status: xr.DataArray) -> None:
+    """Cross out the means that are mostly extrapolated, with the reason in the legend."""
+    for flag in np.setdiff1d(status.values[np.isfinite(y)], OK):
+        rows, look = status.values == flag, {"color": style.color(flag), "zorder": 3}
+        panel.plot(x[rows], y[rows], "x", label=STATUSES[flag].replace("_", " "), **look)
 
 
 def _by_mode(ds: xr.Dataset) -> tuple[xr.Dataset, list[str]]:

@@ -20,7 +20,7 @@ from xfpca._model.applying.reconstruction import match
 from xfpca._model.deriving.catalogue import Output
 from xfpca._model.deriving.forms import DRAWS, fewest_draws
 from xfpca._model.deriving.quantities import Quantities
-from xfpca._model.deriving.reduction import ProfileStatistics
+from xfpca._model.deriving.reduction import ProfileStatistics, Source
 from xfpca._model.deriving.requests import Asked, requests
 from xfpca._model.inputs import Input
 from xfpca._model.model import state_of
@@ -157,7 +157,9 @@ class HeldOut:
         found = requests(asked, layer, None, self.profiles, state.space)[0]
         wanted = Quantities.of(found, state, self.profiles.labels)
         errors = CurveErrors(max(DRAWS, fewest_draws(tuple(levels))), seed)
-        job = ProfileStatistics(Draws(state.grid, errors, "predictive"), wanted, tuple(levels))
+        job = ProfileStatistics(
+            Source(Draws(state.grid, errors, "predictive"), wanted), tuple(levels)
+        )
         scored = {c: each for c, each in enumerate(wanted.outputs) if each.summary != "share"}
         truths = self._truths(wanted)
 

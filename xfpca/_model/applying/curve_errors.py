@@ -28,6 +28,8 @@ _SHARED_BY_DIVES = 0.7
 _HELD = 50
 #: Random numbers of joint draws that are worked out together, for several profiles.
 _JOINT_AT_ONCE = 2_000_000
+#: Places whose loadings on those numbers are held at once: about 8 MB.
+_LOADED_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,14 @@ class CurveErrors:
         roots = square_root(covariance)
         for k, row in enumerate(rows):
             yield self._blocks(self.generator(group, row, 0), roots[k if len(roots) > 1 else 0])
+
+    def normals(self, group: Group, band: int) -> Iterator[Floats]:  # noqa: ARG002
+        """For each of the group's places in turn, one more standard normal number in each draw.
+
+        Joint ones are shared between places as the errors of a map are in this band.
+        """
+        for k in range(len(group.rows)):
+            yield self.generator(group, k, 3).standard_normal(self.n_draws)
 
     def _blocks(
         self, rng: np.random.Generator, root: Floats
@@ -113,6 +123,15 @@ class JointErrors(CurveErrors):
             for k, field, noise in zip(some, shared, own, strict=True):
                 rng, root = self.generator(group, rows[k], 0), roots[k if len(roots) > 1 else 0]
                 yield self._shared(rng, root, field.reshape(-1, shape[-1]), noise)
+
+    def normals(self, group: Group, band: int) -> Iterator[Floats]:
+        (fields, _, orders), own = self._fields, super().normals(group, band)
+        numbers = np.random.default_rng([self.seed, 0, 4]).standard_normal((NUMBERS, _HELD))
+        for rows in slices(len(group.rows), _LOADED_AT_ONCE):
+            sites = group.sites[rows]
+            shared, noise = (each[:, band] for each in fields.loadings(sites, np.ones(len(sites))))
+            for k in range(len(sites)):
+                yield (shared[k][orders] @ numbers).ravel()[: self.n_draws] + noise[k] * next(own)
 
     def _shared(
         self, rng: np.random.Generator, root: Floats, field: Floats, noise: Floats

@@ -41,6 +41,7 @@ class Named:
     has_default: bool = True
     above: float = -math.inf
     below: float = math.inf
+    is_mixed_layer: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,13 +83,13 @@ CATALOGUE = {
             sea.mixed_layer, _BOTH,
             (Output("", "mixed-layer depth ({} kg/m3)", "m", _THICKNESS + "sigma_theta", "median"),
              _AT_BOTTOM),
-            "kg/m^3", 0.03, above=0,
+            "kg/m^3", 0.03, above=0, is_mixed_layer=True,
         ),
         Named(
             partial(sea.mixed_layer, by_density=False), _T,
             (Output("", "mixed-layer depth ({} K)", "m", _THICKNESS + "temperature", "median"),
              _AT_BOTTOM),
-            "K", 0.2, above=0,
+            "K", 0.2, above=0, is_mixed_layer=True,
         ),
     ],
     "heat_content": [

@@ -13,6 +13,7 @@ from xfpca._model.deriving import running
 from xfpca._model.deriving.forms import DRAWS, Form
 from xfpca._model.deriving.grouping import By, Groups
 from xfpca._model.deriving.quantities import Quantities
+from xfpca._model.deriving.reduction import Source
 from xfpca._model.deriving.requests import Asked, requests
 from xfpca._model.inputs import Input
 from xfpca._model.model import Model, state_of
@@ -43,7 +44,7 @@ def derive(
     # Whatever is made of several profiles' draws needs the errors that they share.
     errors = curve_errors(state_of(model), n_draws, seed, groups is not None or form.keep_draws)
     described = record.result_attrs(state, attrs, "derive", **running.options(wanted, form, errors))
-    draws = Draws(state.grid, errors, "predictive")
+    source = Source(Draws(state.grid, errors, "predictive"), wanted)
     if groups is None:
-        return running.of_profiles(draws, wanted, form, state, profiles, described, progress)
-    return running.of_groups(draws, wanted, form, groups, state, profiles, described, progress)
+        return running.of_profiles(source, form, state, profiles, described, progress)
+    return running.of_groups(source, form, groups, state, profiles, described, progress)

@@ -17,14 +17,17 @@ from xfpca._profiles import Field, units
 
 #: With this many draws, chance moves a value by a fourteenth of its standard error.
 DRAWS = 200
-OF_A_REGION = (
-    "The mean over {}, of the places that have a value; the cells of a grid count by their area. "
-    "Its variance and interval include the error of what was not sampled."
-)
-OF_A_GROUP = (
-    "The mean over the profiles given. Its variance and interval are those of completing these "
-    "profiles, and do not include the error of sampling a region or a period with them."
-)
+
+
+@dataclass(frozen=True)
+class Means:
+    """What tells a result of means from one of single profiles."""
+
+    #: (n, C): how many are in each, and what they are called.
+    counts: Any
+    members: str
+    #: Which error theirs is.
+    comment: str
 
 
 def fewest_draws(intervals: Sequence[float]) -> int:
@@ -64,14 +67,11 @@ class Form:
         return {"draw": draw_coordinate(self.n_draws)} if self.keep_draws else {}
 
     def fields(
-        self, values: Any, requests: Sequence[Request], counts: Any = None, comment: str = ""
+        self, values: Any, requests: Sequence[Request], means: Means | None = None
     ) -> dict[str, Field]:
-        """From (n, C, draws or statistics) values.
-
-        Means have (n, C) numbers of profiles too, and a comment on which error theirs is.
-        """
+        """From (n, C, draws or statistics) values."""
         fields: dict[str, Field] = {}
-        for name, each in self._fields(values, requests, counts, comment):
+        for name, each in self._fields(values, requests, means):
             if name in fields:
                 raise XfpcaError(
                     f"Two results would be named {name!r}. Give one quantity another name, in a "
@@ -81,9 +81,9 @@ class Form:
         return fields
 
     def _fields(
-        self, values: Any, requests: Sequence[Request], counts: Any, comment: str
+        self, values: Any, requests: Sequence[Request], means: Means | None
     ) -> Iterator[tuple[str, Field]]:
-        grouped = counts is not None
+        grouped = means is not None
         pairs = [(request, output) for request in requests for output in request.outputs]
         for c, (request, output) in enumerate(pairs):
             parts = self._parts(output, "mean " * grouped + output.long_name)
@@ -94,16 +94,13 @@ class Form:
                     others = [output.name + other for other in list(parts)[1:]]
                     attrs |= {"standard_name": output.standard_name, **request.described}
                     attrs["ancillary_variables"] = " ".join([*others, beside])
-                    attrs["comment"] = comment
+                    attrs["comment"] = means.comment if means else None
                 known = {key: value for key, value in attrs.items() if value}
                 data, dims = (values[:, c], ("draw",)) if self.keep_draws else (values[:, c, s], ())
                 yield output.name + suffix, Field(data, dims, known)
-            if grouped and output is request.outputs[0]:
-                attrs = {"long_name": f"profiles in the mean {output.long_name}", "units": "1"}
-                yield beside, Field(counts[:, c], attrs=attrs)
-        if grouped:
-            attrs = {"long_name": "profiles in the fullest of the means", "units": "1"}
-            yield "n_profiles", Field(counts.max(1), attrs=attrs)
+            if means and output is request.outputs[0]:
+                long_name = f"{means.members} in the mean {output.long_name}"
+                yield beside, Field(means.counts[:, c], (), {"long_name": long_name, "units": "1"})
 
     def _parts(self, output: Output, what: str) -> dict[str, tuple[str, str | None]]:
         """By suffix, the long name and the units of what is reported of an output."""

@@ -55,7 +55,7 @@ class Groups:
 
     def members(self, numbers: Integers) -> tuple[Integers, Floats]:
         """The group of each of these profiles, and its weight there: none without a label."""
-        return self.numbers[numbers], 1.0 * (self.numbers[numbers] >= 0)
+        return self.numbers[numbers], np.where(self.numbers[numbers] >= 0, 1.0, 0.0)
 
     @property
     def sizes(self) -> dict[str, int]:

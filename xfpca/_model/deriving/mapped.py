@@ -9,15 +9,17 @@ from xfpca._model.applying import mapping
 from xfpca._model.applying.curve_errors import curve_errors
 from xfpca._model.applying.draws import Draws
 from xfpca._model.applying.floor import SeaFloorLike
-from xfpca._model.deriving import regions, running
+from xfpca._model.deriving import mixed_layers, regions, running
 from xfpca._model.deriving.forms import Form
 from xfpca._model.deriving.quantities import Quantities
+from xfpca._model.deriving.reduction import Source
 from xfpca._model.deriving.requests import Asked, requests
 from xfpca._model.state import State
 
 
 def derive(
     state: State,
+    learnt: mixed_layers.Learnt,
     quantities: Asked,
     coordinates: Mapping[str, Any],
     *,
@@ -43,8 +45,9 @@ def derive(
     state = mapping.at_places(state, places, sea_floor)
     options = running.options(wanted, form, errors) | {"over": list(dims) or None}
     attrs = mapping.attrs_of(state, "Quantities predicted", "derive", **options)
+    source = Source(draws, wanted, mixed_layers.kriged_for(wanted, state, learnt))
     if dims:
         region = regions.Regions.of(dims, places)
-        return running.of_regions(draws, wanted, form, region, state, places, attrs, progress)
-    out = running.of_profiles(draws, wanted, form, state, places, attrs, progress)
+        return running.of_regions(source, form, region, state, places, attrs, progress)
+    out = running.of_profiles(source, form, state, places, attrs, progress)
     return out.drop_vars(mapping.UNMEASURED)

@@ -68,20 +68,24 @@ class Quantities:
         site: Sites,
         own: Mapping[str, float],
         floor: float = np.nan,
+        mixed: Mapping[int, Floats] | None = None,
     ) -> Floats:
         """From each variable's (m, L) values at one site to the outputs, (C, m).
 
         ``own`` holds the levels that are this profile's own. A quantity is NaN if its stretch holds
-        no water, or leaves the domain of a variable that it needs.
+        no water, or leaves the domain of a variable that it needs. ``mixed`` holds, by the number
+        of their request, (m,) depths of mixed layers that are not to be sought in these values.
         """
         whole, rows = self._layer(levels, values, site), []
         layers: dict[tuple[float, float], Layer] = {}
-        for request in self.requests:
+        for number, request in enumerate(self.requests):
             top, bottom = (own[end] if isinstance(end, str) else end for end in request.ends)
             last = float(np.minimum(bottom, np.nan_to_num(floor, nan=np.inf)))
             wet = top < last or (top == last and request.ends[0] == request.ends[1] and floor != 0)
             if not (wet and request.domain[0] <= top and last <= request.domain[1]):
                 rows += [np.full(len(values[0]), np.nan)] * len(request.outputs)
+            elif mixed and number in mixed:
+                rows += [mixed[number].clip(top, last), 1.0 * (mixed[number] >= last)]
             elif isinstance(request.compute, Own):
                 draws = whole.between(top, min(bottom, levels[-1]), self.grid).labelled(floor)
                 rows.append(_call(request.name, request.compute.function, draws)[0])

@@ -1,7 +1,7 @@
 """Reducing draws as they are made: to each profile's statistics, or to each group's sums."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from xfpca._model.applying.draws import Draws
 from xfpca._model.applying.engine import FLOOR, STATUSES, Group, Job, Shapes
 from xfpca._model.deriving.catalogue import Output
 from xfpca._model.deriving.grouping import Groups
+from xfpca._model.deriving.mixed_layers import MixedLayers
 from xfpca._model.deriving.quantities import Quantities
 from xfpca._model.deriving.regions import Regions
 from xfpca._model.state import State
@@ -38,24 +39,41 @@ def summarise(drawn: Floats, outputs: Sequence[Output], intervals: Sequence[floa
 
 
 @dataclass(frozen=True, eq=False)
-class _Reduction(Job):
+class Source:
+    """Where the draws of the quantities come from."""
+
     draws: Draws
     quantities: Quantities
+    #: On a map: by the number of its request, each mixed layer that is kriged.
+    kriged: Mapping[int, MixedLayers] = field(default_factory=dict)
 
     @property
-    def bare(self) -> bool:  # type: ignore[override]
-        return self.draws.bare
+    def shape(self) -> tuple[int, int]:
+        return len(self.quantities.outputs), self.draws.errors.n_draws
 
     def drawn(self, group: Group) -> Iterator[tuple[int, Floats]]:
         """Each profile's place in the group, and its outputs in every draw, (C, draws)."""
-        drawn = np.empty((len(self.quantities.outputs), self.draws.errors.n_draws))
+        drawn = np.empty(self.shape)
+        streams = {n: each.draws(group, self.draws.errors) for n, each in self.kriged.items()}
         for k, some, levels, values in self.draws.blocks(group, at_nodes=True):
-            row = group.rows[k]
+            if some.start == 0:  # Places without measurements are drawn in their order.
+                depths = {number: next(stream) for number, stream in streams.items()}
+            mixed = {number: each[some] for number, each in depths.items()}
+            row, site = group.rows[k], group.sites[k : k + 1]
             floor = group.out[FLOOR][row] if FLOOR in group.out else np.nan
             own = {name: numbers[row] for name, numbers in group.given.items()}
-            drawn[:, some] = self.quantities(levels, values, group.sites[k : k + 1], own, floor)
+            drawn[:, some] = self.quantities(levels, values, site, own, floor, mixed)
             if some.stop == drawn.shape[1]:
                 yield k, drawn
+
+
+@dataclass(frozen=True, eq=False)
+class _Reduction(Job):
+    source: Source
+
+    @property
+    def bare(self) -> bool:  # type: ignore[override]
+        return self.source.draws.bare
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,21 +81,21 @@ class ProfileStatistics(_Reduction):
     intervals: tuple[float, ...]
 
     def shapes(self, state: State) -> Shapes:  # noqa: ARG002
-        return {"summary": ((len(self.quantities.outputs), 2 + 2 * len(self.intervals)), float)}
+        return {"summary": ((self.source.shape[0], 2 + 2 * len(self.intervals)), float)}
 
     def fill(self, group: Group) -> None:
-        for k, drawn in self.drawn(group):
-            summary = summarise(drawn, self.quantities.outputs, self.intervals)
+        for k, drawn in self.source.drawn(group):
+            summary = summarise(drawn, self.source.quantities.outputs, self.intervals)
             group.out["summary"][group.rows[k]] = summary
 
 
 @dataclass(frozen=True, eq=False)
 class ProfileDraws(_Reduction):
     def shapes(self, state: State) -> Shapes:  # noqa: ARG002
-        return {"drawn": ((len(self.quantities.outputs), self.draws.errors.n_draws), float)}
+        return {"drawn": (self.source.shape, float)}
 
     def fill(self, group: Group) -> None:
-        for k, drawn in self.drawn(group):
+        for k, drawn in self.source.drawn(group):
             group.out["drawn"][group.rows[k]] = drawn
 
 
@@ -103,7 +121,7 @@ class GroupSums(_Reduction):
         group, labels, weights = group.only(counted), labels[counted], weights[counted]
         totals: dict[str, dict[int, Floats]] = {name: {} for name in self.shapes(group.state)}
         flags = np.arange(len(STATUSES))
-        for k, drawn in self.drawn(group):
+        for k, drawn in self.source.drawn(group):
             exists, status = ~np.isnan(drawn), group.out["status"][group.rows[k]]
             own = {
                 "sums": weights[k] * np.array([np.where(exists, drawn, 0), exists]),

@@ -49,6 +49,8 @@ class Request:
     domain: tuple[float, float]
     #: Its stretch in words, for the result's attributes.
     described: dict[str, str]
+    #: Whether its outputs are a mixed layer's depth, and whether that reaches the bottom.
+    is_mixed_layer: bool = False
 
 
 def requests(
@@ -113,7 +115,8 @@ class _Reader:
             replace(each, name=name + each.name, standard_name=each.standard_name if fits else None)
             for each in entry.outputs
         )
-        return Request(name, partial(_named, entry, setting), outputs, ends, domain, described)
+        compute = partial(_named, entry, setting)
+        return Request(name, compute, outputs, ends, domain, described, entry.is_mixed_layer)
 
     def _reading(self, name: str, reading: Reading) -> Request:
         known = {each.role: i for i, each in enumerate(self._variables)}
