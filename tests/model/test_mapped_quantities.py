@@ -223,7 +223,7 @@ def test_figures_say_which_error_they_show(model):
     np.testing.assert_allclose(value.collections[0].get_array(), grid.heat_content)
     assert error.get_title("left") == "Error of one profile there"
     series = model.derive("heat_content", **where, month=[1, 7], over=["longitude", "latitude"])
-    assert "region's mean" in series.fpca.plot.track().get_title("right")
+    assert "region's mean" in series.fpca.plot.track().get_title("left")
     pyplot.close("all")
 
 

@@ -133,7 +133,8 @@ def _predictors(
     products: Sequence[xr.Dataset], model: Model, where: dict[str, Any]
 ) -> dict[str, xr.DataArray]:
     """The model's predictors in these products, at the grid's points."""
-    names, found = list(state_of(model).covariates), {}
+    names = list(state_of(model).covariates)
+    found: dict[str, xr.DataArray] = {}
     # Colocation takes its places from profiles, so each point is given a blank one.
     points = xr.Dataset(coords=where | {"depth": ("depth", [0.0, 1.0], {"units": "m"})})
     blank = np.broadcast_to(np.nan, tuple(points.sizes.values()))

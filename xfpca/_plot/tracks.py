@@ -59,8 +59,9 @@ def track(ds: xr.Dataset, quantities: str | Sequence[str] | None, x: Any, ax: An
         )
         panel.yaxis.set_inverted(name.endswith("depth") or array.attrs.get("positive") == "down")
         _label_across(panel, text, ticks)
-    error = data.which_error(ds, names[0])
-    style.note(axes.flat[0], f"{meaning} of {error}" if error else meaning)
+    style.note(axes.flat[0], meaning)
+    if error := data.which_error(ds, names[0]):
+        axes.flat[0].set_title(f"Error of {error}", loc="left", fontsize="small", color="0.35")
     style.label_rim(axes)
     if len(kinds) <= len(style.COLORS):
         style.legend(axes.flat, outside=True)
