@@ -62,6 +62,9 @@ class Judge(Protocol):
     def error(self, prior: "Prior") -> float:
         """One number by which priors are compared; lower is better."""
 
+    def shortfall(self, prior: "Prior") -> float:
+        """How many times its errors exceed its standard deviations, away from the measurements."""
+
 
 @dataclass(frozen=True, eq=False)
 class Prior(ABC):

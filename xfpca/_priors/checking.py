@@ -24,6 +24,9 @@ from xfpca._priors.prediction import predictions
 _DIVES, _MAPS = 2000, 700
 #: Settings are chosen on so many: with fewer, chance costs half a per cent of accuracy.
 _FOR_TUNING = 1100
+#: Within this share of the domain from a measurement the noise decides, and not the prior's spread.
+#: Past these factors on that spread, it is the noise that is wrong.
+_AWAY, _SHORTFALLS = 0.03, (0.5, 4.0)
 #: Water is unfamiliar if its novelty passes this quantile of the trials', and is at least so high.
 _FAMILIAR, _NOVEL = 0.99, 3.0
 #: A predictor is used if it lowers the error by this share: more than chance does.
@@ -68,6 +71,19 @@ class Trials:
         """One number by which priors are compared; lower is better."""
         outcomes = try_out(prior, self.noises, self.for_tuning)
         return typical_error([_sizes(outcome.errors) for outcome in outcomes])
+
+    def shortfall(self, prior: Prior) -> float:
+        """The factor on the spread at which nine errors in ten are within their Gaussian bound."""
+        outcomes = try_out(prior, self.noises, self.for_tuning[:2])
+        sizes = np.concatenate([np.abs(o.errors.values) / np.sqrt(o.variances) for o in outcomes])
+        pairs = zip(self.space.bases, outcomes, strict=True)
+        away = np.concatenate(
+            [b.evaluate(o.diagnostics.distance, o.errors.rows, o.errors.levels) for b, o in pairs]
+        )
+        if not (away > _AWAY).any():
+            return 1.0
+        ratio = np.percentile(sizes[away > _AWAY], 90) / calibration.multiplier(0.9)
+        return significant(float(np.clip(ratio, *_SHORTFALLS)))
 
     def weigh_predictors(self, prior: Prior) -> tuple[Prior, Floats]:
         """The prior with those predictors that help; and the share of the error that each removes.

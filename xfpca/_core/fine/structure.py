@@ -59,7 +59,8 @@ class Estimate(Table):
     loose: Floats
     curve_variance: Floats
     fine_variance: Floats
-    #: The instrument's error may be an offset, which is carried on past the measurements.
+    #: The instrument's error fades where the curve's noise takes over, but only as far as that
+    #: noise is as large: an offset does not show in the trials, and is carried on all the same.
     instrument_variance: Floats
     #: The straight lines between the measurements; NaN past their ends.
     line: Floats
@@ -135,7 +136,7 @@ def condition(
         bridged.ravel()[within] = trust < 0.5
 
     mean.ravel()[pins] = line.ravel()[pins] = values
-    instrument = np.full(curve.shape, fine.instrument**2)
+    instrument = np.maximum(1 - loose, 1 - fine_variance / fine.instrument**2) * fine.instrument**2
     return Estimate(mean, loose, curve_variance, fine_variance, instrument, line, measured, bridged)
 
 

@@ -13,7 +13,7 @@ from xfpca._core.sites import Sites
 from xfpca._priors.kriging.shapes import Shapes
 from xfpca._priors.sea.analysis import Analysis
 from xfpca._priors.sea.covariance import BASIN, EDDY
-from xfpca._priors.sea.embedding import FLOOR, SHAPE
+from xfpca._priors.sea.embedding import FLOOR, PLATFORM, SHAPE, TIME
 
 #: More neighbours cost time, and barely lower the error.
 _COUNT = 32
@@ -233,7 +233,13 @@ class Search:
         """(n, m, c) from each target to the curves found for it, and the axis of each column."""
         shapes = targets.shapes.offsets(self._curves.coefficients, found)
         sites = self.analysis.points.take(found, 0) - targets.points[:, None]
-        axes = np.r_[self.analysis.embedding.axes, np.full(shapes.shape[2], SHAPE)]
+        # A profile that could be anywhere, and has no neighbour from its own track, is compared by
+        # shape and season alone.
+        embedding = self.analysis.embedding
+        alone = (sites[..., embedding.axes == PLATFORM] != 0).all((1, 2))
+        lost = alone & ~embedding.is_placed(targets.points) & (embedding.radius > 0)
+        sites[lost] *= embedding.axes > TIME
+        axes = np.r_[embedding.axes, np.full(shapes.shape[2], SHAPE)]
         return np.concatenate([sites, shapes], axis=2), axes
 
 

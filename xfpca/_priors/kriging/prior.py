@@ -78,13 +78,16 @@ class KrigingPrior(Prior):
         others = parallel_map(lambda fold: pose(fold, [smooth])[0], rest)
         given_shape = tuning.optimise(Problems.concatenate([options[smooth], *others]))
         vertical = anomalies.vertical(smooth) if smooth else rough
-        return cls(space, curves, given_shape, vertical, sea=sea, anomalies=anomalies)
+        prior = cls(space, curves, given_shape, vertical, sea=sea, anomalies=anomalies)
+        inflation = trials.shortfall(prior) if smooth else 1.0
+        return replace(prior, vertical=replace(vertical, inflation=inflation))
 
     def learning_from(self, curves: Mask) -> Self:
         """A smooth vertical covariance follows its curves so closely that it is estimated again."""
         vertical = self.vertical
         if vertical.smooth and self.anomalies is not None:
-            vertical = self.anomalies.among(curves).vertical(smooth=True)
+            again = self.anomalies.among(curves).vertical(smooth=True)
+            vertical = replace(again, inflation=vertical.inflation)
         return replace(self, curves=self.curves[curves], vertical=vertical, anomalies=None)
 
     def waters(self, sites: Sites) -> Floats:
@@ -142,7 +145,7 @@ class KrigingPrior(Prior):
             known, usual = curves.known[found] * valid, blend(self.vertical.spread, targets.regimes)
             given = matrix, curves.coefficients, found, known, self.marginals[0], usual
             mean, spread, isolation = self._solver.solve(*given)
-            yield Kriged(mean, spread, isolation, targets.regimes)
+            yield Kriged(mean, self.vertical.inflation * spread, isolation, targets.regimes)
 
     def _map(self, analysis: Analysis, sites: Sites) -> Kriged:
         """The trend, plus what the neighbours add to it in each band."""
