@@ -21,9 +21,9 @@ from xfpca._priors.sea.likelihood import band_shares
 DRAWS_AT_ONCE = 200
 #: With so many, chance moves a value by a thousandth of its error. More is a slip.
 MAX_DRAWS = 1_000_000
-#: A dive's measured part shows some of what it shares with others, most of all its platform's
+#: A dive's shape shows some of what it shares with others, most of all its platform's
 #: offset. This share of the shared variance remains in its error.
-_SHARED_BY_DIVES = 0.7
+_SHARED_GIVEN_SHAPE = 0.7
 #: Joint draws whose random numbers are held. Later ones take the same numbers in another order.
 _HELD = 50
 #: Random numbers of joint draws that are worked out together, for several profiles.
@@ -108,7 +108,7 @@ class JointErrors(CurveErrors):
         self, group: Group, rows: Integers, covariance: Floats
     ) -> Iterator[Iterator[tuple[slice, Floats, Floats]]]:
         space, (fields, numbers, orders) = self.prior.space, self._fields
-        share = np.where(group.evidence.bare[rows], 1, _SHARED_BY_DIVES)
+        share = np.where(~group.evidence.bare[rows] & self.prior.kriged, _SHARED_GIVEN_SHAPE, 1)
         roots, loadings = (
             _downward_root(space, covariance),
             fields.loadings(group.sites[rows], share),

@@ -157,8 +157,8 @@ class KrigingPrior(Prior):
         total = np.zeros((3, len(sites), self.space.size))
         for shares, matrix in zip(band_shares(self.space), near.matrices(), strict=True):
             total += shares * self._solver.solve(matrix, residuals, found, known, none, usual)
-        total[0] += analysis.trend.mean(near.points, near.regimes)
-        return Kriged(total[0], total[1], total[2], near.regimes)
+        trend, seasonal = analysis.through_the_year(sites)
+        return Kriged(total[0] + trend, np.sqrt(total[1] ** 2 + seasonal), total[2], near.regimes)
 
     def effective_size(self, sites: Sites) -> Floats:
         """Of the neighbours, for the first variable beneath the seasonal layer."""

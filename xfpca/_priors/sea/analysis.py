@@ -7,7 +7,7 @@ where a neighbour enters or leaves.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,8 +16,8 @@ from scipy.spatial import KDTree
 from xfpca._core.arrays import Floats, Integers, Mask, slices
 from xfpca._core.basis import Space
 from xfpca._core.curves import Curves
-from xfpca._core.sites import Sites
-from xfpca._priors.sea.covariance import CLIMATE, EDDY, SLOW, Covariance, kriging_weights
+from xfpca._core.sites import NO_YEAR, YEAR, Sites
+from xfpca._priors.sea.covariance import CLIMATE, EDDY, SEASONAL, SLOW, Covariance, kriging_weights
 from xfpca._priors.sea.embedding import Embedding
 from xfpca._priors.sea.likelihood import band_shares
 from xfpca._priors.sea.sea import Sea
@@ -28,6 +28,8 @@ from xfpca._priors.sea.trend import Trend, cells
 _FOR_MAPS, _FOR_ANOMALIES = 24, 6
 #: The share of a group that counts in full.
 _UNFADED = 0.7
+#: Days that stand for the whole year: enough for its first two harmonics.
+_SEASONS = 6
 #: Curves that are kriged together.
 _BLOCK = 1024
 
@@ -113,6 +115,20 @@ class Analysis:
         return Neighbourhoods(
             points, regimes, found, fades, offsets, axes, variances, unknown, decays
         )
+
+    def through_the_year(self, sites: Sites) -> tuple[Floats, Floats]:
+        """(n, d) each: the trend's mean and variance at these sites, or over the seasons of the
+        usual year for one that has no time.
+        """
+        regimes = self.sea.regimes.weights(sites.position)
+        mean = self.trend.mean(self.embedding(sites), regimes)
+        variance, undated = np.zeros(mean.shape), ~sites.dated
+        if undated.any() and self.sea.variances[..., SEASONAL].any():
+            days = NO_YEAR + YEAR * np.arange(_SEASONS) / _SEASONS
+            each = (replace(sites[undated], time=np.full(undated.sum(), day)) for day in days)
+            means = [self.trend.mean(self.embedding(own), regimes[undated]) for own in each]
+            mean[undated], variance[undated] = np.mean(means, 0), np.var(means, 0)
+        return mean, variance
 
     def left_out(self, rows: Integers) -> Floats:
         """(n, d): each of these curves, kriged from the few nearest complete ones but itself."""

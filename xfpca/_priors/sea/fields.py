@@ -13,7 +13,7 @@ whose coefficients are its *loadings*.
 import numpy as np
 import scipy.sparse
 
-from xfpca._core.arrays import Floats, Integers
+from xfpca._core.arrays import Floats, Integers, evenly
 from xfpca._core.sites import Sites
 from xfpca._priors.sea.analysis import Analysis
 from xfpca._priors.sea.covariance import TERMS, kriging_weights
@@ -27,6 +27,8 @@ _CUTS = 8
 #: correlations of about 0.03, which average to zero.
 _BITS = 10
 NUMBERS = 2**_BITS
+#: Curves that stand for the mean of them all.
+_IN_MEAN = 1000
 
 
 class RandomFields:
@@ -53,24 +55,29 @@ class RandomFields:
         regimes, points = analysis.sea.regimes.weights(sites.position), analysis.embedding(sites)
         at_site = analysis.sea.parameters(regimes)[0]
         bands = at_site.shape[1]
-        around, curves = np.zeros(at_site.shape), np.zeros(0, np.intp)
-        weights = scipy.sparse.csr_array((count * bands, 0))
         if self._kriged:
             near = analysis.neighbourhoods(sites)
             around, at_site = near.kriged, near.kriged + near.unknown
             curves, index = np.unique(near.found, return_inverse=True)
             each = np.stack([kriging_weights(matrix) for matrix in near.matrices()], axis=1)
             weights = _sparse(each, np.repeat(index[:, None], bands, 1), len(curves))
+        else:
+            # Every site has the same weights, those of the curves' plain mean.
+            around, curves = at_site, evenly(np.arange(len(analysis.curves)), _IN_MEAN)
+            weights = scipy.sparse.csr_array(np.full((1, len(curves)), 1 / len(curves)))
 
-        total = -(weights @ _hashed(self._nuggets[curves])).toarray().reshape(count, bands, -1)
+        def weighted(loadings: scipy.sparse.csr_array) -> Floats:
+            rows = (weights @ loadings).toarray()
+            return np.broadcast_to(rows, (count * bands, NUMBERS)).reshape(count, bands, NUMBERS)
+
+        total = -weighted(_hashed(self._nuggets[curves]))
         for regime in np.flatnonzero(regimes.any(0)).tolist():
             share = regimes[:, regime, None, None]
             for term in np.flatnonzero(at_site.any((0, 1))).tolist():
                 here = self._cells(points, regime, term).toarray()[:, None]
                 total += np.sqrt(share * at_site[..., term, None]) * here
                 if around[..., term].any():
-                    there = weights @ self._cells(analysis.points[curves], regime, term)
-                    there = there.toarray().reshape(total.shape)
+                    there = weighted(self._cells(analysis.points[curves], regime, term))
                     total -= np.sqrt(share * around[..., term, None]) * there
         variance = (total**2).sum(2)
         scale = shared[:, None] / (1 + variance)

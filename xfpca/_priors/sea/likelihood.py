@@ -20,6 +20,7 @@ from xfpca._core.basis import Space
 from xfpca._core.curves import Curves
 from xfpca._core.sites import SEASONAL_RECORD, extent
 from xfpca._priors.sea.covariance import (
+    CLIMATE,
     EDDY,
     LEVEL,
     OFFSET,
@@ -54,6 +55,9 @@ _BANDS = (0.03, 0.25)
 #: A sample is many small clusters of curves, which show both the long and the short ranges. These
 #: are the numbers of samples, of clusters in each, and of curves in a cluster.
 _SAMPLES, _CLUSTERS, _CLUSTER = 3, 32, 5
+#: A curve is left out if it departs from the median of the nearest few of so many curves by so
+#: many times the upper quartile. One float in a marginal sea would else set every variance.
+_WILD, _AROUND, _SPREAD_OUT = 5.0, 9, 200
 #: Depths in each band. More would repeat each other.
 _DEPTHS = 8
 #: Evaluations of the likelihood, after which a map no longer changes; and how far the logarithm of
@@ -85,6 +89,8 @@ def estimate(space: Space, curves: Curves, points: Floats, axes: Integers) -> tu
     The logarithm of each parameter has a standard normal prior about the first guess.
     """
     variances, decays = first_guess(curves, axes)
+    tame = ~_wild(space, curves.coefficients, points * np.sqrt(decays[CLIMATE, axes]))
+    curves, points = curves[tame], points[tame]
     found, valid = _samples(points * np.sqrt(decays[EDDY, axes]))
     # Single precision halves the time, and is ample for estimates of two digits.
     distances: Any = squared_distances(points[found] - points[0], axes).astype(np.float32)
@@ -132,6 +138,16 @@ def _depths(space: Space) -> Integers:
     bands = band_shares(space)[np.repeat(~space.is_scarce, len(_BANDS))]
     members = (np.flatnonzero(shares >= shares.max() / 2) for shares in bands)
     return np.array([np.resize(evenly(own, _DEPTHS), _DEPTHS) for own in members])
+
+
+def _wild(space: Space, coefficients: Floats, points: Floats) -> Mask:
+    """Which curves are unlike the water around them, in any band. Points are in climate ranges."""
+    values, spread_out = coefficients[:, _depths(space)], evenly(np.arange(len(points)), _SPREAD_OUT)
+    if len(points) < 2 * _AROUND:
+        return np.zeros(len(points), bool)
+    around = spread_out[KDTree(points[spread_out]).query(points, _AROUND)[1]]
+    departures = np.abs(values - np.median(values[around], axis=1)).mean(2)
+    return np.any(departures > _WILD * np.percentile(departures, 75, axis=0), axis=1)
 
 
 def _samples(points: Floats) -> tuple[Integers, Mask]:
