@@ -13,6 +13,7 @@ from tests.model.samples import (
     PRIORS,
     assert_same,
     assert_usable,
+    blank,
     dives,
     fitted,
     others,
@@ -182,3 +183,20 @@ def test_editing_what_a_model_returns_leaves_it_unchanged():
     model.eigenvalues.values[:] = 0
     for name in ("mean", "modes", "noise_variance", "eigenvalues"):
         xr.testing.assert_identical(getattr(model, name), getattr(fitted("global"), name))
+
+
+@pytest.mark.parametrize("unplaced", [False, True], ids=["with fixes", "a platform without any"])
+def test_of_the_kriging_to_the_names_of_platforms(unplaced):
+    def results(rename):
+        ds, targets = dives().isel(profile=slice(None, None, 3)), labelled(others())
+        ds, targets = (
+            blank(x, (x.platform == "simulated-02").values & unplaced, ["longitude", "latitude"])
+            for x in (ds, targets)
+        )
+        ds, targets = (
+            x.assign_coords(platform=("profile", list(map(rename, x.platform.values))))
+            for x in (ds, targets)
+        )
+        return completed(targets, ds.fpca.fit(DOMAIN, n_basis=8))
+
+    assert_same(results(str), results(lambda name: f"tag {9 - int(name[-1])}"))

@@ -14,7 +14,7 @@ from xfpca._model.storing.storage import FORMAT
 
 STORED = Path(__file__).parent
 PRIORS = {"global": xfpca.Global(), "kernel": xfpca.Kernel(200, ice=0.3), "kriging": "kriging"}
-DEPTH = [0, 15, 95, 250, 480]
+DEPTH = [20, 35, 95, 250, 480]
 
 
 def fit(prior):

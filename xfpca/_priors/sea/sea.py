@@ -39,7 +39,7 @@ class Sea:
 
         estimates = parallel_map(estimate, found.members(complete.position))
         variances, decays = map(np.array, zip(*estimates, strict=True))
-        common = variances.reshape(len(found), np.sum(~space.is_scarce), -1)
+        common = variances.reshape(len(found), len(space.bases) - len(space.scarce), -1)
         variances = np.repeat(common.mean(1, keepdims=True), len(space.bases), axis=1)
         variances[:, ~space.is_scarce] = common
         variances = variances.reshape(len(found), -1, len(TERMS))
