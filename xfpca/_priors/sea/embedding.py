@@ -44,6 +44,8 @@ class Embedding:
             [3 + detours, 1, waterways is not None, 1, 2, 1],
         )
 
+        unplaced = dict.fromkeys(learning.platform[~learning.located].tolist())
+        self._ranks = {name: rank for rank, name in enumerate(unplaced)}
         fixes = learning.sites[learning.located & learning.dated]
         fixes = fixes[np.lexsort((fixes.time, fixes.platform))]
         steps, lags = np.linalg.norm(np.diff(fixes.position, axis=0), axis=1), np.diff(fixes.time)
@@ -79,7 +81,10 @@ class Embedding:
         position = np.where(sites.located[:, None], sites.position, self._centre)
         doubt, lost = np.zeros(len(sites)), np.flatnonzero(~sites.located & (self.radius > 0))
         travelled = self._speed * np.nan_to_num(sites.time[lost] - self._epoch)
-        doubt[lost] = _NOWHERE * (1 + platform[lost] % 1000) + travelled
+        # Platforms that were learnt go by first appearance, so that their names do not matter.
+        others = len(self._ranks) + platform[lost] % 1000
+        ranks = np.fromiter(map(self._ranks.get, sites.platform[lost], others), float)
+        doubt[lost] = _NOWHERE * (1 + ranks) + travelled
         lost = lost[sites.dated[lost]]
         for some in group_by(sites.platform[lost]):
             rows = lost[some]
