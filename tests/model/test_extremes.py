@@ -167,3 +167,11 @@ def test_finely_sampled_casts_do_not_take_a_hundred_times_their_memory():
     finally:
         tracemalloc.stop()
     assert peak < 20 * ds.nbytes
+
+
+def test_a_variable_that_four_profiles_have_is_calibrated_for_maps_too():
+    with pytest.warns(xfpca.XfpcaWarning, match="Only 4 profiles"):
+        model = blank(few(), slice(4, None), ["salinity"]).fpca.fit(DOMAIN, n_basis=6)
+    assert_all_steps_work(model, others())
+    out = model.predict(longitude=75, latitude=-50, depth=LEVELS, interval=0.9)
+    assert (out.salinity_lower < out.salinity_upper).all()

@@ -83,7 +83,12 @@ def finish(state: State, trials: Trials, names: Sequence[str], calibrate: bool) 
         prior, gains = trials.weigh_predictors(prior)
         state = replace(state, record=state.record | {"predictors": _gains(state, names, gains)})
     if calibrate:
-        dives, maps = (_outcomes(state, prior, folds) for folds in (trials.folds, trials.maps))
+        dives = _outcomes(state, prior, trials.folds)
+        # The few trials of maps may all lack a scarce variable, which those of dives withhold too.
+        maps = checking.try_out(prior, state.noises, trials.maps) or dives
+        maps = [
+            own if len(own.variances) else other for own, other in zip(maps, dives, strict=True)
+        ]
         state = replace(
             state,
             calibrations=checking.calibrate(prior, dives),

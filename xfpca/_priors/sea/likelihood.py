@@ -142,7 +142,10 @@ def _depths(space: Space) -> Integers:
 
 def _wild(space: Space, coefficients: Floats, points: Floats) -> Mask:
     """Which curves are unlike the water around them, in any band. Points are in climate ranges."""
-    values, spread_out = coefficients[:, _depths(space)], evenly(np.arange(len(points)), _SPREAD_OUT)
+    values, spread_out = (
+        coefficients[:, _depths(space)],
+        evenly(np.arange(len(points)), _SPREAD_OUT),
+    )
     if len(points) < 2 * _AROUND:
         return np.zeros(len(points), bool)
     around = spread_out[KDTree(points[spread_out]).query(points, _AROUND)[1]]
