@@ -27,7 +27,8 @@ enum { RUN = 12 };
  * has an axis, in increasing order. */
 int covariances(Size n, Size t, Size f, Size m, Size c, Size s, const double *variances,
                 const double *decays, const double *slopes, const double *offsets,
-                const double *axes, const double *valid, const double *level, double *matrices) {
+                const double *axes, const double *valid, const double *level, const double *smooth,
+                double *matrices) {
     Size wide = (s + RUN - 1) / RUN * RUN, most = s * wide;
     double *points = calloc(c * wide + (f + 2) * most + wide, sizeof(double));
     if (!points) return NO_MEMORY;
@@ -60,7 +61,11 @@ int covariances(Size n, Size t, Size f, Size m, Size c, Size s, const double *va
                 double decay = decays[(i * t + term) * f + axis];
                 if (decay) EACH(k, count) scaled[k] += decay * squared[axis * most + k];
             }
-            EACH(k, count) sums[k] += variance * falloff(sqrt(scaled[k]));
+            double linear = term < *smooth ? variance : 0;
+            EACH(k, count) {
+                double lag = sqrt(scaled[k]);
+                sums[k] += (variance + linear * lag) * falloff(lag);
+            }
             constant += *level * variance;
         }
 

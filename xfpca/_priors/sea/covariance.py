@@ -4,8 +4,8 @@
               + slow anomaly(place, time) + eddy(place, time) + offset(platform, time) + nugget
 
 Each term is a random field with the covariance ``v exp(-d)``, where ``d² = Σ (lag / range)²`` over
-the axes that it depends on. The variances ``v`` are in units of the nugget's, which is estimated
-from the neighbours wherever the covariance is used.
+the axes that it depends on. The first two are smooth, with ``v (1 + d) exp(-d)``. The variances
+``v`` are in units of the nugget's, which is estimated from the neighbours wherever it is needed.
 """
 
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ from xfpca._core.linalg import whiten
 from xfpca._priors.sea.embedding import SHAPE
 
 TERMS = BASIN, SEASONAL, CLIMATE, SLOW, EDDY, OFFSET = range(6)
+#: The first so many terms are smooth.
+SMOOTH = 2
 #: Variance of the level common to a neighbourhood, relative to that of all the terms. It is large,
 #: so that the weights add up to nearly one, as in ordinary kriging.
 LEVEL = 10.0
@@ -42,8 +44,8 @@ class Covariance(Table):
         Neighbours that are not ``valid``, (n, m), are independent of all others.
         """
         if compiled.library():
-            given = self.variances, self.decays, self.slope, offsets, axes, valid, LEVEL
-            signature = "nt,nta,n,nmc,c,nm,->nss"
+            given = self.variances, self.decays, self.slope, offsets, axes, valid, LEVEL, SMOOTH
+            signature = "nt,nta,n,nmc,c,nm,,->nss"
             return compiled.run("covariances", signature, *given, s=valid.shape[1] + 1)[0]
         distances = squared_distances(offsets, axes)
         return self.summed(correlations(self.decays, distances)[0], distances, valid)
@@ -62,17 +64,18 @@ class Covariance(Table):
 
 
 def correlations(decays: Floats, distances: Floats) -> tuple[Floats, Floats]:
-    """Each term's correlation ``exp(-d)``, and its derivative in ``d²``; (n, T, s²) each.
+    """Each term's correlation, and its derivative in ``d²``; (n, T, s²) each.
 
     ``distances`` are (n, A, s, s) and squared. Their precision is that of the results.
     """
     lags = decays.astype(distances.dtype) @ distances.reshape(*distances.shape[:2], -1)
     np.sqrt(lags, out=lags)
     terms = np.exp(-np.minimum(lags, FADED))
-    # The derivative is infinite where d is zero, but it is only used times d².
-    lags *= -2
-    lags -= 1e-9
-    return terms, np.divide(terms, lags, out=lags)
+    # The derivative of a rough term is infinite where d is zero, but it is only used times d².
+    derivatives = terms / (-2 * lags - 1e-9)
+    derivatives[:, :SMOOTH] = terms[:, :SMOOTH] / -2
+    terms[:, :SMOOTH] *= 1 + lags[:, :SMOOTH].clip(max=FADED)
+    return terms, derivatives
 
 
 def shape_products(distances: Floats) -> Floats:

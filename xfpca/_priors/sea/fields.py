@@ -16,7 +16,7 @@ import scipy.sparse
 from xfpca._core.arrays import Floats, Integers, evenly
 from xfpca._core.sites import Sites
 from xfpca._priors.sea.analysis import Analysis
-from xfpca._priors.sea.covariance import TERMS, kriging_weights
+from xfpca._priors.sea.covariance import SMOOTH, TERMS, kriging_weights
 
 #: Mosaics in a term. With more, the edges of their cells are fainter.
 _MOSAICS = 32
@@ -27,6 +27,8 @@ _CUTS = 8
 #: correlations of about 0.03, which average to zero.
 _BITS = 10
 NUMBERS = 2**_BITS
+#: ``exp(-d)`` is a half at 0.69, and ``(1 + d) exp(-d)`` at 1.68.
+_HALVING = 0.69 / 1.68
 #: Curves that stand for the mean of them all.
 _IN_MEAN = 1000
 
@@ -38,6 +40,8 @@ class RandomFields:
         self._analysis, self._kriged = analysis, kriged
         shape = len(analysis.sea.regimes), len(TERMS), _MOSAICS, _CUTS
         scales = np.sqrt(analysis.sea.decays[..., analysis.embedding.axes])[:, :, None, None]
+        # A mosaic is rough, so a smooth term gets the exponential that falls to a half with it.
+        scales[:, :SMOOTH] *= _HALVING
         # Planes whose spacing has a gamma distribution of shape 2 make the chance of sharing a cell
         # exponential in the distance across them, which is on average √(2/π) of the whole.
         spacing = rng.gamma(2, _CUTS * np.sqrt(2 / np.pi), (*shape, 1))

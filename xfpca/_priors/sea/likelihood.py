@@ -39,8 +39,8 @@ _ANY = np.inf
 #: apart, so no two share an offset.
 _GUESS = np.array(
     [
-        [30, 2.6, 1.5, 6, _ANY, _ANY, _ANY, _ANY],
-        [3, 3, 2.2, 6, _ANY, 2, _ANY, _ANY],
+        [30, 1.5, 0.9, 3.5, _ANY, _ANY, _ANY, _ANY],
+        [3, 1.7, 1.3, 3.5, _ANY, 1.2, _ANY, _ANY],
         [1.5, 0.8, 0.6, 3, _ANY, _ANY, _ANY, _ANY],
         [0.7, 1.8, 1.2, 6, 1, _ANY, _ANY, _ANY],
         [3, 0.22, 0.16, 3, 0.11, _ANY, _ANY, _ANY],

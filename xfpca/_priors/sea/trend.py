@@ -14,7 +14,7 @@ import scipy.linalg
 from scipy.spatial.distance import cdist
 
 from xfpca._core.arrays import Floats, Integers, Mask, evenly, pieces
-from xfpca._priors.sea.covariance import EDDY, FADED
+from xfpca._priors.sea.covariance import EDDY, FADED, SMOOTH
 from xfpca._priors.sea.sea import Sea
 
 #: The terms that come before the eddies.
@@ -106,8 +106,9 @@ class _Regional:
     def _covariances(self, points: Floats) -> Floats:
         """(B, n, M), with the knots."""
         lags = np.array([cdist(points * scale, self._knots * scale) for scale in self._scales])
-        np.exp(np.negative(lags.clip(max=FADED, out=lags), out=lags), out=lags)
-        return np.tensordot(self._variances, lags, 1)
+        terms = np.exp(-lags.clip(max=FADED, out=lags))
+        terms[:SMOOTH] *= 1 + lags[:SMOOTH]
+        return np.tensordot(self._variances, terms, 1)
 
     def mean(self, points: Floats) -> Floats:
         return self._level + (self._covariances(points) @ self._weights).sum(0)
