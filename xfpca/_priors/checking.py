@@ -26,7 +26,7 @@ _DIVES, _MAPS = 2000, 700
 _FOR_TUNING = 1100
 #: Within this share of the domain from a measurement the noise decides, and not the prior's spread.
 #: Past these factors on that spread, it is the noise that is wrong.
-_AWAY, _SHORTFALLS = 0.03, (0.5, 4.0)
+_AWAY, _SHORTFALLS = 0.03, (0.7, 2.0)
 #: Water is unfamiliar if its novelty passes this quantile of the trials', and is at least so high.
 _FAMILIAR, _NOVEL = 0.99, 3.0
 #: A predictor is used if it lowers the error by this share: more than chance does.

@@ -101,7 +101,7 @@ _LAYOUT: dict[type, list[tuple[str, str, str, str]]] = {
         ("vertical_waters", "waters", "regime spline", "variance of its curves"),
         ("vertical_correlations", "correlations", "regime spline spline_2", "their correlation"),
         ("vertical_plain", "plain", "regime spline spline_2", "the plain model of it"),
-        ("vertical_inflation", "inflation", "", "factor on the spread of smooth curves"),
+        ("vertical_inflation", "inflation", "", "factor on a dive's spread"),
         ("vertical_smooth", "smooth", "", "1 if the curves have a few smooth modes"),
     ],
 }  # fmt: skip

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from xfpca._core.arrays import Floats, Integers, Mask, Table, pieces
+from xfpca._core.arrays import Floats, Integers, Mask, Table, pieces, significant
 from xfpca._core.basis import Space
 from xfpca._core.covariances import Blended
 from xfpca._core.curves import Curves, without_scarce
@@ -31,6 +31,9 @@ from xfpca._priors.sea.sea import Sea
 #: Curves are taken to be smooth if that lowers the error on so many folds by this share. A smaller
 #: gain does not hold up.
 _COMPARED, _MARGIN = 2, 0.03
+#: Rounds in which the inflation is matched to the trials. The noise does not grow with it, so one
+#: falls short.
+_ROUNDS = 2
 #: In units of ``batch_size``: the profiles whose neighbours are sought together, and those that are
 #: kriged together. More would not stay in the processor's cache.
 _SEARCHED, _KRIGED = 8, 2
@@ -79,8 +82,10 @@ class KrigingPrior(Prior):
         given_shape = tuning.optimise(Problems.concatenate([options[smooth], *others]))
         vertical = anomalies.vertical(smooth) if smooth else rough
         prior = cls(space, curves, given_shape, vertical, sea=sea, anomalies=anomalies)
-        inflation = trials.shortfall(prior) if smooth else 1.0
-        return replace(prior, vertical=replace(vertical, inflation=inflation))
+        for _ in range(_ROUNDS):
+            inflation = significant(prior.vertical.inflation * trials.shortfall(prior))
+            prior = replace(prior, vertical=replace(vertical, inflation=inflation))
+        return prior
 
     def learning_from(self, curves: Mask) -> Self:
         """A smooth vertical covariance follows its curves so closely that it is estimated again."""

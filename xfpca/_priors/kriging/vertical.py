@@ -47,8 +47,8 @@ class Vertical:
     plain: Floats
     #: Whether the curves have a few smooth modes, as a model's do, so that the estimate holds.
     smooth: bool
-    #: The factor on a dive's spread. Conditioning smooth curves takes off the variance that shape
-    #: has taken off already, and this gives it back.
+    #: The factor on a dive's spread. Conditioning takes off variance that shape has taken off
+    #: already, most of all from smooth curves, and this gives it back.
     inflation: float = 1.0
 
     @property
