@@ -51,10 +51,12 @@ class Support:
     def nearest(self, sites: Sites) -> tuple[Floats, Floats]:
         """How many km and days away the nearest complete profile is; NaN where that is unknown."""
         tree, complete = self._complete
-        found = complete[tree.query(_points(sites))[1]]
-        distance = arc(np.linalg.norm(found.position - sites.position, axis=1))
-        lag = np.abs(found.time - sites.time)
-        return distance, np.where(np.isnan(distance) & complete.located.any(), np.nan, lag)
+        rows = np.flatnonzero(sites.located | ~complete.located.any())
+        here, (distance, lag) = sites[rows], np.full((2, len(sites)), np.nan)
+        found = complete[tree.query(_points(here))[1]]
+        distance[rows] = arc(np.linalg.norm(found.position - here.position, axis=1))
+        lag[rows] = np.abs(found.time - here.time)
+        return distance, lag
 
     @cached_property
     def _footprint(self) -> tuple[KDTree, float]:

@@ -32,8 +32,8 @@ from xfpca._priors.sea.sea import Sea
 #: gain does not hold up.
 _COMPARED, _MARGIN = 2, 0.03
 #: Rounds in which the inflation is matched to the trials. The noise does not grow with it, so one
-#: falls short.
-_ROUNDS = 2
+#: falls short, unless the shortfall was under the second number.
+_ROUNDS, _SETTLED = 2, 1.3
 #: In units of ``batch_size``: the profiles whose neighbours are sought together, and those that are
 #: kriged together. More would not stay in the processor's cache.
 _SEARCHED, _KRIGED = 8, 2
@@ -83,8 +83,11 @@ class KrigingPrior(Prior):
         vertical = anomalies.vertical(smooth) if smooth else rough
         prior = cls(space, curves, given_shape, vertical, sea=sea, anomalies=anomalies)
         for _ in range(_ROUNDS):
-            inflation = significant(prior.vertical.inflation * trials.shortfall(prior))
+            shortfall = trials.shortfall(prior)
+            inflation = significant(prior.vertical.inflation * shortfall)
             prior = replace(prior, vertical=replace(vertical, inflation=inflation))
+            if shortfall < _SETTLED:
+                break
         return prior
 
     def learning_from(self, curves: Mask) -> Self:
