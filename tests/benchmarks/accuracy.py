@@ -133,6 +133,29 @@ def salinity():
         row(label, f"{error:.4f}", "" if "mean" in label else f"{percent([cover])} %")
 
 
+def borrowed():
+    header("Completed", "From", "Error", "95 % interval covers", "Flagged")
+    argo, seal = (xfpca.datasets.load(name) for name in ("kerguelen_argo", "kerguelen_seal"))
+    third = np.argsort(np.argsort(argo.time.values)) * 3 // argo.sizes["profile"]
+    early, late = argo.isel(profile=third == 0), argo.isel(profile=third == 2)
+    month = argo.time.dt.month.values
+    summer, winter = argo.isel(profile=month <= 3), argo.isel(profile=np.isin(month, (7, 8, 9)))
+    north = seal.isel(profile=(seal.latitude > -60).values)
+    for what, truth, source, learning in (
+        ("The floats' first third", early, "their last third", late),
+        ("The same without dates", early.drop_vars("time"), "their last third", late),
+        ("The floats in January to March", summer, "July to September", winter),
+        ("`kerguelen_seal` north of 60°S", north, "the floats", argo),
+    ):
+        out = truth.fpca.truncate(CUT).fpca.reconstruct(learning.fpca.fit(DOMAIN), interval=0.95)
+        (first, second), inside = zip(
+            *(at_measurements(out, truth, v, CUT) for v in NAMES), strict=True
+        )
+        cover = percent(np.nanmean(each, 1).mean() for each in inside)
+        flagged = f"{percent([(out.status != 0).mean()])} %"
+        row(what, source, f"{first.mean():.3f} / {second.mean():.4f}", cover, flagged)
+
+
 def cube():
     header("Set", "Error", "95 % interval covers", "Its median half-width")
     model = xfpca.datasets.load("glorys").fpca.fit(DOMAIN)
@@ -149,7 +172,7 @@ def cube():
         row(f"`{name}`", f"{first.mean():.3f} / {second.mean():.4f}", cover, widths)
 
 
-TABLES = {table.__name__: table for table in (errors, levels, salinity, cube)}
+TABLES = {table.__name__: table for table in (errors, levels, salinity, borrowed, cube)}
 FROM_FOLDER = {
     "seas": seas.overview,
     "sources": seas.sources,
