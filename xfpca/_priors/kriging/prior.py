@@ -164,7 +164,8 @@ class KrigingPrior(Prior):
         usual = blend(self.vertical.spread, near.regimes)
         total = np.zeros((3, len(sites), self.space.size))
         for shares, matrix in zip(band_shares(self.space), near.matrices(), strict=True):
-            total += shares * self._solver.solve(matrix, residuals, found, known, none, usual)
+            given = matrix, residuals, found, known, none, usual
+            total += shares * self._solver.solve(*given, centred=False)
         trend, seasonal = analysis.through_the_year(sites)
         return Kriged(total[0] + trend, np.sqrt(total[1] ** 2 + seasonal), total[2], near.regimes)
 

@@ -39,8 +39,8 @@ static void left_out(Size m, Size d, Size width, const double *inverse, const do
 int sum_neighbours(Size n, Size s, Size l, Size d, Size m, const double *matrices,
                    const double *curves, const double *found, const double *knowns,
                    const double *closenesses, const double *ranks, const double *fallback,
-                   double *centres, double *reachings, double *explained, double *counts,
-                   double *errors, double *pulls) {
+                   const double *centred, double *centres, double *reachings, double *explained,
+                   double *counts, double *errors, double *pulls) {
     /* Rows of [K | I | anomalies | k], which become [L' | inverse | whitened | weights]. */
     Size size = PADDED(m), width = 2 * size + PADDED(d + 1);
     double *work = calloc(size * width + (size + 5) * size, sizeof(double));
@@ -54,7 +54,7 @@ int sum_neighbours(Size n, Size s, Size l, Size d, Size m, const double *matrice
         EACH(k, d) centre[k] = reaching[k] = 0;
 
         Size complete = 0;
-        EACH(a, m) if (known[a] == d) {
+        EACH(a, m) if (*centred && known[a] == d) {
             const double *curve = row_of(curves, l, d, found[i * m + a]);
             EACH(k, d) centre[k] += curve[k];
             complete++;

@@ -50,19 +50,20 @@ class Solver:
         known: Integers,
         fallback: Floats,
         usual: Floats,
+        centred: bool = True,
     ) -> Floats:
         """(3, n, d): each coefficient's mean, standard deviation, and kriging variance in nuggets.
 
         The neighbours are the (n, m) rows ``found`` of the curves, of which so many coefficients
-        are ``known``. Anomalies are from the mean of the complete curves, or without any from
-        ``fallback``. ``usual`` is the standard deviation to expect before the neighbours are seen.
+        are ``known``. Anomalies are from the mean of the complete curves, or from ``fallback`` if there
+        are none or they are not to be ``centred``. ``usual`` is the standard deviation to expect before the neighbours are seen.
         Where the closest of them are hard to predict from each other, so is the target.
         """
         diagonal = np.einsum("nii->ni", matrix)
         apart = diagonal[:, :-1] + diagonal[:, -1:] - 2 * matrix[:, -1, :-1]
         closeness = apart.min(1, keepdims=True) / apart
         centre, reaching, explained, count, errors, pulls = _sum_neighbours(
-            self._space, matrix, curves, found, known, closeness, fallback
+            self._space, matrix, curves, found, known, closeness, fallback, centred
         )
         count = count @ self._pooling
         nugget = (errors / usual) @ self._pooling / (count + 1e-300)
@@ -89,6 +90,7 @@ def _sum_neighbours(
     known: Integers,
     closeness: Floats,
     fallback: Floats,
+    centred: bool,
 ) -> list[Floats]:
     """What the neighbours that reach each coefficient give; (n, d) each, but for the last.
 
@@ -97,9 +99,18 @@ def _sum_neighbours(
     kriged anomaly, given the deeper ones.
     """
     if compiled.library():
-        given = matrix, curves, found, known, closeness, np.argsort(space.downward), fallback
-        return compiled.run("sum_neighbours", "nss,ld,nm,nm,nm,d,d->nd,nd,nd,nd,nd,nmd", *given)
-    complete, reached = (known == space.size)[:, None] * 1.0, reached_by(space, known)
+        given = (
+            matrix,
+            curves,
+            found,
+            known,
+            closeness,
+            np.argsort(space.downward),
+            fallback,
+            centred,
+        )
+        return compiled.run("sum_neighbours", "nss,ld,nm,nm,nm,d,d,->nd,nd,nd,nd,nd,nmd", *given)
+    complete, reached = (known == space.size)[:, None] * float(centred), reached_by(space, known)
     number, anomalies = complete.sum(2), curves.take(found, 0)
     centre = np.where(number > 0, (complete @ anomalies)[:, 0] / number.clip(1), fallback)
     anomalies -= centre[:, None]

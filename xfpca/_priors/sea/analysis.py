@@ -53,11 +53,14 @@ class Neighbourhoods:
     decays: Floats
 
     def matrices(self) -> Iterator[Floats]:
-        """(n, m + 1, m + 1) for each band. A fading neighbour gets more and more noise."""
+        """(n, m + 1, m + 1) for each band. A fading neighbour gets more and more noise.
+
+        There is no common level, so far from the curves the trend stands alone.
+        """
         valid, slope = self.fades > 0, np.zeros(len(self.points))
         for b in range(self.kriged.shape[1]):
             covariance = Covariance(self.kriged[:, b], self.decays, slope)
-            matrix = covariance.matrix(self.offsets, self.axes, valid)
+            matrix = covariance.matrix(self.offsets, self.axes, valid, level=0.0)
             diagonal = np.einsum("nii->ni", matrix)
             semivariance = (diagonal[:, :-1] + diagonal[:, -1:]) / 2 - matrix[:, -1, :-1]
             diagonal[:, :-1] += valid * semivariance * (1 / self.fades.clip(1e-6) - 1)

@@ -38,23 +38,23 @@ class Covariance(Table):
     #: (n,): the variance of a slope in shape, which makes the kriging a local regression on it.
     slope: Floats
 
-    def matrix(self, offsets: Floats, axes: Integers, valid: Mask) -> Floats:
+    def matrix(self, offsets: Floats, axes: Integers, valid: Mask, level: float = LEVEL) -> Floats:
         """(n, m + 1, m + 1) among neighbours at (n, m, c) offsets from a target, which comes last.
 
         Neighbours that are not ``valid``, (n, m), are independent of all others.
         """
         if compiled.library():
-            given = self.variances, self.decays, self.slope, offsets, axes, valid, LEVEL, SMOOTH
+            given = self.variances, self.decays, self.slope, offsets, axes, valid, level, SMOOTH
             signature = "nt,nta,n,nmc,c,nm,,->nss"
             return compiled.run("covariances", signature, *given, s=valid.shape[1] + 1)[0]
         distances = squared_distances(offsets, axes)
-        return self.summed(correlations(self.decays, distances)[0], distances, valid)
+        return self.summed(correlations(self.decays, distances)[0], distances, valid, level)
 
-    def summed(self, terms: Floats, distances: Floats, valid: Mask) -> Floats:
+    def summed(self, terms: Floats, distances: Floats, valid: Mask, level: float = LEVEL) -> Floats:
         """The same matrix, from the terms' correlations and the distances that gave them."""
         count, size = len(valid), valid.shape[1] + 1
         matrix = (self.variances[:, None].astype(terms.dtype) @ terms).reshape(count, size, size)
-        matrix = matrix + LEVEL * self.variances.sum(1)[:, None, None]
+        matrix = matrix + level * self.variances.sum(1)[:, None, None]
         if self.slope.any():
             matrix += self.slope[:, None, None] * shape_products(distances)
         matrix[:, :-1][~valid] = 0
