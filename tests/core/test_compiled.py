@@ -145,7 +145,8 @@ def test_kriging(agree, sizes, neighbours):
     curves, found = rng.normal(size=(50, space.size)), rng.integers(50, size=known.shape)
     matrix, usual = positive(rng, 8, neighbours + 1), rng.uniform(0.5, 2, (8, space.size))
     solver = system.Solver(space, vertical(positive(rng, 1, space.size)[0]))
-    agree(lambda: solver.solve(matrix, curves, found, known, curves[0], usual))
+    given = matrix, curves, found, known, curves[0], usual
+    agree(lambda: [solver.solve(*given, centred=centred) for centred in (True, False)])
 
 
 def test_a_whole_fit_and_its_results(both_ways):

@@ -9,7 +9,6 @@ import xarray as xr
 
 import xfpca
 from tests.validation.samples import DOMAIN, water
-from xfpca._model.applying import curve_errors
 from xfpca._model.model import state_of
 from xfpca._priors.sea.covariance import EDDY
 from xfpca._priors.sea.embedding import TIME
@@ -34,7 +33,7 @@ def draws_of(ds, model, count, **options):
     return ds.fpca.sample(model, count, **options)
 
 
-def test_a_known_model_gives_the_exact_covariance_between_profiles_of_any_length(monkeypatch):
+def test_a_known_model_gives_the_exact_covariance_between_profiles_of_any_length():
     # With salinity tied to temperature at other depths, the order of the random numbers matters.
     learning = chain(300, seed=0)
     learning.salinity.values += 0.3 * learning.temperature.values[:, ::-1]
@@ -43,7 +42,6 @@ def test_a_known_model_gives_the_exact_covariance_between_profiles_of_any_length
     sea = state.prior.known_sea
     sea = replace(sea, variances=0 * sea.variances, decays=0 * sea.decays)
     sea.variances[..., EDDY], sea.decays[:, EDDY, TIME] = 1e4, (np.log(MEMORY) / STEP) ** 2
-    monkeypatch.setattr(curve_errors, "_SHARED_BY_DIVES", 1.0)
     # Without noise, the errors of two profiles go together only through the water.
     noises = tuple(replace(each, variance=0 * each.variance + 1e-9) for each in state.noises)
     known = xfpca.Model(replace(state, prior=replace(state.prior, sea=sea), noises=noises))
@@ -135,4 +133,6 @@ def test_the_smallest_models_and_profiles_from_nowhere_have_joint_draws(count):
     with pytest.warns(xfpca.XfpcaWarning) if count < 10 else np.errstate():
         model = ds.fpca.fit(DOMAIN, **PLAIN)
     drawn = draws_of(ds.isel(profile=[0, 1]).fpca.truncate(40), model, 1000).temperature
-    assert abs(xr.corr(drawn[{"profile": 0}], drawn[{"profile": 1}], "draw")).max() < 0.12
+    # All that they share is the error of a mean of so few profiles.
+    found = xr.corr(drawn[{"profile": 0}], drawn[{"profile": 1}], "draw")
+    np.testing.assert_allclose(found, 1 / (count + 1), atol=0.12)

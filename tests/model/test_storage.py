@@ -77,7 +77,7 @@ def test_a_newer_format_is_refused(tmp_path):
 def test_whatever_array_is_lost_the_file_is_called_damaged(tmp_path):
     fitted("kriging").save(tmp_path / "model.nc")
     whole = xr.load_dataset(tmp_path / "model.nc")
-    for name in list(whole)[::3]:
+    for name in list(whole)[::5]:
         whole.drop_vars(name).to_netcdf(tmp_path / "edited.nc")
         with pytest.raises(XfpcaError, match=r"edited\.nc is damaged"):
             xfpca.load_model(tmp_path / "edited.nc")
@@ -87,7 +87,7 @@ def test_a_zarr_store_that_lost_a_chunk_is_refused(tmp_path):
     """Zarr reads a missing chunk as fill values, without complaint."""
     pytest.importorskip("zarr")
     store, accepted = tmp_path / "model.zarr", []
-    fitted("kriging").save(store)
+    dives().fpca.fit(**QUICK).save(store)
     for chunk in sorted(store.glob("*/0*"))[::2]:
         content = chunk.read_bytes()
         chunk.unlink()

@@ -11,12 +11,17 @@ from xfpca._core.sites import Sites, on_sphere
 from xfpca._priors.kriging import tuning
 from xfpca._priors.sea import likelihood
 from xfpca._priors.sea.analysis import Analysis
-from xfpca._priors.sea.covariance import EDDY, LEVEL, OFFSET, TERMS, squared_distances
+from xfpca._priors.sea.covariance import EDDY, LEVEL, OFFSET, SMOOTH, TERMS, squared_distances
 from xfpca._priors.sea.embedding import EAST, NORTH, SHAPE, TIME
 from xfpca._priors.sea.fields import RandomFields
 from xfpca._priors.sea.sea import Sea
 
 SPACE, AXES = Space((Basis(np.linspace(0, 500, 28)),)), np.repeat(np.arange(SHAPE + 1), 2)
+
+
+def falloff(lags):
+    """Each term's correlation, from (T, ...) lags in its ranges."""
+    return np.exp(-lags) * np.r_[1 + lags[:SMOOTH], np.ones(lags[SMOOTH:].shape)]
 
 
 def differences(function, at, step=1e-5):
@@ -40,7 +45,7 @@ def test_the_deviance_is_the_gaussian_one_and_has_its_gradient():
     (variances, decays), expected = parameters(start), 0
     for band, sample in np.ndindex(2, 2):
         count = valid[sample].sum()
-        terms = np.exp(-np.sqrt(np.tensordot(decays, distances[sample, :, :count, :count], 1)))
+        terms = falloff(np.sqrt(np.tensordot(decays, distances[sample, :, :count, :count], 1)))
         matrix = np.tensordot(variances[band], terms + LEVEL, 1) + np.eye(count)
         y = values[band, sample, :count]
         expected += (count - 1) * np.log((y * np.linalg.solve(matrix, y)).sum(0)).mean()
@@ -95,7 +100,7 @@ def test_the_ranges_of_simulated_eddies_are_found(ranges):
     # The broad terms take a share of the eddies, so the terms' sum is what can be known.
     shares = np.array([0.25, 0.5, 1])
     lags = np.sqrt(sea.decays[0][:, [EAST, NORTH, TIME], None]) * np.outer(ranges, shares)
-    found = np.tensordot(sea.variances[0].mean(0), 1 - np.exp(-lags), 1) + 1
+    found = np.tensordot(sea.variances[0].mean(0), 1 - falloff(lags), 1) + 1
     ratios = found / (20 * (1 - np.exp(-shares)) + 1)
     np.testing.assert_allclose(ratios / ratios.mean(), 1, atol=0.2)
     eddies = sea.decays[0, EDDY, [EAST, NORTH]] ** -0.5
@@ -112,7 +117,7 @@ def test_the_offsets_of_platforms_are_found():
 def prior_covariance(sea, axes, points, band):
     """Written out from the equation, without the nugget."""
     lags = (points[:, None] - points) ** 2 @ sea.decays[0][:, axes].T
-    return np.exp(-np.sqrt(lags)) @ sea.variances[0, band]
+    return falloff(np.sqrt(lags).T).T @ sea.variances[0, band]
 
 
 def correlation(covariance):
@@ -135,12 +140,14 @@ def analysis():
     return Analysis(SPACE, curves, Sea.learn(SPACE, curves))
 
 
-def test_fields_have_the_stated_correlations_whether_sites_are_known_or_not(analysis):
+def test_plain_fields_are_departures_from_the_mean_whether_sites_are_known_or_not(analysis):
     targets = sites(14, 2, width=2, days=20)
     targets.position[:3], targets.time[2:5] = np.nan, np.nan
-    axes, points = analysis.embedding.axes, analysis.embedding(targets)
+    count, points = len(analysis.curves), np.vstack([analysis.points, analysis.embedding(targets)])
+    departures = np.c_[np.full((14, count), -1 / count), np.eye(14)]
     for band, found in enumerate(drawn_covariance(analysis, targets, kriged=False)):
-        exact = correlation(prior_covariance(analysis.sea, axes, points, band) + np.eye(14))
+        prior = prior_covariance(analysis.sea, analysis.embedding.axes, points, band)
+        exact = correlation(departures @ (prior + np.eye(len(points))) @ departures.T)
         assert np.ptp(exact[np.triu_indices(14, 1)]) > 0.4
         np.testing.assert_allclose(found, exact, atol=0.08)
 
