@@ -55,9 +55,10 @@ class Solver:
         """(3, n, d): each coefficient's mean, standard deviation, and kriging variance in nuggets.
 
         The neighbours are the (n, m) rows ``found`` of the curves, of which so many coefficients
-        are ``known``. Anomalies are from the mean of the complete curves, or from ``fallback`` if there
-        are none or they are not to be ``centred``. ``usual`` is the standard deviation to expect before the neighbours are seen.
-        Where the closest of them are hard to predict from each other, so is the target.
+        are ``known``. Anomalies are from the mean of the complete curves. Without any, or unless
+        ``centred``, they are from ``fallback``. ``usual`` is the standard deviation to expect
+        before the neighbours are seen. Where the closest of them are hard to predict from each
+        other, so is the target.
         """
         diagonal = np.einsum("nii->ni", matrix)
         apart = diagonal[:, :-1] + diagonal[:, -1:] - 2 * matrix[:, -1, :-1]
