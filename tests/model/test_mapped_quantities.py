@@ -1,10 +1,12 @@
 """Quantities, means and draws where nothing was measured. All the seas here are simulated."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
 
-from xfpca import XfpcaError
+from xfpca import Model, XfpcaError
 from xfpca._cli.running import main
 from xfpca._model.applying import mapping
 
@@ -181,6 +183,18 @@ def test_an_unsampled_month_says_so(sea):
     assert mean.status.values.tolist() == [0, 5]
 
 
+def test_a_month_s_mean_errs_as_stated_and_far_less_than_a_profile(model):
+    where = {"longitude": BOX["longitude"], "latitude": [-52, -50, -48], "month": [2, 8]}
+    one, mean = (model.predict(**where, depth=280, variance=v) for v in ("predictive", "mean"))
+    xr.testing.assert_equal(one.temperature, mean.temperature)
+    assert (mean.temperature_variance / one.temperature_variance).median() < 0.5
+    errors = mean.temperature - (4.05 + 2 * np.tanh((mean.latitude + 50) / 2))
+    assert 0.4 < np.sqrt((errors**2 / mean.temperature_variance).mean()) < 1.5
+    assert mean.support_lag.isnull().all()
+    with pytest.raises(XfpcaError, match=r"but got \['time'\]"):
+        model.predict(**BOX, time=DAY, variance="mean")
+
+
 def test_months_may_lie_along_the_points(sea, model):
     few = sea.isel(profile=[0, 30])
     where = {"longitude": few.longitude, "latitude": few.latitude, "depth": 100}
@@ -191,10 +205,12 @@ def test_months_may_lie_along_the_points(sea, model):
     assert usual[0] != pytest.approx(second[0].item())
 
 
-def test_a_predictor_named_month_stays_a_predictor(sea):
-    model = fit(sea.rename(sla="month"), predictors="month", prior="global")
-    out = model.predict(longitude=65, latitude=-50, time=DAY, month=[-0.1, 0.1], depth=250)
-    assert out.temperature.diff("month") > 0
+@pytest.mark.parametrize("name", ["month", "variance"])
+def test_a_predictor_named_like_an_argument_stays_a_predictor(model, name):
+    renamed = Model(replace(model._state, covariates={name: "m"}))
+    where = {"longitude": 65, "latitude": -50, "time": DAY, "depth": 250}
+    expected = model.predict(**where, sla=0.1).temperature
+    np.testing.assert_array_equal(renamed.predict(**where, **{name: 0.1}).temperature, expected)
 
 
 @pytest.mark.parametrize(

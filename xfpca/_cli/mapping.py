@@ -68,7 +68,7 @@ def run(args: Namespace) -> None:
         out = model.derive(quantities, **where, depth=depth, **chosen, **shared)
     else:
         depth = steps.output_levels(args, list(model.domain.values()))
-        out = model.predict(**where, depth=depth, **shared)
+        out = model.predict(**where, depth=depth, **steps.given(args, ["variance"]), **shared)
     if args.over:
         # A table has a row even for a single mean.
         out = (out if out.dims else out.expand_dims("region")).compute()
@@ -100,6 +100,8 @@ def _quantities(args: Namespace) -> dict[str, str]:
                 "heat_content, say."
             )
         return {}
+    if args.variance:
+        raise XfpcaError("--variance is for profiles. For the error of a mean, use --over.")
     if args.depth_step or len(args.depth or ()) > 1:
         raise XfpcaError(
             "Quantities have no levels, so --depth takes one at most. For several, try "

@@ -193,6 +193,8 @@ def _map(command: _Parser) -> None:
         help="gridded products that hold the model's predictors, under their names",
     )
     options.levels(group)
+    text = "of one profile there (the default), or of the monthly or long-term mean"
+    add("--variance", choices=("predictive", "mean"), help=text)
     options.sea_floor(group)
     options.interval(group)
     options.figure(group, "the first level and date beside its error, or a series in its band")

@@ -1,5 +1,6 @@
 """How well the learning profiles surround a site, in place and in season."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.spatial import KDTree
 
 from xfpca._core.arrays import Floats, Mask
 from xfpca._core.curves import Curves
-from xfpca._core.sites import YEAR, Sites, arc
+from xfpca._core.sites import NO_YEAR, YEAR, Sites, arc
 
 #: A site is far from the learning set at so many of its wider gaps, which are this percentile of
 #: the distances between nearest neighbours; but never within so many km, as of a mooring.
@@ -53,6 +54,8 @@ class Support:
         tree, complete = self._complete
         rows = np.flatnonzero(sites.located | ~complete.located.any())
         here, (distance, lag) = sites[rows], np.full((2, len(sites)), np.nan)
+        # A day of the usual year is at no distance in time from any real one.
+        here = replace(here, time=np.where(here.time < NO_YEAR + YEAR, np.nan, here.time))
         found = complete[tree.query(_points(here))[1]]
         distance[rows] = arc(np.linalg.norm(found.position - here.position, axis=1))
         lag[rows] = np.abs(found.time - here.time)

@@ -87,7 +87,7 @@ def make_folds(
     folds, width = [], max(1, *(values.shape[1] for _, values in measurements))
     kinds = [
         _at_random(curves, sampled, rng),
-        _by_platform(curves, rng),
+        by_platform(curves, rng),
         _by_region(curves, rng),
         _by_period(curves),
         _by_season(curves),
@@ -148,7 +148,7 @@ def _at_random(curves: Curves, sampled: Integers, rng: np.random.Generator) -> I
     return labels
 
 
-def _by_platform(curves: Curves, rng: np.random.Generator) -> Integers:
+def by_platform(curves: Curves, rng: np.random.Generator) -> Integers:
     """Where platforms are few, or one has most of the curves, by stretches of time."""
     _, first, blocks, counts = np.unique(curves.platform, True, True, True)
     # Numbered by first appearance, so that the platforms' names do not matter.

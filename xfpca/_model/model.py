@@ -3,7 +3,7 @@
 import html
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -107,6 +107,7 @@ class Model(Moments):
         time: ArrayLike | None = None,
         month: ArrayLike | None = None,
         depth: Levels | None = None,
+        variance: Literal["predictive", "mean"] | ArrayLike = "predictive",
         interval: float | None = None,
         sea_floor: SeaFloorLike | None = None,
         progress: bool = True,
@@ -123,6 +124,9 @@ class Model(Moments):
         month
             In place of a time: the middle of a month of the usual year, from 1 to 12. It has the
             season, but no year's anomalies.
+        variance
+            ``"predictive"`` is that of one profile there. ``"mean"`` is the far smaller one of the
+            monthly or long-term mean itself; it needs :class:`Kriging`, and takes no time.
         depth, interval, sea_floor
             As in ``reconstruct``. A ``depth`` along the points' dimension gives each its own.
         **predictors
@@ -145,6 +149,7 @@ class Model(Moments):
             self._state,
             _given(longitude=longitude, latitude=latitude, time=time, month=month) | predictors,
             depth=depth,
+            variance=variance,
             interval=interval,
             sea_floor=sea_floor,
             progress=progress,

@@ -11,6 +11,7 @@ from xfpca._core.linalg import band_of_product
 from xfpca._model.applying.engine import Group, Job, Shapes
 from xfpca._model.applying.whole import whole_profiles
 from xfpca._model.state import State
+from xfpca._priors.kriging.prior import KrigingPrior
 from xfpca._priors.prediction import Prediction
 
 
@@ -75,9 +76,21 @@ class Completion(Job):
 
     def _whole(self, group: Group, prediction: Prediction) -> None:
         rows = group.rows[prediction.rows]
+        of_mean = self._of_mean(group, prediction) if self.variance == "mean" else None
         for some, whole in whole_profiles(group, prediction, every_node=False):
             own = [each[some] for each in prediction.diagnostics]
-            self._write(group, rows[some], *whole.at(self.levels), own)
+            means, variances = whole.at(self.levels)
+            if of_mean:
+                variances = [each[some] for each in of_mean]
+            self._write(group, rows[some], means, variances, own)
+
+    def _of_mean(self, group: Group, prediction: Prediction) -> list[Floats]:
+        """Each variable's (n, L) variance of a climatology, with the factor of a map's."""
+        state, space = group.state, group.state.space
+        assert isinstance(state.prior, KrigingPrior)
+        variance = state.prior.variance_of_mean(group.sites[prediction.rows])
+        parts = zip(space.bases, space.parts, state.factors(prediction), strict=True)
+        return [curve_at(basis, variance[:, own] * f, self.levels) for basis, own, f in parts]
 
     def _curves(
         self,
@@ -99,6 +112,8 @@ class Completion(Job):
                 variance = variance + variance_at(basis, dropped[..., part], levels)
             means.append(curve_at(basis, coefficients[:, part], levels))
             variances.append(variance)
+        if self.variance == "mean":
+            variances = self._of_mean(group, prediction)
         self._write(group, group.rows[prediction.rows], means, variances, prediction.diagnostics)
 
     def _write(
@@ -130,7 +145,8 @@ class Completion(Job):
     def _multiplier(self, state: State, i: int, diagnostics: Diagnostics) -> Floats | float:
         """Half the width of the interval, in standard deviations."""
         assert self.interval is not None
-        if not state.calibrations:
+        # The heavy tails are those of single profiles, and a mean rests on many.
+        if not state.calibrations or self.variance == "mean":
             return multiplier(self.interval)
         calibration = state.calibrations[i]
         half = calibration.multiplier(self.interval)

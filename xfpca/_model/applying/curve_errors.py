@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from xfpca._core.arrays import Floats, Integers, pieces, slices
 from xfpca._core.basis import Space
@@ -74,7 +75,9 @@ class CurveErrors:
         Joint ones are shared between places as the errors of a map are in this band.
         """
         for k in range(len(group.rows)):
-            yield self.generator(group, k, 3).standard_normal(self.n_draws)
+            # One from each of as many equally likely slices, so that a median is hardly noisy.
+            rng = self.generator(group, k, 3)
+            yield ndtri((rng.permutation(self.n_draws) + rng.random(self.n_draws)) / self.n_draws)
 
     def _blocks(
         self, rng: np.random.Generator, root: Floats

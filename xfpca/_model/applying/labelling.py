@@ -25,6 +25,8 @@ VARIANCES = {
     "curve": "variance of the smooth curve of {}",
     "marginal": "variance of the smooth curve of {} given that variable alone",
 }
+#: A map has one more.
+_DESCRIBED = VARIANCES | {"mean": "variance of the estimate of the long-term mean of {}"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,7 @@ def complete(
             "": {
                 "ancillary_variables": " ".join([*(name + s for s in job.suffixes[1:]), "status"])
             },
-            "_variance": {"long_name": VARIANCES[job.variance].format(name)},
+            "_variance": {"long_name": _DESCRIBED[job.variance].format(name)},
             "_lower": {"long_name": interval_end("lower", job.interval, name, kind)},
             "_upper": {"long_name": interval_end("upper", job.interval, name, kind)},
         }

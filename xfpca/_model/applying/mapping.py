@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xfpca._errors import XfpcaError
 from xfpca._model import arguments, record
 from xfpca._model.applying import labelling
 from xfpca._model.applying.completion import Completion
@@ -33,18 +34,21 @@ def predict(
     coordinates: Mapping[str, Any],
     *,
     depth: Levels | None,
+    variance: Any,
     interval: float | None,
     sea_floor: SeaFloorLike | None,
     progress: bool,
 ) -> xr.Dataset:
+    if "variance" in state.covariates and not isinstance(variance, str):
+        coordinates, variance = {**coordinates, "variance": variance}, "predictive"
+    if arguments.one_of("variance", variance, ("predictive", "mean")) == "mean":
+        _check_climatology(state, coordinates)
     interval = arguments.interval(interval)
     levels = labelling.Levels.of(depth, state, lay_out(state, coordinates))
-    job = Completion(
-        levels.shared, None, "predictive", interval, False, state.fine is None, bare=True
-    )
+    job = Completion(levels.shared, None, variance, interval, False, state.fine is None, bare=True)
     places = lay_out(state, coordinates, len(levels.shared) * len(job.shapes(state)))
     state = at_places(state, places, sea_floor)
-    attrs = attrs_of(state, "Profiles predicted", "predict", interval=interval)
+    attrs = attrs_of(state, "Profiles predicted", "predict", variance=variance, interval=interval)
     return labelling.complete(job, levels, state, places, attrs, progress).drop_vars(UNMEASURED)
 
 
@@ -93,6 +97,19 @@ def attrs_of(state: State, what: str, step: str, **options: object) -> dict[str,
     """A map credits the learning profiles, since it has no others."""
     title = {"title": f"{what} by functional PCA"}
     return record.result_attrs(state, state.credit | title, step, **options)
+
+
+def _check_climatology(state: State, coordinates: Mapping[str, Any]) -> None:
+    if of_a_day := [name for name in ("time", *state.covariates) if name in coordinates]:
+        raise XfpcaError(
+            "variance='mean' is the error of a long-term or a monthly mean, which no one day's "
+            f"values inform, but got {of_a_day}. Leave those out, and use month= for a season."
+        )
+    if not state.prior.kriged:
+        raise XfpcaError(
+            "variance='mean' needs to know which profiles repeat each other, which only the "
+            f"kriging does, but the prior is {state.prior.name!r}. Fit with prior='kriging'."
+        )
 
 
 def _count(coordinates: Mapping[str, Any]) -> int:

@@ -22,7 +22,7 @@ from xfpca._priors.kriging.neighbours import Search
 from xfpca._priors.kriging.system import Solver
 from xfpca._priors.kriging.tuning import GivenShape, Problems
 from xfpca._priors.kriging.vertical import Anomalies, Vertical
-from xfpca._priors.sea.analysis import Analysis
+from xfpca._priors.sea.analysis import Analysis, Neighbourhoods
 from xfpca._priors.sea.covariance import kriging_weights
 from xfpca._priors.sea.likelihood import band_shares
 from xfpca._priors.sea.regimes import blend
@@ -156,18 +156,32 @@ class KrigingPrior(Prior):
             yield Kriged(mean, self.vertical.inflation * spread, isolation, targets.regimes)
 
     def _map(self, analysis: Analysis, sites: Sites) -> Kriged:
-        """The trend, plus what the neighbours add to it in each band."""
+        """The trend, plus what the neighbours add to it."""
         near = analysis.neighbourhoods(sites)
+        added, spread, isolation = self._from_neighbours(analysis, near)
+        trend, seasonal = analysis.through_the_year(sites)
+        return Kriged(added + trend, np.sqrt(spread**2 + seasonal), isolation, near.regimes)
+
+    def variance_of_mean(self, sites: Sites) -> Floats:
+        """(n, d): that of a map's error in the lasting terms, at sites that are in no year."""
+        tiers = []
+        for analysis in self._analyses:
+            near = analysis.neighbourhoods(sites)
+            spread = self._from_neighbours(analysis, near)[1]
+            tiers.append(spread**2 * (near.lasting_shares() @ band_shares(self.space)))
+        return np.where(self.space.is_scarce[self.space.owner], tiers[-1], tiers[0])
+
+    def _from_neighbours(self, analysis: Analysis, near: Neighbourhoods) -> Floats:
+        """(3, n, d): the solver's results for what the trend leaves, blended over the bands."""
         curves, found = np.unique(near.found, return_inverse=True)
         residuals, none = analysis.residuals(curves), np.zeros(self.space.size)
         known = analysis.curves.known[near.found] * (near.fades > 0)
         usual = blend(self.vertical.spread, near.regimes)
-        total = np.zeros((3, len(sites), self.space.size))
+        total = np.zeros((3, len(near.points), self.space.size))
         for shares, matrix in zip(band_shares(self.space), near.matrices(), strict=True):
             given = matrix, residuals, found, known, none, usual
             total += shares * self._solver.solve(*given, centred=False)
-        trend, seasonal = analysis.through_the_year(sites)
-        return Kriged(total[0] + trend, np.sqrt(total[1] ** 2 + seasonal), total[2], near.regimes)
+        return total
 
     def effective_size(self, sites: Sites) -> Floats:
         """Of the neighbours, for the first variable beneath the seasonal layer."""

@@ -67,6 +67,19 @@ class Neighbourhoods:
             diagonal[:, -1] += self.unknown[:, b].sum(1)
             yield matrix
 
+    def lasting_shares(self) -> Floats:
+        """(n, B): the share of the kriging variance that is the error of basin, season and climate.
+
+        It holds for targets in no year. Their own slow anomaly, eddy, offset and nugget are
+        independent of every curve, so each adds its whole variance, and the rest is the mean's.
+        """
+        variances = [
+            matrix[:, -1, -1] - (kriging_weights(matrix) * matrix[:, -1, :-1]).sum(1)
+            for matrix in self.matrices()
+        ]
+        fleeting = 1 + self.kriged[..., SLOW:].sum(2)
+        return (1 - fleeting / np.transpose(variances)).clip(0)
+
 
 class Analysis:
     """Some curves, as the covariance of the sea sees them.

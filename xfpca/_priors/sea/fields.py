@@ -16,7 +16,7 @@ import scipy.sparse
 from xfpca._core.arrays import Floats, Integers, evenly
 from xfpca._core.sites import Sites
 from xfpca._priors.sea.analysis import Analysis
-from xfpca._priors.sea.covariance import SMOOTH, TERMS, kriging_weights
+from xfpca._priors.sea.covariance import OFFSET, SLOW, SMOOTH, TERMS, kriging_weights
 
 #: Mosaics in a term. With more, the edges of their cells are fainter.
 _MOSAICS = 32
@@ -58,7 +58,9 @@ class RandomFields:
         analysis, count = self._analysis, len(sites)
         regimes, points = analysis.sea.regimes.weights(sites.position), analysis.embedding(sites)
         at_site = analysis.sea.parameters(regimes)[0]
-        bands = at_site.shape[1]
+        # A map's places are of no platform, so no one offset holds for them all. Much of an offset
+        # is that of the water which a platform stays in, so theirs reaches as a slow anomaly does.
+        bands, nameless = at_site.shape[1], sites.platform == ""
         if self._kriged:
             near = analysis.neighbourhoods(sites)
             around, at_site = near.kriged, near.kriged + near.unknown
@@ -78,8 +80,10 @@ class RandomFields:
         for regime in np.flatnonzero(regimes.any(0)).tolist():
             share = regimes[:, regime, None, None]
             for term in np.flatnonzero(at_site.any((0, 1))).tolist():
-                here = self._cells(points, regime, term).toarray()[:, None]
-                total += np.sqrt(share * at_site[..., term, None]) * here
+                here = self._cells(points, regime, term).toarray()
+                if term == OFFSET and nameless.any():
+                    here[nameless] = self._cells(points[nameless], regime, term, SLOW).toarray()
+                total += np.sqrt(share * at_site[..., term, None]) * here[:, None]
                 if around[..., term].any():
                     there = weighted(self._cells(analysis.points[curves], regime, term))
                     total -= np.sqrt(share * around[..., term, None]) * there
@@ -87,9 +91,11 @@ class RandomFields:
         scale = shared[:, None] / (1 + variance)
         return total * np.sqrt(scale)[..., None], np.sqrt(1 - scale * variance)
 
-    def _cells(self, points: Floats, regime: int, term: int) -> scipy.sparse.csr_array:
-        """(n, NUMBERS): the loadings of one term of the field at the points."""
-        across = np.tensordot(points, self._normals[regime, term], (1, 2))
+    def _cells(
+        self, points: Floats, regime: int, term: int, like: int | None = None
+    ) -> scipy.sparse.csr_array:
+        """(n, NUMBERS): the loadings of one term at the points, with its ranges or another's."""
+        across = np.tensordot(points, self._normals[regime, term if like is None else like], (1, 2))
         cells = np.floor(across + self._shifts[regime, term]).astype(np.int64).view(np.uint64)
         keys = self._keys[regime, term]
         # The top bits of a random linear form are independent between any two cells.
