@@ -191,7 +191,7 @@ def test_memory_is_linear_in_profiles_that_lack_a_place_and_start_at_one_value()
 
 @pytest.mark.parametrize("call", ["fit", "reconstruct", "predict", "at", "sample"])
 def test_a_failure_of_the_linear_algebra_is_explained(call, monkeypatch):
-    def fail(*_):
+    def fail(*_, **__):
         raise np.linalg.LinAlgError("Matrix is not positive definite")
 
     ds, model, place = cut(sea(30, 1), 400), kriged(), {"longitude": 24, "latitude": -40}
