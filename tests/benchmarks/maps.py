@@ -45,7 +45,9 @@ def cost(scale):
     header("Call", "A point, over a profile", "Ten times the points: time", "Peak memory")
     for label, over in (("`derive`", None), ("With `over=`", ["longitude", "latitude"])):
         small, large = (seconds(model.derive, ASKED, **grid(n), over=over) for n in (1, 10))
-        peaks = [seconds_and_peak(model.derive, ASKED, **grid(n), over=over)[1] for n in (1, 10)]
+        # Memory grows until the batches are full, so its grids are larger, and have few draws.
+        brief = {"over": over, "n_draws": 2}
+        peaks = [seconds_and_peak(model.derive, ASKED, **grid(n), **brief)[1] for n in (3, 30)]
         times = f"{large / (10 * side**2) / profile:.2f}", f"{large / small:.1f}"
         row(label, *times, f"{peaks[0]:.0f} to {peaks[1]:.0f} MB")
 
@@ -120,5 +122,6 @@ if __name__ == "__main__":
     parser.add_argument("--scale", type=float, default=1.0)
     args = parser.parse_args()
     for table in args.tables or TABLES:
-        TABLES[table](args.scale)
+        with xfpca.set_options(threads=1):
+            TABLES[table](args.scale)
         print()
