@@ -90,7 +90,8 @@ _LAYOUT: dict[type, list[tuple[str, str, str, str]]] = {
         ("water_coordinates", "coordinates", "water latitude longitude", "log of the floor's depth, then detours round land in km"),
     ],
     GivenShape: [
-        ("shape_place", "place", "", "factor on the ranges**-2 in place, once shape is known"),
+        ("shape_east", "east", "", "factor on the ranges**-2 eastward, once shape is known"),
+        ("shape_north", "north", "", "that on those northward"),
         ("shape_time", "time", "", "that on those in time"),
         ("shape_shape", "shape", "", "that on those in shape"),
         ("shape_slope", "slope", "", "that on the variance of the slope in shape"),

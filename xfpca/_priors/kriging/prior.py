@@ -149,7 +149,11 @@ class KrigingPrior(Prior):
         for part in parts:
             targets, found, valid = everyone[part], neighbours[part], real[part]
             sea = tuning.of_all_depths(self.known_sea, targets.regimes)
-            matrix = self.given_shape.applied_to(sea).matrix(*search.offsets(targets, found), valid)
+            covariance, (offsets, axes) = (
+                self.given_shape.applied_to(sea),
+                search.offsets(targets, found),
+            )
+            matrix = covariance.matrix(offsets, axes, valid, smooth=tuning.SMOOTH_GIVEN_SHAPE)
             known, usual = curves.known[found] * valid, blend(self.vertical.spread, targets.regimes)
             given = matrix, curves.coefficients, found, known, self.marginals[0], usual
             mean, spread, isolation = self._solver.solve(*given)

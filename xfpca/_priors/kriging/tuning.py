@@ -2,7 +2,7 @@
 
 Each term then also fades with the difference in shape, and a slope in shape is added, which carries
 a profile that has no close neighbour. Shape takes over some of what place and time said, so their
-ranges and the nugget change too. Five factors say by how much. They minimise the trials' error.
+ranges and the nugget change too. Six factors say by how much. They minimise the trials' error.
 
 A *probe* is a withheld measurement. What conditioning alone would leave unexplained there is
 computed once, for the trial and for each of its neighbours. Trying a covariance then only means
@@ -37,6 +37,9 @@ from xfpca._priors.sea.embedding import EAST, NORTH, SHAPE, TIME
 from xfpca._priors.sea.regimes import blend
 from xfpca._priors.sea.sea import Sea
 
+#: Terms that stay smooth once they also fade with shape: none, since a smooth one would carry small
+#: differences of shape too far.
+SMOOTH_GIVEN_SHAPE = 0
 #: Per trial and variable.
 PROBES = 4
 #: Until the trials say otherwise: each term's inverse squared range in shape, in standard
@@ -65,8 +68,9 @@ _NEEDED = 0.1
 class GivenShape:
     """Factors on the covariance of the sea, and on the first guess. They serve all regimes."""
 
-    #: On the inverse squared ranges in place, in time and in shape.
-    place: float = 1.0
+    #: On the inverse squared ranges east, north, in time and in shape.
+    east: float = 1.0
+    north: float = 1.0
     time: float = 1.0
     shape: float = 1.0
     #: On the variance of the slope; and on all variances, which is one over that on the nugget.
@@ -75,7 +79,7 @@ class GivenShape:
 
     def applied_to(self, sea: Covariance) -> Covariance:
         decays = sea.decays.copy()
-        decays[..., [EAST, NORTH, TIME]] *= self.place, self.place, self.time
+        decays[..., [EAST, NORTH, TIME]] *= self.east, self.north, self.time
         decays[..., SHAPE] = self.shape * _IN_SHAPE
         slope = np.full(len(sea), self.signal * self.slope * _SLOPE)
         return Covariance(self.signal * sea.variances, decays, slope)
@@ -212,7 +216,7 @@ def loss(steps: Floats, problems: Problems, floors: Floats) -> tuple[float, Floa
 def _summed_loss(given: GivenShape, problems: Problems, floors: Floats) -> tuple[float, Floats]:
     count, size = problems.valid.shape
     covariance = given.applied_to(Covariance(problems.variances, problems.decays, np.zeros(count)))
-    terms, derivatives = correlations(covariance.decays, problems.distances)
+    terms, derivatives = correlations(covariance.decays, problems.distances, SMOOTH_GIVEN_SHAPE)
     matrix = covariance.summed(terms, problems.distances, problems.valid)
     # Rounding to single precision must not make the covariance of distant shapes indefinite.
     diagonal = np.einsum("nii->ni", matrix)
@@ -240,5 +244,5 @@ def _summed_loss(given: GivenShape, problems: Problems, floors: Floats) -> tuple
     by_axis = (covariance.variances[..., None] * covariance.decays * by_decay).sum((0, 1))
     by_slope = covariance.slope[0] * np.vdot(sensitivity, shape_products(problems.distances))
     by_signal = np.vdot(covariance.variances, by_variance) + by_slope
-    by_ranges = by_axis[EAST] + by_axis[NORTH], by_axis[TIME], by_axis[SHAPE]
+    by_ranges = by_axis[[EAST, NORTH, TIME, SHAPE]]
     return losses.sum(), np.r_[by_ranges, by_slope, by_signal]
