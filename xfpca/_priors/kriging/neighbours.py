@@ -173,11 +173,12 @@ class Search:
         distances = weights @ library.T**2 - 2 * (weights * (shape - middle)) @ library.T
         return self._regimes.weights(curves.position[rows[distances.argmin(1)]])
 
-    def find(self, targets: Targets) -> tuple[Integers, Mask]:
+    def find(self, targets: Targets, stretch: Floats | float = 1.0) -> tuple[Integers, Mask]:
         """(n, m) neighbours, deepest first, and which of them are real and not padding.
 
         The nearest curves at each depth below the target, under an eddy's ranges, take turns with
-        the deep curves that are most like it, under a basin's.
+        the deep curves that are most like it, under a basin's. ``stretch``, (A,), multiplies the
+        inverse squares of those ranges.
         """
         homes, shapes = targets.regimes.argmax(1), targets.shapes
         size = len(targets), _ALIKE + _DEEP + _CLASSES * _SHORT
@@ -187,7 +188,10 @@ class Search:
         # For a profile that could be anywhere, place does not count towards likeness.
         usable = self.analysis.embedding.is_placed(points)[:, None] | (axes > FLOOR)
         for rows in group_by(homes):
-            pool, own = self._pools[homes[rows[0]]], self.analysis.sea.decays[homes[rows[0]]]
+            pool, own = (
+                self._pools[homes[rows[0]]],
+                stretch * self.analysis.sea.decays[homes[rows[0]]],
+            )
             if self.analysis.embedding.radius or self.analysis.embedding.duration:
                 found[rows, _ALIKE:], ranks[rows, _ALIKE:] = pool.nearest(
                     points[rows], own[EDDY, axes], targets.reach[rows]

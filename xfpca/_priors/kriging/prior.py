@@ -145,7 +145,7 @@ class KrigingPrior(Prior):
     ) -> Iterator[Kriged]:
         """From the curves that are near each profile, and like it."""
         curves, everyone = search.analysis.curves, search.targets(sites, evidence)
-        neighbours, real = search.find(everyone)
+        neighbours, real = search.find(everyone, self.given_shape.stretch)
         for part in parts:
             targets, found, valid = everyone[part], neighbours[part], real[part]
             sea = tuning.of_all_depths(self.known_sea, targets.regimes)

@@ -77,9 +77,15 @@ class GivenShape:
     slope: float = 1.0
     signal: float = 1.0
 
+    @property
+    def stretch(self) -> Floats:
+        """(A,): the factor on each axis's inverse squared ranges."""
+        factors = np.ones(SHAPE + 1)
+        factors[[EAST, NORTH, TIME]] = self.east, self.north, self.time
+        return factors
+
     def applied_to(self, sea: Covariance) -> Covariance:
-        decays = sea.decays.copy()
-        decays[..., [EAST, NORTH, TIME]] *= self.east, self.north, self.time
+        decays = sea.decays * self.stretch
         decays[..., SHAPE] = self.shape * _IN_SHAPE
         slope = np.full(len(sea), self.signal * self.slope * _SLOPE)
         return Covariance(self.signal * sea.variances, decays, slope)
