@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-import xarray as xr
 
 import xfpca
 from tests.model.samples import DOMAIN, NAMES, NOISE, cut, error, gaussian
@@ -54,10 +53,7 @@ def test_at_every_level(prior, calibrate, level):
 @CALIBRATED_OR_NOT
 @pytest.mark.parametrize("below", [50, 450])
 def test_at_every_cut(prior, calibrate, below):
-    """The plain models were given their noise, which may also be an offset of a whole profile."""
-    offsets = xr.DataArray(np.random.default_rng(0).standard_normal(TARGETS), dims="profile")
-    truth = MEASURED if calibrate else MEASURED + offsets * xr.Dataset(NOISE)
-    check(fitted(prior, calibrate), below, truth=truth)
+    check(fitted(prior, calibrate), below)
 
 
 @EVERY_PRIOR

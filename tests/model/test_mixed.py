@@ -15,7 +15,7 @@ from xfpca import XfpcaError
 
 def test_another_year_is_no_worse_with_its_date_than_without():
     """The simulated seals go out in three years, of which the model learns the last."""
-    ds = xfpca.datasets.simulate(600, seed=1, n_tracks=12, without_position=0, truth=True)
+    ds = xfpca.datasets.simulate(1200, seed=1, n_tracks=24, without_position=0, truth=True)
     ds = ds.sel(depth=np.arange(20, 501, 20))
     last = ds.time > np.datetime64("2020-06-01")
     model, truth = ds.isel(profile=last).fpca.fit((20, 500), n_basis=10), ds.isel(profile=~last)

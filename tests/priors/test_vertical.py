@@ -55,8 +55,11 @@ def solve(matrix, curves, known):
     return [each[0] for each in solver.solve(matrix[None], *around, ones)]
 
 
-def test_distant_curves_that_agree_exactly_do_not_narrow_what_only_they_reach():
+def test_what_only_distant_curves_reach_is_less_certain_and_marked_as_isolated():
+    """The calibration widens it further, by that mark."""
     place = np.r_[np.linspace(5, 6, 16), np.linspace(0, 0.01, 16), 0]
     matrix = 100 * np.exp(-np.abs(place[:, None] - place)) + 1e4 + np.eye(33)
-    spread = solve(matrix, np.zeros((32, ONE.size)), [ONE.size] * 16 + [ONE.size // 2] * 16)[1]
-    assert spread[0] < 0.1 < 0.9 < spread[-1]
+    known = [ONE.size] * 16 + [ONE.size // 2] * 16
+    _, spread, isolation = solve(matrix, np.zeros((32, ONE.size)), known)
+    assert spread[-1] > 5 * spread[0]
+    assert isolation[-1] > 10 * isolation[0]

@@ -155,7 +155,13 @@ def chosen_levels(sampling: Any, attrs: Mapping[Any, Any]) -> tuple[bool | None,
     stated = attrs.get("levels")
     if isinstance(stated, str) and stated == "chosen":
         return True, frozenset()
-    tags = frozenset(json.loads(attrs.get(CHOSEN_BY, "[]")))
+    try:
+        tags = frozenset(json.loads(attrs.get(CHOSEN_BY, "[]")))
+    except (TypeError, ValueError):
+        raise XfpcaError(
+            f"The attribute {CHOSEN_BY} lists platforms in JSON, as in '[\"ct84\"]', but it is "
+            f"{attrs[CHOSEN_BY]!r}. Correct it, or delete it."
+        ) from None
     return False if tags else None, tags
 
 

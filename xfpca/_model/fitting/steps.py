@@ -99,9 +99,7 @@ def fit(
     state = selection.choose_prior(state, prior, trials, _waterways(relief, space, kept))
     if short_too and "auto" in noises:
         state = replace(state, noisier=platforms.noisier(state, sampled, sample.measurements))
-        trials = (
-            selection.trials_of(state, sampled, sample.measurements) if state.noisier else trials
-        )
+        trials = replace(trials, weigh=state.weigh) if state.noisier else trials
     state = selection.finish(state, trials, predictors, calibrate)
     if not as_published:
         instruments = [None if isinstance(each, str) else each for each in noises]
