@@ -91,7 +91,8 @@ def test_simultaneous_bands_hold_whole_profiles(prior, below, level):
 
 @CALIBRATED_OR_NOT
 def test_kriging_uses_a_spatial_field_and_still_covers(calibrate):
-    measured = gaussian(TARGETS, seed=2, spatial=0.8)[0]
+    # Profiles in one field are not independent, so it takes more to know the cover as well.
+    measured = gaussian(3 * TARGETS, seed=2, spatial=0.8)[0]
     out = check(fitted("kriging", calibrate, 0.8), truth=measured, measured=measured)
     plain = check(fitted("global", calibrate, 0.8), truth=measured, measured=measured)
     for name in NAMES:

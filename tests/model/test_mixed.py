@@ -144,6 +144,16 @@ def test_a_noisier_platform_is_found_and_its_profiles_are_not_novel(tmp_path):
     assert "noisy" not in repr(kriged())
 
 
+def test_a_noisier_platform_does_not_cost_the_predictors():
+    ds = sea(240, 0)
+    ds["deep"] = ds.temperature.isel(depth=-1, drop=True).copy()
+    tag = (ds.platform == "20-0").values
+    ds.temperature.values[tag] += np.random.default_rng(1).normal(0, 0.2, (tag.sum(), len(DEPTH)))
+    model = ds.fpca.fit(**SMALL | {"n_basis": 12}, predictors="deep", calibrate=False)
+    assert "times as noisy" in repr(model)
+    assert "lowers the error" in repr(model)
+
+
 def test_the_repr_counts_the_profiles_of_each_platform():
     counts = sea(250, 0).platform.to_series().value_counts()
     assert f"{counts.iloc[0]} from {counts.index[0]}" in repr(kriged())

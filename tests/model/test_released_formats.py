@@ -101,8 +101,6 @@ def test_a_kriging_that_is_tuned_again_is_no_less_accurate_than_its_release_was(
 
 @pytest.mark.parametrize("prior", write.PRIORS)
 def test_format_3_gives_the_results_it_gave_when_saved(prior):
-    if not (STORED / "format-3-results.nc").exists():
-        pytest.skip("format 3 is not released yet; stored/write.py writes its files")
     model = opened(f"3-{prior}")
     assert type(model.prior).__name__.lower() == prior
     assert "from format" not in repr(model)
