@@ -101,7 +101,7 @@ class State:
     def _factor(self, i: int, prediction: Prediction) -> Floats:
         """Trials cannot vouch for water that they never met: far from all complete curves, or in
         the real sea for a gridded product's model. There the variance is at least that among the
-        region's waters, in proportion to the distance from the measurements.
+        region's waters, or the whole product's, in proportion to the distance from the data.
         """
         diagnostics, basis, part = (
             prediction.diagnostics[i],
@@ -112,9 +112,11 @@ class State:
             return np.ones(diagnostics.distance.shape)
         factor = self.calibrations[i].factor(basis, diagnostics)
         untested = np.interp(diagnostics.remoteness, _UNTESTED, (0, 1))[:, None]
+        waters = prediction.waters[:, part]
         if self.borrowed:
             factor, untested = np.maximum(factor, 1), np.ones(untested.shape)
-        least = untested * diagnostics.distance * prediction.waters[:, part]
+            waters = self.prior.marginals[1][None, part]
+        least = untested * diagnostics.distance * waters
         return np.maximum(factor, least / (diagnostics.variance * diagnostics.unit[:, None]))
 
     def chosen_at(self, sites: Sites) -> Mask:
