@@ -68,7 +68,7 @@ def test_the_gradient_of_the_loss_that_tunes_the_second_stage():
         rng.normal(size=(count, probes)),
         np.repeat(rng.random((count, 2)) < 0.9, tuning.PROBES, axis=1),
     )
-    start, floors = rng.normal(0, 0.5, 5), np.array([0.05, 0.2])
+    start, floors = rng.normal(0, 0.5, 6), np.array([0.05, 0.2])
     expected = differences(lambda x: tuning.loss(x, problems, floors)[0], start)
     np.testing.assert_allclose(tuning.loss(start, problems, floors)[1], expected, rtol=1e-4)
 

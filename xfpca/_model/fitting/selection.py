@@ -83,14 +83,9 @@ def finish(state: State, trials: Trials, names: Sequence[str], calibrate: bool) 
         prior, gains = trials.weigh_predictors(prior)
         state = replace(state, record=state.record | {"predictors": _gains(state, names, gains)})
     if calibrate:
-        # Only the kriging tells the harder trials from the others, by its own variance. With
-        # another prior they would widen every interval.
-        cut, bare = (
-            [f for f in each if f.ordinary or prior.kriged] for each in (trials.folds, trials.maps)
-        )
-        dives = _outcomes(state, prior, cut)
+        dives = _outcomes(state, prior, trials.folds)
         # The few trials of maps may all lack a scarce variable, which those of dives withhold too.
-        maps = checking.try_out(prior, state.noises, bare) or dives
+        maps = checking.try_out(prior, state.noises, trials.maps) or dives
         maps = [
             own if len(own.variances) else other for own, other in zip(maps, dives, strict=True)
         ]
