@@ -14,6 +14,9 @@ from xfpca._priors.kriging.prior import KrigingPrior
 
 #: Curves that stand in for measurements in the trials.
 _TRIED = 2000
+#: Such a trial is worth this much of one on measurements. Curves are smoother than the sea, and
+#: settings that followed them closely would not suit it.
+_WORTH = 0.25
 
 
 @one_blas_thread()
@@ -24,7 +27,7 @@ def migrated(state: State, version: int, kriging: bool, calibrated: bool) -> Sta
     """
     trials, done = _trials(state), []
     if kriging:
-        state = replace(state, prior=KrigingPrior.tune(trials))
+        state = replace(state, prior=KrigingPrior.tune(trials, worth=_WORTH))
         told = record.describe_prior(state, record.public_prior(state))
         state = replace(state, record=state.record | {"prior": told})
         done.append("kriging tuned again")

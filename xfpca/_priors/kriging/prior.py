@@ -79,7 +79,8 @@ class KrigingPrior(Prior):
         options = [Problems.concatenate(each) for each in zip(*posed, strict=True)]
         smooth = bool(np.diff(tuning.compare(options))[0] < -_MARGIN)
         others = parallel_map(lambda fold: pose(fold, [smooth])[0], rest)
-        given_shape = tuning.optimise(Problems.concatenate([options[smooth], *others]))
+        problems = Problems.concatenate([options[smooth], *others])
+        given_shape = tuning.optimise(problems, settings.get("worth", 1.0))
         vertical = anomalies.vertical(smooth) if smooth else rough
         prior = cls(space, curves, given_shape, vertical, sea=sea, anomalies=anomalies)
         for _ in range(_ROUNDS):

@@ -184,8 +184,9 @@ def compare(options: Sequence[Problems]) -> Floats:
     return np.array([loss(_GUESS, problems, _floors(options[-1]))[0] for problems in options])
 
 
-def optimise(problems: Problems) -> GivenShape:
-    floors, stiffness = _floors(problems), _STIFFNESS / len(problems)
+def optimise(problems: Problems, worth: float = 1.0) -> GivenShape:
+    """Each problem is ``worth`` so many trials on real measurements."""
+    floors, stiffness = _floors(problems), _STIFFNESS / (worth * len(problems))
 
     def objective(steps: Floats) -> tuple[float, Floats]:
         value, gradient = loss(steps, problems, floors)
